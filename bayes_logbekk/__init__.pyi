@@ -1,0 +1,9 @@
+from .errors import BacktestWarning as BacktestWarning
+from .errors import BoundaryWarning as BoundaryWarning
+from .errors import ConvergenceWarning as ConvergenceWarning
+from .errors import DataError as DataError
+from .errors import DataWarning as DataWarning
+from .errors import LogBEKKWarning as LogBEKKWarning
+from .errors import SpecError as SpecError
+
+__version__: str

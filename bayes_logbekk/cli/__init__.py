@@ -1,0 +1,64 @@
+"""The ``logbekk`` command: parses, calls, prints.
+
+Each command is a module with ``configure(parser)`` and ``run(args)``. It imports the library
+inside ``run``, so that ``--help`` stays quick.
+"""
+
+import argparse
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from bayes_logbekk import __version__
+from bayes_logbekk.errors import DataError, LogBEKKWarning, SpecError
+
+COMMANDS: tuple[str, ...] = ()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of every command."""
+    parser = argparse.ArgumentParser(
+        prog="logbekk",
+        description="Model and forecast a series of covariance matrices with the log-BEKK model.",
+    )
+    parser.add_argument("--version", action="version", version=f"logbekk {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        module = importlib.import_module(f"{__name__}.{name}")
+        # No abbreviated flags: a later flag could make one ambiguous and break a script.
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        module.configure(command)
+        command.add_argument("--json", action="store_true", help="print JSON, for programs")
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit code: 0, or 2 for bad input."""
+    args = build_parser().parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        # A legacy console may lack the characters of an asset's name.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", LogBEKKWarning)
+            warnings.showwarning = _show_warning
+            return args.run(args) or 0
+    except BrokenPipeError:
+        # The reader, such as `head`, has all that it wants. Keep the final flush quiet too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (DataError, SpecError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130

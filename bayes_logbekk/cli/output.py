@@ -1,0 +1,24 @@
+"""Printing results, for people and for programs."""
+
+import json
+import math
+from typing import Any
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "to_dict") and hasattr(value, "columns"):
+        return _plain(value.reset_index().to_dict("records"))
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+def print_json(result: Any) -> None:
+    """Print strict JSON. A DataFrame becomes a list of rows, and a missing number null."""
+    print(json.dumps(_plain(result), indent=2, default=str, allow_nan=False))

@@ -1,0 +1,1 @@
+"""Files and prices in, one checked and labelled series out."""

@@ -1,0 +1,1 @@
+"""Baselines, losses and backtests."""

@@ -1,0 +1,1 @@
+"""Corrections and simulated paths: arrays in, arrays out."""
