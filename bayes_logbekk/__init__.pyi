@@ -1,3 +1,5 @@
+from .data.examples import example as example
+from .data.reader import read as read
 from .errors import BacktestWarning as BacktestWarning
 from .errors import BoundaryWarning as BoundaryWarning
 from .errors import ConvergenceWarning as ConvergenceWarning

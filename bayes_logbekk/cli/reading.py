@@ -1,0 +1,62 @@
+"""The flags that say how to read a file of covariances, shared by the commands."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bayes_logbekk.files import PathLike
+
+
+def name_list(text: str) -> list[str]:
+    """The names in ``BAC,JPM``."""
+    return [name.strip() for name in text.split(",")]
+
+
+def add_file_options(group: argparse._ActionsContainer) -> None:
+    """Add the flags that apply to any file, of covariances or of prices."""
+    group.add_argument(
+        "--dayfirst",
+        action=argparse.BooleanOptionalAction,
+        help="whether 01/02/2024 is 1 February; needed only if the dates leave it open",
+    )
+    group.add_argument(
+        "--variable", metavar="NAME", help="the variable or sheet to read, if there are several"
+    )
+    group.add_argument(
+        "--bad-periods",
+        choices=("raise", "drop", "repair"),
+        default="raise",
+        help="what to do with a matrix that is incomplete, asymmetric or singular (default: raise)",
+    )
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `bayes_logbekk.read` as flags."""
+    group = parser.add_argument_group("reading the file")
+    group.add_argument(
+        "--layout",
+        help="lower or upper (that triangle, column by column), full, pairs, long, stacked, "
+        "time-first or time-last (default: found from the file)",
+    )
+    group.add_argument(
+        "--assets",
+        type=name_list,
+        metavar="A,B,...",
+        help="names for the assets in the file's order, or a choice among the file's own names",
+    )
+    add_file_options(group)
+
+
+def reading_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The flags as keyword arguments of `bayes_logbekk.read`."""
+    names = ("layout", "assets", "dayfirst", "variable", "bad_periods")
+    return {name: getattr(args, name) for name in names}
+
+
+def read_file(path: "PathLike", args: argparse.Namespace) -> "xr.DataArray":
+    """Read ``path`` as the flags say."""
+    from bayes_logbekk.data.reader import read
+
+    return read(path, **reading_options(args))
