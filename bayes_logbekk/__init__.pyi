@@ -7,5 +7,7 @@ from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning
 from .errors import LogBEKKWarning as LogBEKKWarning
 from .errors import SpecError as SpecError
+from .evaluate.backtest import backtest as backtest
+from .evaluate.result import Backtest as Backtest
 
 __version__: str
