@@ -1,0 +1,1 @@
+"""The likelihood without the scan: tables, Numba kernels and their PyTensor Ops."""

@@ -1,0 +1,99 @@
+"""A spec bound to a number of assets: its dynamics, noise and tails, working together."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from bayes_logbekk.batches import in_pieces
+from bayes_logbekk.model.backend import NUMPY, Namespace, Params
+from bayes_logbekk.model.dynamics import DYNAMICS
+from bayes_logbekk.model.noise import NOISES, Noise
+from bayes_logbekk.model.noise.base import ConjugateNoise
+from bayes_logbekk.model.priors import Parameter
+from bayes_logbekk.model.recursion import Filter
+from bayes_logbekk.model.sample import Sample
+from bayes_logbekk.model.spec import Spec
+from bayes_logbekk.model.tails import TAILS
+from bayes_logbekk.spd import Array, Index, vech_indices
+
+
+def solver(noise: Noise, scale: Params) -> Callable[[Array], Array]:
+    """The quickest function that multiplies rows (T, m) by the noise's precision."""
+    if noise.m <= noise.dense_up_to:
+        precision = noise.precision(NUMPY, scale)
+        return lambda e: e @ precision
+    solve = partial(noise.solve, NUMPY, scale)
+    return lambda e: in_pieces(lambda piece: solve(e[piece]), e.shape)
+
+
+class Parts:
+    """``free`` holds the variables that carry priors, and ``theta`` the values made from them."""
+
+    def __init__(self, spec: Spec, assets: Sequence[str], groups: Index | None = None) -> None:
+        n, priors = len(assets), spec.all_priors
+        self.spec, self.assets, self.n, self.m = spec, list(assets), n, n * (n + 1) // 2
+        self.dynamics = DYNAMICS[spec.dynamics](n, spec.region, priors, groups)
+        self.noise = NOISES[spec.noise](n, priors)
+        self.tails = TAILS[spec.tails](self.m, priors)
+        self.plug_in = spec.scale == "plug-in"
+        #: The noise again, if its scale integrates out of the likelihood.
+        self.conjugate: ConjugateNoise | None = None
+        if isinstance(self.noise, ConjugateNoise) and self.tails.quadratic and not self.plug_in:
+            self.conjugate = self.noise
+
+    @property
+    def free_scale(self) -> bool:
+        """Whether the scale is among the free variables."""
+        return not self.plug_in and self.conjugate is None
+
+    def parameters(self) -> list[Parameter]:
+        noise = self.noise.parameters() if self.free_scale else []
+        return self.dynamics.parameters() + noise + self.tails.parameters()
+
+    def theta(self, xp: Namespace, free: Params) -> Params:
+        """The coefficients, with the scale if it is free."""
+        scale = self.noise.scale(xp, free) if self.free_scale else {}
+        return self.dynamics.coefficients(xp, free) | scale | self.tails.coefficients(free)
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        """The dimensions of each value in ``theta``."""
+        return {**self.dynamics.dims, **self.noise.dims, **self.tails.dims}
+
+    def coords(self) -> dict[str, list[object]]:
+        """The labels along every dimension."""
+        pairs = [
+            (f"{self.assets[i]},{self.assets[j]}", i != j)
+            for i, j in zip(*vech_indices(self.n), strict=True)
+        ]
+        return {
+            "row": list(self.assets),
+            "col": list(self.assets),
+            "element": [label for label, _ in pairs],
+            "pair": [label for label, off_diagonal in pairs if off_diagonal],
+            **{dim: list(labels) for dim, labels in self.dynamics.coords().items()},
+        }
+
+    def filter(self, theta: Params) -> Filter:
+        return Filter(self.dynamics, theta)
+
+    def log_likelihood(self, theta: Params, sample: Sample) -> Array:
+        """The log density of each period's ``γ`` given the ones before, (T,)."""
+        e = self.filter(theta).residuals(sample)
+        q = np.einsum("ti,ti->t", e, solver(self.noise, theta)(e))
+        return self.tails.log_density(NUMPY, theta, q, self.noise.log_det(NUMPY, theta))
+
+    def draw_noise(self, theta: Params, size: int, rng: np.random.Generator) -> Array:
+        """Residuals (size, m). ``theta`` may have a leading axis of that size."""
+        return self.noise.draw(theta, size, rng) * self.tails.stretch(theta, size, rng)[:, None]
+
+    def draw_prior(self, size: int, rng: np.random.Generator) -> Params:
+        """``theta`` from the prior, with a leading axis. A plug-in scale has no prior."""
+        noise = [] if self.plug_in else self.noise.parameters()
+        free = {
+            parameter.name: parameter.distribution().rvs((size, *parameter.shape), rng)
+            for parameter in self.dynamics.parameters() + noise + self.tails.parameters()
+        }
+        scale = {} if self.plug_in else self.noise.scale(NUMPY, free)
+        return self.dynamics.coefficients(NUMPY, free) | scale | self.tails.coefficients(free)

@@ -1,0 +1,131 @@
+"""The regions in which a pair ``(a, b)`` is stationary.
+
+Each is the image of a box in two ways: through its free variables, which carry the priors, and
+through ``(r, b)``, in which ML maximises. So no constraint is ever a penalty or a rejection.
+"""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from bayes_logbekk.model.backend import Namespace, Params, Tensor
+from bayes_logbekk.model.priors import UNIT, Prior, Slot
+from bayes_logbekk.spd import Array
+
+#: An estimate this close to an edge is on it.
+ON_EDGE = 1e-6
+UNIDENTIFIED = "a = 0, so b is not identified"
+
+
+class Region(ABC):
+    slots: ClassVar[dict[str, Slot]]
+    #: The lower bound of both ``r`` and ``b``. The upper bound is 1.
+    floor: ClassVar[float]
+    rule: ClassVar[str]
+
+    @abstractmethod
+    def pair(self, free: Params) -> tuple[Tensor, Tensor]:
+        """``(a, b)`` at the free variables."""
+
+    @abstractmethod
+    def free(self, a: Array, b: Array) -> Params:
+        """The inverse of `pair`."""
+
+    @abstractmethod
+    def log_jacobian(self, xp: Namespace, free: Params) -> Tensor:
+        """``log |∂(a, b) / ∂free|``, summed over the pairs."""
+
+    @abstractmethod
+    def a_of(self, r: Array, b: Array) -> tuple[Array, Array, Array, float]:
+        """``a``, and its derivatives in ``r``, in ``b`` and in both."""
+
+    @abstractmethod
+    def r_of(self, a: Array, b: Array) -> Array:
+        """The inverse of `a_of`."""
+
+    @abstractmethod
+    def edges(self, a: Array, b: Array) -> dict[str, np.ndarray]:
+        """For each edge, in words, the pairs that lie on it."""
+
+    @abstractmethod
+    def _inside(self, a: Array, b: Array) -> np.ndarray: ...
+
+    def violation(self, a: Array, b: Array) -> str | None:
+        """Why some pair lies outside, if one does."""
+        outside = np.flatnonzero(~self._inside(a, b))
+        if not outside.size:
+            return None
+        i = outside[0]
+        return f"a = {a[i]:g} and b = {b[i]:g} (element {i + 1}) break {self.rule}"
+
+
+class Positive(Region):
+    """The default. Its default priors are flat on the triangle."""
+
+    slots: ClassVar[dict[str, Slot]] = {
+        "persistence": Slot(Prior("Beta", alpha=2, beta=1), UNIT),
+        "share": Slot(Prior("Uniform", lower=0, upper=1), UNIT),
+    }
+    floor = 0.0
+    rule = "a ≥ 0, b ≥ 0, a + b < 1"
+
+    def pair(self, free: Params) -> tuple[Tensor, Tensor]:
+        return free["persistence"] * free["share"], free["persistence"] * (1 - free["share"])
+
+    def free(self, a: Array, b: Array) -> Params:
+        return {"persistence": a + b, "share": a / np.maximum(a + b, 1e-300)}
+
+    def log_jacobian(self, xp: Namespace, free: Params) -> Tensor:
+        return xp.log(free["persistence"]).sum()
+
+    def a_of(self, r: Array, b: Array) -> tuple[Array, Array, Array, float]:
+        return r * (1 - b), 1 - b, -r, -1.0
+
+    def r_of(self, a: Array, b: Array) -> Array:
+        return a / (1 - b)
+
+    def edges(self, a: Array, b: Array) -> dict[str, np.ndarray]:
+        return {"b = 0": b < ON_EDGE, "a + b = 1": a + b > 1 - ON_EDGE, UNIDENTIFIED: a < ON_EDGE}
+
+    def _inside(self, a: Array, b: Array) -> np.ndarray:
+        return (a >= 0) & (b >= 0) & (a + b < 1)
+
+
+class Stationary(Region):
+    """All that the paper allows. Its default priors are flat on the parallelogram."""
+
+    slots: ClassVar[dict[str, Slot]] = {
+        name: Slot(Prior("Uniform", lower=-1, upper=1), (-1, 1))
+        for name in ("persistence", "decay")
+    }
+    floor = -1.0
+    rule = "|a + b| < 1, |b| < 1"
+
+    def pair(self, free: Params) -> tuple[Tensor, Tensor]:
+        return free["persistence"] - free["decay"], free["decay"]
+
+    def free(self, a: Array, b: Array) -> Params:
+        return {"persistence": a + b, "decay": b}
+
+    def log_jacobian(self, xp: Namespace, free: Params) -> Tensor:
+        return 0.0
+
+    def a_of(self, r: Array, b: Array) -> tuple[Array, Array, Array, float]:
+        return r - b, np.ones_like(r), -np.ones_like(r), 0.0
+
+    def r_of(self, a: Array, b: Array) -> Array:
+        return a + b
+
+    def edges(self, a: Array, b: Array) -> dict[str, np.ndarray]:
+        return {
+            "|b| = 1": np.abs(b) > 1 - ON_EDGE,
+            "|a + b| = 1": np.abs(a + b) > 1 - ON_EDGE,
+            UNIDENTIFIED: np.abs(a) < ON_EDGE,
+        }
+
+    def _inside(self, a: Array, b: Array) -> np.ndarray:
+        return (np.abs(a + b) < 1) & (np.abs(b) < 1)
+
+
+REGIONS: dict[str, Region] = {"positive": Positive(), "stationary": Stationary()}

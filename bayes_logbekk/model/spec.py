@@ -1,0 +1,168 @@
+"""The spec: which parts a model has. It knows no data."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any, Self
+
+from bayes_logbekk.errors import SpecError, choose
+from bayes_logbekk.model.dynamics import DYNAMICS
+from bayes_logbekk.model.groups import normalise_groups
+from bayes_logbekk.model.noise import NOISES
+from bayes_logbekk.model.priors import Prior, Slot, plain
+from bayes_logbekk.model.regions import REGIONS
+from bayes_logbekk.model.tails import TAILS
+
+METHODS = ("ml", "map", "nuts")
+SCALES = ("plug-in", "estimated")
+_SAMPLING = {"draws": 1000, "tune": 1000, "chains": 4, "target_accept": 0.8}
+
+
+class Frozen(Mapping[str, Any]):
+    """A mapping that cannot change, and so can be hashed."""
+
+    def __init__(self, items: Mapping[str, Any]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: str) -> Any:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+def whole_number(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
+    """``value`` as an int, or a `SpecError` that gives the range."""
+    integral = isinstance(value, Integral) and not isinstance(value, bool)
+    if not integral or value < least or (most is not None and value > most):
+        span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+        raise SpecError(f"{name} must be a whole number {span}, not {value!r}.")
+    return int(value)
+
+
+def probability(name: str, value: Any) -> float:
+    """``value`` as a float strictly between 0 and 1, or a `SpecError`."""
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise SpecError(f"{name} must be a number between 0 and 1, such as 0.9, not {value!r}.")
+    return float(value)
+
+
+def _checked_sampling(options: Mapping[str, Any]) -> dict[str, Any]:
+    checked: dict[str, Any] = {}
+    for name, value in options.items():
+        choose("sampling option", name, _SAMPLING)
+        checked[name] = (probability if name == "target_accept" else whole_number)(name, value)
+    return checked
+
+
+def _table(name: str, value: Any) -> Mapping[str, Any]:
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping):
+        raise SpecError(f"{name} must be a table of names and values, not {value!r}.")
+    return value
+
+
+@dataclass(frozen=True, repr=False)
+class Spec:
+    """The fields of `LogBEKK`, checked and put in one form."""
+
+    dynamics: str = "diagonal"
+    noise: str = "kronecker"
+    tails: str = "normal"
+    _: KW_ONLY
+    scale: str | None = None
+    region: str = "positive"
+    groups: Any = None
+    cluster_level: float = 0.05
+    priors: Mapping[str, Any] = field(default_factory=dict)
+    sampling: Mapping[str, Any] = field(default_factory=dict)
+    name: str | None = field(default=None, compare=False)
+    description: str = field(default="", compare=False)
+
+    def __post_init__(self) -> None:
+        dynamics = DYNAMICS[choose("dynamics", self.dynamics, DYNAMICS)]
+        noise = NOISES[choose("noise", self.noise, NOISES)]
+        choose("tails", self.tails, TAILS)
+        if choose("region", self.region, REGIONS) not in dynamics.regions:
+            raise SpecError(
+                f"{self.dynamics} dynamics have no {self.region} region. "
+                f"Valid choices: {', '.join(dynamics.regions)}."
+            )
+        if self.groups is not None and not dynamics.takes_groups:
+            takers = ", ".join(name for name, kind in DYNAMICS.items() if kind.takes_groups)
+            raise SpecError(f"{self.dynamics} dynamics take no groups. Valid choices: {takers}.")
+        if not isinstance(self.name or "", str) or not isinstance(self.description, str):
+            raise SpecError("name and description must be text.")
+
+        def put(name: str, value: Any) -> None:
+            object.__setattr__(self, name, value)
+
+        scale = noise.default_scale if self.scale is None else self.scale
+        put("scale", choose("scale", "plug-in" if scale == "plugin" else scale, SCALES))
+        groups = normalise_groups(self.groups)
+        put("groups", Frozen(groups) if isinstance(groups, dict) else groups)
+        put("cluster_level", probability("cluster_level", self.cluster_level))
+        put("sampling", Frozen(_checked_sampling(_table("sampling", self.sampling))))
+        slots = self._slots()
+        priors = {
+            name: slots[choose("prior", name, slots)].accept(name, value)
+            for name, value in _table("priors", self.priors).items()
+        }
+        put("priors", Frozen(priors))
+
+    def _slots(self) -> dict[str, Slot]:
+        noise = NOISES[self.noise].slots if self.scale == "estimated" else {}
+        return DYNAMICS[self.dynamics].slots(self.region) | noise | TAILS[self.tails].slots
+
+    @property
+    def all_priors(self) -> dict[str, Prior]:
+        """Every prior of this model that can be set, with the defaults filled in."""
+        return {name: slot.default for name, slot in self._slots().items()} | dict(self.priors)
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The estimators that make sense for this model."""
+        return DYNAMICS[self.dynamics].methods
+
+    def _check_method(self, method: str) -> None:
+        if choose("method", method, METHODS) not in self.methods:
+            raise SpecError(
+                f"{self.dynamics} dynamics cannot be fitted by {method}, since the prior is part "
+                f"of the model. Valid choices: {', '.join(self.methods)}."
+            )
+
+    def _sampling(self, **given: Any) -> dict[str, Any]:
+        """The sampler's settings: the arguments, then the spec's, then the dynamics' own."""
+        asked = _checked_sampling({name: v for name, v in given.items() if v is not None})
+        return {**_SAMPLING, **DYNAMICS[self.dynamics].sampling, **self.sampling, **asked}
+
+    def _to_json(self) -> str:
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        values["priors"] = plain(self.priors)
+        return json.dumps(values, default=dict, sort_keys=True)
+
+    @classmethod
+    def _from_mapping(cls, values: Mapping[str, Any]) -> Self:
+        for key in values:
+            choose("key", key, (item.name for item in fields(cls)))
+        return cls(**values)
+
+    def __repr__(self) -> str:
+        shown = ["dynamics", "noise", "tails", "scale"]
+        default = Spec()
+        for name in ("region", "groups", "cluster_level", "priors", "sampling"):
+            if getattr(self, name) != getattr(default, name):
+                shown.append(name)
+        arguments = ", ".join(f"{name}={getattr(self, name)!r}" for name in shown)
+        return f"{type(self).__name__}({arguments})"
