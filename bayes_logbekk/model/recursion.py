@@ -1,15 +1,17 @@
 """The recursion of any dynamics, in NumPy."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import isqrt
 
 import numpy as np
 
+from bayes_logbekk.batches import pieces
 from bayes_logbekk.model.backend import NUMPY, Params
 from bayes_logbekk.model.dynamics import Dynamics
 from bayes_logbekk.model.sample import Sample
-from bayes_logbekk.spd import Array, correlation, expm, unvech, vech
+from bayes_logbekk.spd import Array, correlation, diagonal_elements, expm, unvech, vech
 
 
 def weighted_sums(drive: Array, decay: Array | float, start: Array | float = 0.0) -> Array:
@@ -34,6 +36,27 @@ def weighted_sums(drive: Array, decay: Array | float, start: Array | float = 0.0
         for j in range(1, blocks):
             body[j] += powers * body[j - 1, -1]
     return z[: periods + 1]
+
+
+def _last_sums(drive: Array, decays: Array) -> Array:
+    """The last of `weighted_sums` of ``drive`` (T, s), under each row of ``decays`` (draws, s).
+
+    The sums within blocks of √T periods are matrix products, and Horner's rule chains the blocks.
+    """
+    size = isqrt(len(drive))
+    last = np.empty(decays.shape)
+    for series in pieces(drive.shape[1], len(decays) * size):
+        padded = np.pad(drive[:, series], ((-len(drive) % size, 0), (0, 0)))
+        blocks = padded.T.reshape(padded.shape[1], -1, size)[..., ::-1].copy()
+        decay = decays[:, series].T
+        powers = np.ones((len(decay), size + 1, len(decays)))
+        for k in range(size):
+            powers[:, k + 1] = powers[:, k] * decay
+        total = np.zeros(decay.shape)
+        for block in (blocks @ powers[:, :size]).swapaxes(0, 1):
+            total = block + powers[:, size] * total
+        last[:, series] = total.T
+    return last
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,17 +92,53 @@ class Filter:
         """The state before each of ``periods`` and after the last, from the state ``start``."""
         return weighted_sums(self._drive_of(sample, periods), self._filters[1], start)
 
+    def state_after(self, sample: Sample, periods: slice, start: Array | float = 0.0) -> Array:
+        """The last of `states`, for many draws at once, without holding the others."""
+        decay = self._filters[1]
+        z = np.broadcast_to(start, decay.shape)
+        length = periods.stop - periods.start
+        if self.dynamics.uses_correlations or decay.ndim == 2 or length < 100:
+            for piece in pieces(length, decay.size, 1_000_000):
+                part = slice(periods.start + piece.start, periods.start + piece.stop)
+                z = self.states(sample, part, z)[-1]
+            return z
+        drive = self.dynamics.split(sample.x[periods])
+        last = _last_sums(drive, decay.reshape(-1, decay.shape[-1]))
+        return last.reshape(decay.shape) + decay**length * z
+
+    def diagonal_means(self, sample: Sample) -> Array:
+        """The forecasts of the diagonal elements alone, through the period after the last."""
+        dynamics = self.dynamics
+        loadings = dynamics.loadings[diagonal_elements(dynamics.n)]
+        series, position = np.unique(loadings, return_inverse=True)
+        y = dynamics.split(sample.x)[:, None, series]
+        rho = sample.rho[:, None, series] if dynamics.uses_correlations else None
+        drive = dynamics.drive(NUMPY, self.theta, y, rho)[..., None, :]
+        gain, decay = (values[..., series] for values in self._filters)
+        forecast = np.einsum("...ls,...ls->...s", gain, weighted_sums(drive, decay))
+        return forecast[..., position.reshape(loadings.shape)].sum(axis=-1)
+
+    def means_in_pieces(
+        self, sample: Sample, first: int = 0, values: int = 1_000_000
+    ) -> Iterator[tuple[slice, Array]]:
+        """Runs of periods from ``first`` on, each with its forecasts (periods, ..., m)."""
+        z = self.state_after(sample, slice(0, first))
+        for piece in pieces(sample.periods - first, z.size, values):
+            periods = slice(first + piece.start, first + piece.stop)
+            states = self.states(sample, periods, z)
+            z = states[-1]
+            yield periods, self.mean(states[:-1])
+
     def mean(self, z: Array) -> Array:
         """The forecast of ``x`` from a state, (..., m)."""
         return self.dynamics.join(np.einsum("...ls,...ls->...s", self._filters[0], z))
 
-    def means(self, sample: Sample) -> Array:
-        """The forecast of each period and of the one after the last, (T + 1, ..., m)."""
-        return self.mean(self.states(sample))
-
     def residuals(self, sample: Sample) -> Array:
         """``e_t = γ_t − μ_t``, (T, m)."""
-        return sample.x - self.means(sample)[:-1]
+        e = np.empty(sample.x.shape)
+        for periods, means in self.means_in_pieces(sample):
+            e[periods] = sample.x[periods] - means
+        return e
 
     def step(self, z: Array, x: Array, gamma_bar: Array, cov: Array | None = None) -> Array:
         """The state after seeing ``x``. Give its matrix as ``cov`` if that is already known."""

@@ -90,6 +90,10 @@ class Dynamics(ABC):
         """Why coefficients that a user gave are not allowed, if they are not."""
         return self.region.violation(theta["a"], theta["b"])
 
+    def edges(self, theta: Params) -> dict[str, np.ndarray]:
+        """For each edge of the region, in words, the coefficients that lie on it."""
+        return self.region.edges(theta["a"], theta["b"])
+
     def distinct(self) -> Index:
         """One element for each set of elements that share their coefficients."""
         return np.arange(self.m)

@@ -9,6 +9,7 @@ import numpy as np
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
 from bayes_logbekk.model.dynamics.base import Dynamics
 from bayes_logbekk.model.priors import REAL, Parameter, Prior, Slot
+from bayes_logbekk.model.regions import ON_EDGE
 from bayes_logbekk.spd import Array, Index, is_diagonal
 
 _PARTS = ["diagonal mean", "off-diagonal mean", "diagonal deviations", "off-diagonal deviations"]
@@ -79,6 +80,18 @@ class Components(Dynamics):
         if np.any((fast < 0) | (fast > slow) | (slow >= 1)):
             return "the decays break 0 ≤ lambda_fast ≤ lambda_slow < 1"
         return None
+
+    def edges(self, theta: Params) -> dict[str, np.ndarray]:
+        w_fast, fast, w_slow, slow = (theta[name] for name in _COEFFICIENTS)
+        # The free variables reach an edge only in the limit, so an optimiser stops short of it.
+        near = 100 * ON_EDGE
+        return {
+            "a weight of 0": np.minimum(w_fast, w_slow) < near,
+            "w_fast + w_slow = 1": w_fast + w_slow > 1 - near,
+            "lambda_fast = 0": fast < near,
+            "lambda_fast = lambda_slow": slow - fast < near,
+            "lambda_slow = 1": slow > 1 - near,
+        }
 
     def scan(self, theta: Params, x: Tensor, rho: Tensor) -> Tensor:
         import pytensor

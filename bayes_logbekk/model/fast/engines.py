@@ -66,7 +66,7 @@ class Tables(Engine):
         from bayes_logbekk.model.fast.ops import Scatter
 
         tables = (data[name] for name in ("table", "gram", "starts", "links", "periods"))
-        return Scatter()(*self.parts.dynamics.filters(xp, theta), weights, *tables)
+        return Scatter().on(xp, *self.parts.dynamics.filters(xp, theta), weights, *tables)
 
     def scatter(self, xp: Namespace, theta: Params, data: Params) -> Tensor:
         of_series = self._kernel(xp, theta, data, xp.zeros_like(data["gram"]))[0]
@@ -108,7 +108,7 @@ class Recursion(Engine):
         dynamics = self.parts.dynamics
         drive = dynamics.drive(xp, theta, data["y"], data.get("rho"))
         loadings = xp.asarray(dynamics.loadings.T.astype(np.uint32))
-        return Residuals()(*dynamics.filters(xp, theta), drive, data["x"], loadings)
+        return Residuals().on(xp, *dynamics.filters(xp, theta), drive, data["x"], loadings)
 
     def scatter(self, xp: Namespace, theta: Params, data: Params) -> Tensor:
         assert self.parts.conjugate

@@ -12,7 +12,7 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from bayes_logbekk.model.backend import Tensor
+from bayes_logbekk.model.backend import NUMPY, Namespace, Tensor
 from bayes_logbekk.model.fast import kernels, tables
 
 # PyTensor keeps compiled graphs on disk, with our kernels inside. A changed kernel needs a new key.
@@ -28,8 +28,14 @@ class _KernelOp(Op):
         outputs = [pt.tensor(dtype="float64", shape=(None,) * rank) for rank in self.output_ranks]
         return Apply(self, [pt.as_tensor_variable(value) for value in inputs], outputs)
 
+    def on(self, xp: Namespace, *inputs: Tensor) -> Any:
+        """The outputs: numbers for NumPy, and otherwise a node of the graph."""
+        if xp is not NUMPY:
+            return self(*inputs)
+        return getattr(kernels, self.kernel)(*(np.asarray(value, order="C") for value in inputs))
+
     def perform(self, node: Apply, inputs: Sequence[Any], storage: Sequence[list[Any]]) -> None:
-        results = getattr(kernels, self.kernel)(*(np.asarray(v, order="C") for v in inputs))
+        results = self.on(NUMPY, *inputs)
         for cell, result in zip(storage, results if len(storage) > 1 else [results], strict=True):
             cell[0] = result
 

@@ -1,0 +1,92 @@
+"""The information about the dynamics, and each period's score, with the noise held fixed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayes_logbekk.model.backend import NUMPY, Params
+from bayes_logbekk.model.parts import Parts, solver
+from bayes_logbekk.model.recursion import weighted_sums
+from bayes_logbekk.model.sample import Sample
+from bayes_logbekk.spd import Array, Index
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """The residuals at ``theta``, and what derivatives of the likelihood need of them."""
+
+    parts: Parts
+    sample: Sample
+    theta: Params
+
+    @cached_property
+    def solve(self) -> Callable[[Array], Array]:
+        return solver(self.parts.noise, self.theta)
+
+    @cached_property
+    def weighted(self) -> tuple[Array, Array, Array]:
+        """``P e_t`` (T, m), each period's weight, and that weight's derivative in ``e'Pe``."""
+        e = self.parts.filter(self.theta).residuals(self.sample)
+        solved = self.solve(e)
+        return solved, *self.parts.tails.weights(self.theta, np.einsum("ti,ti->t", e, solved))
+
+
+def _pooled(values: Array, groups: Index) -> Array:
+    """Sums along the last axis, by group."""
+    if np.array_equal(groups, np.arange(groups.size)):
+        return values
+    order = np.argsort(groups, kind="stable")
+    firsts = np.searchsorted(groups[order], np.arange(groups.max() + 1))
+    return np.add.reduceat(values[..., order], firsts, axis=-1)
+
+
+def of_pairs(residuals: Residuals, groups: Index, exact: bool = True) -> tuple[Array, Array]:
+    """The information (2G, 2G) and scores (T, 2G) of every group's ``a``, then of its ``b``.
+
+    It is the observed information if ``exact``, and otherwise the expected one.
+    """
+    a, b = residuals.theta["a"], residuals.theta["b"]
+    solved, weight, slope = residuals.weighted
+    z = weighted_sums(residuals.sample.x[:-1], b)
+    z1 = weighted_sums(z[:-1], b)
+    by, size = (z, a * z1), int(groups.max()) + 1
+    scores = np.hstack([_pooled(solved * part, groups) for part in by])
+    information = np.empty((2, size, 2, size))
+    if 30 * size < groups.size:
+        for k, group in np.ndindex(2, size):
+            image = residuals.solve(by[k] * (groups == group)) * weight[:, None]
+            information[k, group] = [_pooled((image * part).sum(axis=0), groups) for part in by]
+    else:
+        precision = residuals.parts.noise.precision(NUMPY, residuals.theta)
+        for k, h in ((0, 0), (0, 1), (1, 1)):
+            block = _pooled(_pooled((by[k].T * weight) @ by[h] * precision, groups).T, groups)
+            information[h, :, k], information[k, :, h] = block, block.T
+    if exact:
+        each, pull = np.arange(size), solved * weight[:, None]
+        mixed = _pooled((pull * z1).sum(axis=0), groups)
+        information[0, each, 1, each] -= mixed
+        information[1, each, 0, each] -= mixed
+        second = 2 * a * (pull * weighted_sums(z1[:-1], b)).sum(axis=0)
+        information[1, each, 1, each] -= _pooled(second, groups)
+    matrix = information.reshape(2 * size, 2 * size)
+    if exact and slope.any():
+        matrix += 2 * (scores.T * slope) @ scores
+    return matrix, scores * weight[:, None]
+
+
+def along(residuals: Residuals, moved: Params, step: float) -> tuple[Array, Array]:
+    """The expected information (d, d) and the scores (T, d), by differences.
+
+    ``moved`` has ``theta`` first, and then ``theta`` after a ``step`` in each of d directions.
+    """
+    solved, weight, _ = residuals.weighted
+    sample, size = residuals.sample, len(next(iter(moved.values()))) - 1
+    information, scores = np.zeros((size, size)), np.empty((sample.periods, size))
+    for periods, means in residuals.parts.filter(moved).means_in_pieces(sample):
+        slopes = (means[:, 1:] - means[:, :1]) / step
+        images = residuals.solve(slopes.reshape(-1, slopes.shape[-1])).reshape(slopes.shape)
+        information += np.tensordot(weight[periods], slopes @ images.mT, 1)
+        scores[periods] = (slopes @ solved[periods, :, None])[..., 0] * weight[periods, None]
+    return information, scores

@@ -1,0 +1,96 @@
+"""The mode of the PyMC model. Without the prior, this is ML for models beyond the paper's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayes_logbekk.estimate.ml import SCALE_TOLERANCE, scale_change
+from bayes_logbekk.estimate.optimise import maximise
+from bayes_logbekk.estimate.result import Mode
+from bayes_logbekk.model.backend import NUMPY, Params
+from bayes_logbekk.model.compiled import Density, objective
+from bayes_logbekk.model.coordinates import Coordinates
+from bayes_logbekk.model.fast.engines import Engine
+from bayes_logbekk.model.sample import Sample
+from bayes_logbekk.spd import Array
+
+_MAX_ROUNDS = 40
+_MARGIN = 1e-9
+# Where an unbounded variable stops, if the likelihood alone would take it further.
+_FAR = 18.0
+
+
+class _Box:
+    """The optimiser's variables: the free ones, with the positive ones in logs."""
+
+    def __init__(self, coordinates: Coordinates) -> None:
+        self.coordinates, self.logged = coordinates, coordinates.positive
+        ends = [coordinates.inside(np.full(coordinates.size, x), _MARGIN) for x in (-1e9, 1e9)]
+        self.lower, self.upper = (
+            np.where(coordinates.interval, end, sign * np.where(self.logged, 2 * _FAR, 1e9))
+            for end, sign in zip(ends, (-1, 1), strict=True)
+        )
+
+    def enter(self, free: Params, margin: float) -> Array:
+        point = self.coordinates.inside(self.coordinates.flatten(free), margin)
+        point[self.logged] = np.log(point[self.logged])
+        return point
+
+    def leave(self, point: Array) -> Array:
+        vector = point.copy()
+        vector[self.logged] = np.exp(point[self.logged])
+        return vector
+
+    def limit(self, names: Sequence[str]) -> None:
+        """Keep these variables within a range in which their coefficients can be told apart."""
+        free = self.coordinates.split(np.arange(self.coordinates.size))
+        chosen = np.concatenate([np.ravel(free[name]) for name in names])
+        self.lower[chosen] = np.maximum(self.lower[chosen], -_FAR)
+        self.upper[chosen] = np.minimum(self.upper[chosen], _FAR * 2 / 3)
+
+    def wrap(self, density: Density) -> Density:
+        def inner(point: Array) -> tuple[float, Array]:
+            vector = self.leave(point)
+            value, gradient = density(vector)
+            return value, gradient * np.where(self.logged, vector, 1)
+
+        return inner
+
+
+def find_mode(
+    engine: Engine,
+    arrays: Params,
+    sample: Sample,
+    starts: Sequence[Params],
+    scale: Params,
+    *,
+    with_prior: bool = True,
+    hold_scale: bool = False,
+) -> Mode:
+    """The best maximum from ``starts``. A plug-in ``scale`` is updated as for ML, unless held."""
+    parts = engine.parts
+    box = _Box(Coordinates(parts.parameters()))
+    if not with_prior:
+        box.limit([p.name for p in parts.dynamics.parameters() + parts.tails.parameters()])
+    # A user's prior may vanish on the edge on which ML ended.
+    margin = 1e-3 if parts.spec.priors and with_prior else _MARGIN
+    points = [box.enter(start, margin) for start in starts]
+    for _ in range(_MAX_ROUNDS):
+        given = arrays | engine.scale_arrays(scale) if parts.plug_in else arrays
+        density = box.wrap(objective(engine, given, with_prior))
+        found = [maximise(density, point, box.lower, box.upper) for point in points]
+        point, _, converged = max(found, key=lambda result: np.nan_to_num(result[1], nan=-np.inf))
+        points = [point]
+        free = box.coordinates.split(box.leave(point))
+        theta = parts.theta(NUMPY, free)
+        if not parts.plug_in or hold_scale:
+            break
+        before, scale = scale, parts.noise.plug_in(parts.filter(theta).residuals(sample))
+        if scale_change(before, scale) < SCALE_TOLERANCE:
+            break
+    else:
+        converged = False
+    if parts.conjugate:
+        scatter = engine.scatter(NUMPY, theta, arrays)
+        scale = parts.conjugate.posterior_mean(scatter, sample.periods)
+    return Mode(free, scale | theta, converged)

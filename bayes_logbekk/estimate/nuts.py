@@ -1,0 +1,174 @@
+"""NUTS on the PyMC model, started at the mode and whitened by the curvature there."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from bayes_logbekk.batches import cores, one_blas_thread
+from bayes_logbekk.estimate.optimise import maximise
+from bayes_logbekk.estimate.result import Posterior, one_draw
+from bayes_logbekk.model.backend import NUMPY, Params
+from bayes_logbekk.model.compiled import Density, log_posterior
+from bayes_logbekk.model.coordinates import Coordinates
+from bayes_logbekk.model.fast.engines import Engine
+from bayes_logbekk.model.graph import fast_model
+from bayes_logbekk.progress import progress_bar
+from bayes_logbekk.spd import Array, compose, symmetrize
+
+# Beyond this many variables, the whitening costs more than it saves.
+_MOST_WHITENED = 1500
+# Threads lose more in waiting for the GIL than they gain on a gradient quicker than this.
+_THREADS_PAY = 1e-4
+_STATS = ("diverging", "energy", "logp", "n_steps", "step_size", "depth", "mean_tree_accept")
+_PYMC_NAMES = {"logp": "lp", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate"}
+
+
+@dataclass(frozen=True)
+class Run:
+    """``settings`` has draws, tune, chains and target_accept."""
+
+    settings: Params
+    seed: int
+    sampler: str = "nutpie"
+    progress: bool | None = None
+    threads: int = field(default_factory=cores)
+
+
+def _whitening(density: Density, start: Array) -> tuple[Array, Array]:
+    """The mode, and the symmetric root of the inverse Hessian there."""
+    far = np.full(start.size, np.inf)
+    centre = maximise(density, start, -far, far)[0]
+    gradient, step = density(centre)[1], 1e-5
+    rows = [density(centre + step * unit)[1] for unit in np.eye(centre.size)]
+    values, vectors = np.linalg.eigh(symmetrize(gradient - np.array(rows)) / step)
+    return centre, compose(1 / np.sqrt(np.maximum(values, 0.25)), vectors)
+
+
+def _seconds(density: Density, point: Array) -> float:
+    density(point)
+    began = perf_counter()
+    density(point)
+    return perf_counter() - began
+
+
+def _wait_for(model: Any, run: Run, threads: int) -> Any:
+    import nutpie
+
+    settings = run.settings
+    total = settings["chains"] * (settings["tune"] + settings["draws"])
+    with progress_bar("Sampling", total, run.progress) as report:
+        sampler = nutpie.sample(
+            model,
+            **settings,
+            seed=run.seed,
+            cores=threads,
+            save_warmup=False,
+            progress_bar=False,
+            progress_callback=lambda chains: report(sum(c.finished_draws for c in chains)),
+            blocking=False,
+        )
+        try:
+            return sampler.wait()
+        except BaseException:
+            # Left to itself, nutpie answers an interrupt with the draws so far, as if it were done.
+            sampler.cancel()
+            raise
+
+
+def _with_nutpie(
+    engine: Engine, arrays: Params, start: Array, run: Run
+) -> tuple[Array, Params]:
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    density = log_posterior(engine, arrays)
+    whitened = engine.parts.dynamics.near_normal and start.size <= _MOST_WHITENED
+    centre, root = _whitening(density, start) if whitened else (start, np.array(0.1))
+
+    def logp(point: Array) -> tuple[float, Array]:
+        try:
+            value, gradient = density(centre + root.dot(point))
+        except (np.linalg.LinAlgError, ZeroDivisionError):
+            return -np.inf, np.zeros_like(point)
+        return value, root.dot(gradient)
+
+    def expand(*_: int) -> Callable[[Array], Params]:
+        return lambda point: {"point": point}
+
+    model = from_pyfunc(
+        start.size,
+        lambda: logp,
+        expand,
+        [np.dtype(np.float64)],
+        [(start.size,)],
+        ["point"],
+        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-2, 2, start.size),
+    )
+    trace = _wait_for(model, run, run.threads if _seconds(density, centre) > _THREADS_PAY else 1)
+    stats = {_PYMC_NAMES.get(name, name): trace["sample_stats"][name].values for name in _STATS}
+    return centre + np.dot(trace["posterior"]["point"].values, root), stats
+
+
+def _with_pymc(
+    engine: Engine, arrays: Params, start: Array, run: Run
+) -> tuple[Array, Params]:
+    import pymc as pm
+
+    coordinates = Coordinates(engine.parts.parameters())
+    names = [parameter.name for parameter in coordinates.parameters]
+    trace = pm.sample(
+        **run.settings,
+        model=fast_model(engine, arrays)[0],
+        nuts_sampler="pymc",
+        initvals=coordinates.split(coordinates.from_real(start)),
+        var_names=names,
+        random_seed=run.seed,
+        cores=1,
+        progressbar=bool(run.progress),
+        compute_convergence_checks=False,
+    )
+    shape = run.settings["chains"], run.settings["draws"], -1
+    free = np.concatenate([trace["posterior"][name].values.reshape(shape) for name in names], -1)
+    stats = (_PYMC_NAMES.get(name, name) for name in _STATS)
+    real = np.apply_along_axis(coordinates.to_real, -1, free)
+    return real, {name: trace["sample_stats"][name].values for name in stats}
+
+
+SAMPLERS = {"nutpie": _with_nutpie, "pymc": _with_pymc}
+
+
+def _scale_draws(engine: Engine, arrays: Params, theta: Params, seed: int) -> Params:
+    """The scale that was integrated out, drawn exactly given each draw of the dynamics."""
+    noise, rng = engine.parts.conjugate, np.random.default_rng([seed, 1])
+    assert noise is not None
+    count, scale = len(next(iter(theta.values()))), {}
+    for index in range(count):
+        scatter = engine.scatter(NUMPY, one_draw(theta, index), arrays)
+        for name, value in noise.posterior_draw(scatter, int(arrays["periods"]), rng).items():
+            if name not in scale:
+                scale[name] = np.empty((count, *value.shape))
+            scale[name][index] = value
+    return scale
+
+
+def sample_posterior(
+    engine: Engine,
+    arrays: Params,
+    start: Params,
+    run: Run
+) -> Posterior:
+    """Draws of the dynamics' free variables and of ``theta``. ``start`` is near the mode."""
+    parts = engine.parts
+    coordinates = Coordinates(parts.parameters())
+    point = coordinates.to_real(coordinates.inside(coordinates.flatten(start), 1e-3))
+    with one_blas_thread():
+        real, stats = SAMPLERS[run.sampler](engine, arrays, point, run)
+        free = coordinates.split(coordinates.from_real(real.reshape(-1, coordinates.size)))
+        theta = parts.theta(NUMPY, free)
+        if parts.conjugate:
+            theta |= _scale_draws(engine, arrays, theta, run.seed)
+    kept = theta | {p.name: free[p.name] for p in parts.dynamics.parameters()}
+    draws = {name: value.reshape(real.shape[:2] + value.shape[1:]) for name, value in kept.items()}
+    return Posterior(draws, stats, {**run.settings, "sampler": run.sampler})

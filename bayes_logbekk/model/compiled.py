@@ -1,0 +1,139 @@
+"""The PyMC model as plain functions of one vector, each built once and reused on any sample."""
+
+import warnings
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pytensor.compile.mode import Mode, get_mode
+from pytensor.graph.replace import clone_replace
+from pytensor.graph.traversal import graph_inputs
+from pytensor.link.vm import VMLinker
+
+from bayes_logbekk.model.backend import Params, Symbolic, Tensor
+from bayes_logbekk.model.coordinates import Coordinates
+from bayes_logbekk.model.fast.engines import Engine
+from bayes_logbekk.model.graph import fast_model
+from bayes_logbekk.spd import Array
+
+#: From a point to a log density and its gradient.
+type Density = Callable[[Array], tuple[float, Array]]
+
+_KEPT = 16
+
+
+@dataclass(frozen=True)
+class _Function:
+    """A function of the point and then of ``arguments``: names of arrays, or constants."""
+
+    call: Callable[..., Any]
+    arguments: list[str | np.ndarray]
+
+    def bind(self, arrays: Params) -> Density:
+        call = self.call
+        values = [
+            np.asarray(arrays[item], order="C") if isinstance(item, str) else item
+            for item in self.arguments
+        ]
+
+        def density(point: Array) -> tuple[float, Array]:
+            value, gradient = call(point, *values)
+            return float(value), gradient
+
+        return density
+
+
+_functions: OrderedDict[object, _Function] = OrderedDict()
+
+
+def _pieces(xp: Symbolic, engine: Engine, vector: Tensor) -> list[Tensor]:
+    coordinates = Coordinates(engine.parts.parameters())
+    sizes = xp.asarray(np.diff(coordinates.offsets))
+    pieces = pt.split(vector, sizes, n_splits=len(coordinates.parameters))
+    return [
+        piece if parameter.dim else piece[0]
+        for parameter, piece in zip(coordinates.parameters, pieces, strict=True)
+    ]
+
+
+def _pure(point: Tensor, value: Tensor, data: Params, mode: Any) -> tuple[Any, list[Any]]:
+    """Compile ``value`` and its gradient, with every shared variable as an argument."""
+    names = {variable: name for name, variable in data.items()}
+    shared = [item for item in graph_inputs([value]) if hasattr(item, "get_value")]
+    inputs = [item.type() for item in shared]
+    value = clone_replace(value, dict(zip(shared, inputs, strict=True)))
+    value = pm.pytensorf.rewrite_pregrad(value)
+    function = pytensor.function(
+        [point, *inputs],
+        [value, pt.grad(value, point)],
+        mode=mode,
+        on_unused_input="ignore",
+        trust_input=True,
+    )
+    return function, [names.get(item) or item.get_value(borrow=True) for item in shared]
+
+
+def _natural(engine: Engine, arrays: Params, with_prior: bool) -> _Function:
+    parts, xp = engine.parts, Symbolic()
+    model, data = fast_model(engine, arrays)
+    point = pt.dvector("point")
+    names = [parameter.name for parameter in parts.parameters()]
+    free = dict(zip(names, _pieces(xp, engine, point), strict=True))
+    values = {model[name]: value for name, value in free.items()}
+    value = clone_replace(model["likelihood"], values, rebuild_strict=False)
+    if with_prior:
+        value += sum(pm.logp(variable, at).sum() for variable, at in values.items())
+        # The mode is taken in the model's own coefficients, not in those that carry the priors.
+        value -= parts.dynamics.log_jacobian(xp, free)
+        if parts.free_scale:
+            value -= parts.noise.log_jacobian(xp, free)
+    # An optimiser makes a few hundred calls, which NumPy finishes before a compiler would.
+    mode = Mode(VMLinker(use_cloop=False, c_thunks=False), "fast_compile")
+    return _Function(*_pure(point, value, data, mode))
+
+
+def _transformed(engine: Engine, arrays: Params) -> _Function:
+    import numba
+
+    model, data = fast_model(engine, arrays)
+    point = pt.dvector("point")
+    values = [model.rvs_to_values[model[p.name]] for p in engine.parts.parameters()]
+    pieces = dict(zip(values, _pieces(Symbolic(), engine, point), strict=True))
+    value = clone_replace(model.logp(), pieces, rebuild_strict=False)
+    # Priors are checked when the spec is made, and the transforms keep their values in bounds.
+    mode = get_mode("NUMBA").including("local_remove_check_parameter")
+    function, arguments = _pure(point, value, data, mode)
+    # PyTensor's own wrapper holds the GIL and is not safe for threads. Its disk cache still serves.
+    inner = function.vm.jit_fn.py_func
+    return _Function(numba.njit(nogil=True, cache=True)(inner), arguments)
+
+
+def _function(engine: Engine, kind: str, build: Callable[[], _Function]) -> _Function:
+    parts = engine.parts
+    groups = parts.dynamics.groups
+    spec = replace(parts.spec, sampling={})
+    key = kind, type(engine), spec, parts.n, None if groups is None else groups.tobytes()
+    if key not in _functions:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="pytensor|numba")
+            _functions[key] = build()
+        if len(_functions) > _KEPT:
+            _functions.popitem(last=False)
+    _functions.move_to_end(key)
+    return _functions[key]
+
+
+def objective(engine: Engine, arrays: Params, with_prior: bool) -> Density:
+    """What MAP maximises, or with no prior ML, as a function of the free variables."""
+    kind = "posterior" if with_prior else "likelihood"
+    return _function(engine, kind, lambda: _natural(engine, arrays, with_prior)).bind(arrays)
+
+
+def log_posterior(engine: Engine, arrays: Params) -> Density:
+    """The density that NUTS samples, of the free variables mapped to the real line."""
+    return _function(engine, "transformed", lambda: _transformed(engine, arrays)).bind(arrays)
