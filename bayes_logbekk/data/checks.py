@@ -34,17 +34,33 @@ def chunks(values: Array) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, len(values), step))
 
 
-def is_definite(matrices: Array) -> NDArray[np.bool_]:
-    """Which of these finite symmetric matrices (T, n, n) are safely positive definite."""
-    size = np.abs(matrices).max(axis=(1, 2), keepdims=True)
-    scaled = matrices / np.where(size > 0, size, 1)
-    margin = SINGULAR * np.abs(np.trace(scaled, axis1=1, axis2=2))
+def is_definite(matrices: Array, margin: float = SINGULAR) -> NDArray[np.bool_]:
+    """Which of these finite symmetric matrices (T, n, n) are safely positive definite.
+
+    The smallest eigenvalue must exceed ``margin`` times the trace.
+    """
+    size = np.abs(spd.diagonal(matrices)).max(axis=1)
+    with np.errstate(over="ignore"):
+        shifted = matrices / np.where(size > 0, size, 1)[:, None, None]
+    diagonal = np.einsum("tii->ti", shifted)
+    diagonal -= margin * np.abs(diagonal.sum(axis=1, keepdims=True))
     try:
-        np.linalg.cholesky(scaled - margin[:, None, None] * np.eye(matrices.shape[-1]))
+        np.linalg.cholesky(shifted)
     except np.linalg.LinAlgError:
         # Several times slower, but it tells the matrices apart.
-        return np.linalg.eigvalsh(scaled)[:, 0] > margin
+        return np.linalg.eigvalsh(shifted.clip(-2, 2))[:, 0] > 0
     return np.ones(len(matrices), dtype=bool)
+
+
+def is_symmetric(matrices: Array) -> NDArray[np.bool_]:
+    """Which of these matrices (T, n, n) are symmetric up to rounding, where they have values."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return ~(_asymmetry(matrices) > 0).any(axis=(1, 2))
+
+
+def spaced(length: int, most: int) -> NDArray[np.intp]:
+    """At most ``most`` positions, spread evenly over ``range(length)``."""
+    return np.linspace(0, length - 1, min(length, most)).round().astype(np.intp)
 
 
 def _asymmetry(matrices: Array) -> Array:
@@ -59,11 +75,14 @@ def find_faults(values: Array) -> NDArray[np.int8]:
     for part in chunks(values):
         block, found = values[part], faults[part]
         finite = np.isfinite(block).all(axis=(1, 2))
-        empty = np.isnan(block).all(axis=(1, 2))
+        empty = ~finite
         if not finite.all():
+            empty = np.isnan(block).all(axis=(1, 2))
             block = np.where(finite[:, None, None], block, np.eye(block.shape[-1]))
-        found[~is_definite(block / 2 + block.mT / 2)] = Fault.SINGULAR
-        found[(_asymmetry(block) > 0).any(axis=(1, 2))] = Fault.ASYMMETRIC
+        exact = np.array_equal(block, block.mT)
+        found[~is_definite(block if exact else block / 2 + block.mT / 2)] = Fault.SINGULAR
+        if not exact:
+            found[~is_symmetric(block)] = Fault.ASYMMETRIC
         found[~finite] = Fault.MISSING
         found[empty] = Fault.EMPTY
     return faults

@@ -1,5 +1,6 @@
 """The labels of a series, and how messages quote them."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import date
 from itertools import islice
@@ -55,6 +56,22 @@ def listing(items: Sequence[Any] | np.ndarray | pd.Index, most: int = 5) -> str:
     if len(items) > most:
         shown.append(f"{len(items) - most:,} more")
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def repeated(names: Iterable[str]) -> list[str]:
+    """The names that occur more than once."""
+    return [name for name, count in Counter(names).items() if count > 1]
+
+
+def as_name(value: Any) -> str:
+    """A label as text. The whole number 7203.0 is ``7203``, and a missing label is empty."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, float | np.floating):
+        return "" if np.isnan(value) else str(value).removesuffix(".0")
+    return period_label(value).strip()
 
 
 def counted(number: int, noun: str) -> str:

@@ -1,5 +1,8 @@
 """The largest input that is accepted, checked before memory is set aside for it."""
 
+from collections.abc import Iterable
+from math import prod
+
 from bayes_logbekk.errors import DataError
 
 MAX_ASSETS = 500
@@ -27,5 +30,12 @@ def check_bytes(size: int, what: str = "The file") -> None:
     """Refuse a file, or a part of one, that takes more than the limit."""
     if size > MAX_FILE_BYTES:
         raise DataError(
-            f"{what} takes {size / 2**30:,.1f} GiB, and the limit is {MAX_FILE_BYTES / 2**30:g} GiB."
+            f"{what} takes at least {size / 2**30:,.1f} GiB, and the limit is "
+            f"{MAX_FILE_BYTES / 2**30:g} GiB."
         )
+
+
+def check_shape(shape: Iterable[int], what: str) -> None:
+    """Refuse an array or a table of this shape if it has more values than the limit."""
+    if (values := prod(int(length) for length in shape)) > MAX_VALUES:
+        raise DataError(f"{what} has {values:,} values, and the limit is {MAX_VALUES:,}.")

@@ -1,17 +1,14 @@
 """Reading a series of covariance matrices."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
-from bayes_logbekk import spd
-from bayes_logbekk.data.checks import is_definite
-from bayes_logbekk.data.labels import default_names
-from bayes_logbekk.data.series import as_series, labelled
+from bayes_logbekk.data import formats
+from bayes_logbekk.data.layouts import arrange
+from bayes_logbekk.data.request import Request
+from bayes_logbekk.data.series import finish
 
 
 def read(
@@ -23,21 +20,45 @@ def read(
     variable: str | None = None,
     bad_periods: str = "raise",
 ) -> xr.DataArray:
-    """Read a series of covariance matrices from a CSV or MATLAB file."""
-    path = Path(source)
-    if path.suffix == ".mat":
-        from scipy.io import loadmat, whosmat
+    """Read a series of covariance matrices, finding its format and layout from its content.
 
-        values = np.moveaxis(loadmat(path)[variable or whosmat(path)[0][0]], -1, 0)
-        return as_series(values).assign_attrs(source=path.name, layout="time-last")
-    table = pd.read_csv(path, float_precision="round_trip")
-    time = table.index
-    if table.dtypes.iloc[0].kind == "O":
-        time = pd.Index(table.pop(table.columns[0]))
-        if "/" in time[0]:
-            time = pd.to_datetime(time, dayfirst=True)
-    values, layout = spd.unvech(table.to_numpy()), "lower"
-    if not is_definite(values).all():
-        values, layout = spd.unvech(table.to_numpy()[:, ::-1])[:, ::-1, ::-1], "upper"
-    cov = labelled(values, time, assets or default_names(values.shape[-1]))
-    return as_series(cov).assign_attrs(source=path.name, layout=layout)
+    Parameters
+    ----------
+    source : path, DataFrame, DataArray, array or dict
+        A file of delimited text, xlsx, Parquet, MATLAB, NumPy, netCDF or R data; or the same in
+        memory; or a dict from date to matrix.
+    layout : str, optional
+        ``"lower"`` or ``"upper"`` (that triangle, column by column), ``"full"``, ``"pairs"``,
+        ``"long"``, ``"stacked"``, ``"time-first"`` or ``"time-last"``. Needed only if more than
+        one fits.
+    assets : sequence of str, optional
+        Names for the assets in the file's order, or a choice among the file's own names.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is 1 February. Needed only if no date settles it.
+    variable : str, optional
+        The variable, sheet or column of values to read, if there are several candidates.
+    bad_periods : {"raise", "drop", "repair"}
+        What to do with a matrix that is incomplete, asymmetric or singular. ``"repair"`` keeps
+        its variances and makes it positive definite, and drops it where that is impossible.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dimensions (time, row, col), oldest period first. ``attrs["changes"]`` says what was
+        dropped or repaired.
+
+    Raises
+    ------
+    DataError
+        If the input is unusable or ambiguous. The message names the place, and the option that
+        settles it if there is one.
+
+    Warns
+    -----
+    DataWarning
+        For each thing left out, repaired or assumed.
+    """
+    request = Request(layout, assets, dayfirst, variable, bad_periods)
+    with request.warning(), formats.naming(source):
+        raw = arrange(formats.load(source, request), request)
+        return finish(raw, request, layout=raw.layout, **formats.source_name(source))
