@@ -1,5 +1,8 @@
 from .data.examples import example as example
+from .data.export import write as write
 from .data.reader import read as read
+from .data.realized import realized as realized
+from .data.windowed import windowed as windowed
 from .errors import BacktestWarning as BacktestWarning
 from .errors import BoundaryWarning as BoundaryWarning
 from .errors import ConvergenceWarning as ConvergenceWarning

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from bayes_logbekk import __version__
 from bayes_logbekk.errors import DataError, LogBEKKWarning, SpecError
 
-COMMANDS: tuple[str, ...] = ("backtest",)
+COMMANDS: tuple[str, ...] = ("inspect", "realized", "backtest",)
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -69,26 +69,34 @@ def label(raw: Raw, request: Request) -> None:
         raw.values, raw.borrowed = np.array(raw.values, order="C"), False
 
 
-def _name_assets(raw: Raw, wanted: list[str] | None) -> None:
-    n = raw.values.shape[1]
-    own = raw.assets or default_names(n)
-    if wanted and set(wanted) <= set(own) and not set(wanted) & set(repeated(own)):
-        at = np.array([own.index(name) for name in wanted])
-        raw.values, raw.borrowed = raw.values[:, at[:, None], at], False
+def choose_assets(own: list[str], wanted: list[str] | None) -> tuple[list[int], list[str]]:
+    """Which of the source's assets to keep, and their names. ``wanted`` chooses or renames."""
+    at = list(range(len(own)))
+    if wanted and set(wanted) <= set(own):
+        at = [i for name in wanted for i in at if own[i] == name]
+        wanted = [own[i] for i in at]
     elif wanted:
         # A known name in a new place means a choice with a slip in it, not new names.
         moved = any(new in own and new != old for new, old in zip(wanted, own, strict=False))
-        if len(wanted) != n or moved:
+        if len(wanted) != len(own) or moved:
             unknown = [name for name in wanted if name not in own]
             raise DataError(
-                f"{option('assets')} must give {counted(n, 'new name')}, or choose among "
-                f"{listing(own, 12)}; it gives {len(wanted)}, with {listing(unknown or wanted)}."
+                f"{option('assets')} must give {counted(len(own), 'new name')}, or choose among "
+                f"{listing(own, 12)}; it gives {len(wanted)}, with {listing(unknown)}."
             )
-    raw.assets = wanted or own
-    if twice := repeated(raw.assets):
+    names = wanted or own
+    if twice := repeated(filter(None, names)):
         raise DataError(f"The asset {listing(twice)} appears twice.")
-    if "" in raw.assets:
-        raise DataError(f"Asset {raw.assets.index('') + 1} has no name. Pass {option('assets')}.")
+    if "" in names:
+        raise DataError(f"Asset {names.index('') + 1} has no name. Pass {option('assets')}.")
+    return at, names
+
+
+def _name_assets(raw: Raw, wanted: list[str] | None) -> None:
+    n = raw.values.shape[1]
+    at, raw.assets = choose_assets(raw.assets or default_names(n), wanted)
+    if at != list(range(n)):
+        raw.values, raw.borrowed = raw.values[:, np.array(at)[:, None], at], False
 
 
 def _order_periods(raw: Raw, request: Request) -> None:

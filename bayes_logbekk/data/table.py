@@ -185,7 +185,7 @@ def _named_as_time(column: Column) -> bool:
     return len(column.numbers) > 5 and _is_ordered(column.numbers)
 
 
-def _leads_as_time(column: Column, table: Table, fits: Callable[[int], bool]) -> bool:
+def _leads_as_time(column: Column, table: Table, fits: Callable[[int], bool] | None) -> bool:
     """Whether a first column of numbers, with no telling name, labels the rows."""
     assert column.numbers is not None
     has_header = any(other.name for other in table.columns[1:])
@@ -193,6 +193,10 @@ def _leads_as_time(column: Column, table: Table, fits: Callable[[int], bool]) ->
         return True
     if _WEAK_NAME.fullmatch(column.name) and column.is_whole():
         return True
+    if fits is None and column.name:
+        # Prices in an index's points can look like serial dates.
+        return len(table) > 2 and column.is_counter()
+    fits = fits or (lambda width: True)
     rest = [other for other in table.columns[1:] if other.numbers is not None]
     if not rest or (fits(len(rest) + 1) and not fits(len(rest))):
         return False
@@ -207,11 +211,11 @@ def _leads_as_time(column: Column, table: Table, fits: Callable[[int], bool]) ->
 
 
 def split_time(
-    table: Table, fits: Callable[[int], bool] = lambda width: True
+    table: Table, fits: Callable[[int], bool] | None = None
 ) -> tuple[list[Column], list[Column]]:
     """The columns that label the periods, and the others. Row numbers are in neither.
 
-    ``fits`` says how many columns of numbers the caller could use.
+    ``fits`` says how many columns of numbers the caller could use. By default, any number.
     """
     columns = table.columns
     first = columns[0]

@@ -1,0 +1,64 @@
+"""Show how a file of covariances is read: its layout, assets, dates and problems."""
+
+import argparse
+import textwrap
+from typing import Any
+
+from bayes_logbekk.cli.output import print_json
+from bayes_logbekk.cli.reading import add_reading_options, reading_options
+
+_LAYOUTS = {
+    "lower": "one row a period: the lower triangle, column by column",
+    "upper": "one row a period: the upper triangle, column by column",
+    "full": "one row a period: the full matrix",
+    "pairs": "one row a period: columns named by pair",
+    "long": "one row for each period and pair",
+    "stacked": "one block of rows a period",
+    "time-first": "an array with time first",
+    "time-last": "time runs along the last axis",
+    "matrices": "a collection of single matrices",
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a series of covariance matrices")
+    add_reading_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from bayes_logbekk.data.inspection import inspect
+    from bayes_logbekk.data.request import Request
+
+    found = inspect(args.file, Request(**reading_options(args)))
+    if args.json:
+        print_json(found.report)
+    else:
+        _show(found.report)
+    if found.error:
+        raise found.error
+
+
+def _show(report: dict[str, Any]) -> None:
+    span = f"{report['first']} to {report['last']}" if report["first"] else "with no dates"
+    facts = {
+        "file": report["file"],
+        **report["reading"],
+        "layout": f"{report['layout']} ({_LAYOUTS[report['layout']]})",
+        "assets": f"{len(report['assets'])}: {', '.join(report['assets'])}",
+        "periods": f"{report['periods']}, {span}",
+    }
+    if variances := report["median_variance"]:
+        facts["variances"] = f"medians from {min(variances):.4g} to {max(variances):.4g}"
+    for name, text in facts.items():
+        print(f"{name.capitalize():<14}{text}")
+    for heading in ("notices", "problems", "oddities"):
+        if report[heading]:
+            print(f"\n{heading.capitalize()}")
+        for text in report[heading]:
+            print(
+                textwrap.fill(
+                    text, 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+                )
+            )
+    if report["usable"] and not report["problems"]:
+        print("\nEvery matrix is symmetric and positive definite.")
