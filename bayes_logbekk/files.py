@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -11,9 +11,11 @@ from bayes_logbekk.errors import DataError
 type PathLike = str | os.PathLike[str]
 
 
-def check_writable(path: PathLike) -> Path:
-    """Refuse a path that cannot be written, before any long work that would end there."""
+def check_writable(path: PathLike, keep: Iterable[PathLike | None] = ()) -> Path:
+    """Refuse a path that cannot be written, or is one to ``keep``, before any long work."""
     target = Path(path).expanduser()
+    if any(other and Path(other).expanduser().resolve() == target.resolve() for other in keep):
+        raise DataError(f"Cannot write {target}: this command also uses it. Give another name.")
     if target.is_dir():
         raise DataError(f"Cannot write {target}: it is a folder. Give a file name.")
     if not target.parent.is_dir():

@@ -14,7 +14,16 @@ from collections.abc import Sequence
 from bayes_logbekk import __version__
 from bayes_logbekk.errors import DataError, LogBEKKWarning, SpecError
 
-COMMANDS: tuple[str, ...] = ("inspect", "realized", "backtest",)
+COMMANDS: tuple[str, ...] = (
+    "demo",
+    "fit",
+    "inspect",
+    "realized",
+    "forecast",
+    "backtest",
+    "simulate",
+    "models",
+)
 
 
 def build_parser() -> argparse.ArgumentParser:

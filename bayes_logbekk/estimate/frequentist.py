@@ -74,8 +74,6 @@ class Frequentist:
     def __init__(self, parts: Parts, sample: Sample, mode: Mode, with_prior: bool) -> None:
         self.parts, self.mode, self.with_prior = parts, mode, with_prior
         self.residuals = information.Residuals(parts, sample, mode.theta)
-        # A gain nearer to 1 than this cannot be told from 1 in a sample of this length.
-        self._least_gap = 5 / sample.periods
 
     @cached_property
     def _edges(self) -> dict[str, np.ndarray]:
@@ -99,13 +97,20 @@ class Frequentist:
         def lift(changes: Array) -> Params:
             return {"a": changes[:, groups], "b": changes[:, first.size + groups]}
 
-        a, b = self.mode.theta["a"], self.mode.theta["b"]
-        gap = np.maximum(1 - a / (1 - b), self._least_gap)
-        slopes = (-1 / (gap * (1 - b)), -a / (gap * (1 - b) ** 2))
-        return _Local(root, scores, lift, np.concatenate([np.bincount(groups, s) for s in slopes]))
+        # Steps that lower a and b stay clear of the unit root.
+        moved = {
+            name: self.mode.theta[name] - _STEP * np.eye(3)[:, [k]]
+            for k, name in ((1, "a"), (2, "b"))
+        }
+        levels = self._log_levels(moved)
+        slopes = [np.bincount(groups, levels[0] - level) / _STEP for level in levels[1:]]
+        return _Local(root, scores, lift, np.concatenate(slopes))
+
+    def _log_levels(self, theta: Params) -> Array:
+        return self.parts.filter(theta).log_level_information(self.residuals.sample.periods)
 
     def _of_free_variables(self) -> _Local:
-        dynamics, theta = self.parts.dynamics, self.mode.theta
+        dynamics = self.parts.dynamics
         coordinates = Coordinates(dynamics.parameters())
         point = coordinates.inside(coordinates.flatten(self.mode.free), 10 * _STEP)
         points = np.vstack([point, point + _STEP * np.eye(point.size)])
@@ -119,9 +124,8 @@ class Frequentist:
             matrix, scores = information.along(self.residuals, moved, _STEP)
         if self.with_prior:
             matrix += np.diag(self._prior_curvature(coordinates, point))
-        gaps = 1 - self.parts.filter(moved).long_run_gain()
-        gap = np.maximum(1 - self.parts.filter(theta).long_run_gain(), self._least_gap)
-        demeaning = ((gaps[1:] - gaps[0]) / _STEP / gap).sum(axis=1)
+        levels = self._log_levels(moved)
+        demeaning = (levels[1:] - levels[0]).sum(axis=1) / _STEP
         root = _inverse_root(matrix)
 
         def lift(changes: Array) -> Params:
@@ -134,12 +138,16 @@ class Frequentist:
         step = 1e-4
         inner = np.clip(point, coordinates.lower + 2 * step, coordinates.upper - 2 * step)
         free = coordinates.split(inner + step * np.array([[-1], [0], [1]]))
-        logs = [p.distribution().logpdf(free[p.name]).reshape(3, -1) for p in coordinates.parameters]
+        logs = [
+            p.distribution().logpdf(free[p.name]).reshape(3, -1) for p in coordinates.parameters
+        ]
         return np.maximum(np.array([-1, 2, -1]) @ np.hstack(logs) / step**2, 0)
 
     @cached_property
     def _local(self) -> _Local:
-        return self._of_pairs() if has_free_pairs(self.parts.dynamics) else self._of_free_variables()
+        return (
+            self._of_pairs() if has_free_pairs(self.parts.dynamics) else self._of_free_variables()
+        )
 
     def _spread(self, changes: Array) -> Spread:
         if len(changes) > changes.shape[1]:

@@ -78,9 +78,7 @@ def _wait_for(model: Any, run: Run, threads: int) -> Any:
             raise
 
 
-def _with_nutpie(
-    engine: Engine, arrays: Params, start: Array, run: Run
-) -> tuple[Array, Params]:
+def _with_nutpie(engine: Engine, arrays: Params, start: Array, run: Run) -> tuple[Array, Params]:
     from nutpie.compiled_pyfunc import from_pyfunc
 
     density = log_posterior(engine, arrays)
@@ -111,9 +109,7 @@ def _with_nutpie(
     return centre + np.dot(trace["posterior"]["point"].values, root), stats
 
 
-def _with_pymc(
-    engine: Engine, arrays: Params, start: Array, run: Run
-) -> tuple[Array, Params]:
+def _with_pymc(engine: Engine, arrays: Params, start: Array, run: Run) -> tuple[Array, Params]:
     import pymc as pm
 
     coordinates = Coordinates(engine.parts.parameters())
@@ -153,12 +149,7 @@ def _scale_draws(engine: Engine, arrays: Params, theta: Params, seed: int) -> Pa
     return scale
 
 
-def sample_posterior(
-    engine: Engine,
-    arrays: Params,
-    start: Params,
-    run: Run
-) -> Posterior:
+def sample_posterior(engine: Engine, arrays: Params, start: Params, run: Run) -> Posterior:
     """Draws of the dynamics' free variables and of ``theta``. ``start`` is near the mode."""
     parts = engine.parts
     coordinates = Coordinates(parts.parameters())

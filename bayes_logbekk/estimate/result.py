@@ -1,5 +1,6 @@
 """What every estimator returns."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -42,21 +43,24 @@ class Estimate:
         """A warm start for the same model on a similar sample."""
         return {name: np.asarray(value) for name, value in self.mode.free.items()}
 
-    def thinned(self, count: int) -> Params:
-        """Up to ``count`` evenly spaced draws of ``theta``; without NUTS, the estimate alone."""
-        if self.posterior is None:
-            return {name: np.asarray(value)[None] for name, value in self.theta.items()}
-        total = self.posterior.stats["diverging"].size
-        return self.at(np.linspace(0, total - 1, min(count, total)).astype(int))
+    @property
+    def size(self) -> int:
+        """The number of draws. Without NUTS, the estimate counts as the only one."""
+        return 1 if self.posterior is None else self.posterior.stats["diverging"].size
 
-    def at(self, chosen: Index) -> Params:
+    def thinned(self, count: int, names: Iterable[str] | None = None) -> Params:
+        """Up to ``count`` evenly spaced draws."""
+        return self.at(np.linspace(0, self.size - 1, min(count, self.size)).astype(int), names)
+
+    def at(self, chosen: Index, names: Iterable[str] | None = None) -> Params:
         """These draws of ``theta``, counted through the chains. A plug-in scale is repeated."""
         draws = {} if self.posterior is None else self.posterior.draws
+        shapes = {name: np.shape(self.theta[name]) for name in names or self.theta}
         return {
-            name: draws[name].reshape(-1, *np.shape(value))[chosen]
+            name: draws[name].reshape(-1, *shape)[chosen]
             if name in draws
-            else np.broadcast_to(value, (len(chosen), *np.shape(value)))
-            for name, value in self.theta.items()
+            else np.broadcast_to(self.theta[name], (len(chosen), *shape))
+            for name, shape in shapes.items()
         }
 
 

@@ -131,8 +131,10 @@ class Steps:
             scale = self._scale(self.pilot.theta)
         else:
             e = parts.filter(dynamics.coefficients(NUMPY, starts[0])).residuals(self.sample)
-            # A row for each element keeps the moments away from singular.
-            scale = parts.noise.plug_in(e if self._determined else np.vstack([e, np.eye(parts.m)]))
+            noise = parts.noise
+            scale = (
+                noise.plug_in(e) if self._determined else noise.of_variances(e.var(axis=0) + 1e-4)
+            )
         if parts.free_scale:
             starts = [start | parts.noise.free(scale) for start in starts]
         return starts, scale
@@ -179,8 +181,8 @@ class Steps:
         return self._optimise(self.parts, True, np.inf)
 
     def plug_in(self) -> Params:
-        """The scale at which the PyMC model holds the noise, if it holds it."""
-        return self._scale(self.reference().theta) if self.parts.plug_in else {}
+        """The scale at which the PyMC model holds plug-in noise."""
+        return self._scale(self.reference().theta)
 
     def nuts(self, run: "Run") -> Estimate:
         from bayes_logbekk.estimate.nuts import sample_posterior
@@ -192,8 +194,14 @@ class Steps:
             arrays = arrays | engine.scale_arrays(self._scale(mode.theta))
         start = mode.free if parts.dynamics.near_normal else self._starts(parts)[0][0]
         posterior = sample_posterior(engine, arrays, start, run)
-        means = {name: posterior.draws[name].mean(axis=(0, 1)) for name in parts.dims if name in posterior.draws}
-        return Estimate("nuts", mode.theta | means, mode, parts.dynamics.groups, posterior, run.seed)
+        means = {
+            name: posterior.draws[name].mean(axis=(0, 1))
+            for name in parts.dims
+            if name in posterior.draws
+        }
+        return Estimate(
+            "nuts", mode.theta | means, mode, parts.dynamics.groups, posterior, run.seed
+        )
 
 
 def estimate(

@@ -9,10 +9,10 @@ import xarray as xr
 
 from bayes_logbekk import errors
 from bayes_logbekk.data.labels import counted, period_label
-from bayes_logbekk.evaluate.losses import LOSSES
 from bayes_logbekk.evaluate.plan import Entry, Settings, Window
 from bayes_logbekk.evaluate.result import Backtest
 from bayes_logbekk.evaluate.task import Outcome
+from bayes_logbekk.forecast.losses import LOSSES
 from bayes_logbekk.spd import Array
 
 # For each entry, each window in order with its outcome.

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayes_logbekk.arguments import probability, whole_number
 from bayes_logbekk.data.labels import counted
 from bayes_logbekk.errors import DataError, SpecError, choose
-from bayes_logbekk.evaluate.arguments import probability, training_periods, whole_number
 from bayes_logbekk.evaluate.baselines import BASELINES
+from bayes_logbekk.evaluate.split import training_periods
 
 if TYPE_CHECKING:
     from bayes_logbekk.results.logbekk import LogBEKK

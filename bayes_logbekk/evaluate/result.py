@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from bayes_logbekk.arguments import probability, whole_number
 from bayes_logbekk.data.labels import counted, listing, period_label
 from bayes_logbekk.errors import BacktestWarning, choose
 from bayes_logbekk.evaluate import significance
-from bayes_logbekk.evaluate.arguments import probability, whole_number
 
 type Mask = NDArray[np.bool_]
 type Rows = dict[tuple[str, int], Sequence[float]]
@@ -158,7 +158,7 @@ class Backtest:
             else:
                 warnings.warn(
                     f"No tests at horizon {horizon}: the models have forecasts for "
-                    f"{counted(periods.sum(), 'period')} in common, and a test needs "
+                    f"{counted(int(periods.sum()), 'period')} in common, and a test needs "
                     f"{significance.FEWEST_PERIODS}. Hold out more periods.",
                     BacktestWarning,
                     stacklevel=3,

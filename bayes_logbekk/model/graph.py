@@ -37,7 +37,9 @@ def scan_model(parts: Parts, sample: Sample, scale: Params) -> pm.Model:
             pm.Potential("likelihood", parts.conjugate.log_marginal(xp, scatter, sample.periods))
         else:
             u_star = parts.noise.covariance(xp, theta)
-            parts.tails.observe("gamma", theta, mu, u_star, observed=gamma, dims=("time", "element"))
+            parts.tails.observe(
+                "gamma", theta, mu, u_star, observed=gamma, dims=("time", "element")
+            )
     return model
 
 

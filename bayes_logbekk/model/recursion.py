@@ -151,3 +151,16 @@ class Filter:
         """For each series, the forecast that a constant 1 would lead to, (..., s)."""
         gain, decay = self._filters
         return (gain / (1 - decay)).sum(axis=-2)
+
+    def log_level_information(self, periods: int) -> Array:
+        """For each series, ``½ log Σ_t`` of the squared residual of a constant 1, (..., s).
+
+        Estimating the series' level shifts the mean of the score by the gradient of this.
+        """
+        gain, decay = self._filters
+        weight = gain / (1 - decay)
+        weight = np.concatenate([1 - weight.sum(axis=-2, keepdims=True), weight], axis=-2)
+        decay = np.concatenate([np.ones_like(decay[..., :1, :]), decay], axis=-2)
+        ratio = decay[..., :, None, :] * decay[..., None, :, :]
+        sums = np.where(ratio < 1, (1 - ratio**periods) / np.maximum(1 - ratio, 1e-300), periods)
+        return np.log(np.einsum("...ks,...kls,...ls->...s", weight, sums, weight)) / 2

@@ -3,9 +3,9 @@
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
-from numbers import Integral, Real
 from typing import Any, Self
 
+from bayes_logbekk.arguments import probability, whole_number
 from bayes_logbekk.errors import SpecError, choose
 from bayes_logbekk.model.dynamics import DYNAMICS
 from bayes_logbekk.model.groups import normalise_groups
@@ -16,6 +16,7 @@ from bayes_logbekk.model.tails import TAILS
 
 METHODS = ("ml", "map", "nuts")
 SCALES = ("plug-in", "estimated")
+_MOST = {"draws": 1_000_000, "tune": 1_000_000, "chains": 64}
 _SAMPLING = {"draws": 1000, "tune": 1000, "chains": 4, "target_accept": 0.8}
 
 
@@ -41,27 +42,12 @@ class Frozen(Mapping[str, Any]):
         return repr(self._items)
 
 
-def whole_number(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
-    """``value`` as an int, or a `SpecError` that gives the range."""
-    integral = isinstance(value, Integral) and not isinstance(value, bool)
-    if not integral or value < least or (most is not None and value > most):
-        span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
-        raise SpecError(f"{name} must be a whole number {span}, not {value!r}.")
-    return int(value)
-
-
-def probability(name: str, value: Any) -> float:
-    """``value`` as a float strictly between 0 and 1, or a `SpecError`."""
-    if not isinstance(value, Real) or not 0 < float(value) < 1:
-        raise SpecError(f"{name} must be a number between 0 and 1, such as 0.9, not {value!r}.")
-    return float(value)
-
-
 def _checked_sampling(options: Mapping[str, Any]) -> dict[str, Any]:
     checked: dict[str, Any] = {}
     for name, value in options.items():
         choose("sampling option", name, _SAMPLING)
-        checked[name] = (probability if name == "target_accept" else whole_number)(name, value)
+        most = _MOST.get(name)
+        checked[name] = whole_number(name, value, 1, most) if most else probability(name, value)
     return checked
 
 

@@ -22,6 +22,8 @@ class Normal:
     #: Whether the likelihood needs only the sum of ``q`` over the periods.
     quadratic: ClassVar[bool] = True
     start: ClassVar[Mapping[str, float]] = {}
+    #: What to try when these tails do not suit the residuals.
+    richer: ClassVar[str] = 'tails="student"'
 
     def __init__(self, m: int, priors: Mapping[str, Prior]) -> None:
         self.m = m
@@ -68,6 +70,7 @@ class Student(Normal):
     }
     quadratic = False
     start: ClassVar[Mapping[str, float]] = {"nu_minus_2": 10.0}
+    richer = ""
 
     def coefficients(self, free: Params) -> Params:
         return {"nu": 2 + free["nu_minus_2"]}

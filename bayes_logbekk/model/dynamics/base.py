@@ -36,6 +36,8 @@ class Dynamics(ABC):
     uses_correlations: ClassVar[bool] = False
     #: Whether the curvature at the mode describes the posterior well enough to guide NUTS.
     near_normal: ClassVar[bool] = True
+    #: Whether the paper's formula gives the parameter variance of the delta correction.
+    as_printed: ClassVar[bool] = False
     #: Defaults for NUTS, where the geometry asks for other than the usual ones.
     sampling: ClassVar[Mapping[str, float]] = {}
 
@@ -97,6 +99,10 @@ class Dynamics(ABC):
     def distinct(self) -> Index:
         """One element for each set of elements that share their coefficients."""
         return np.arange(self.m)
+
+    def distinct_labels(self, elements: Sequence[object]) -> list[object]:
+        """The names of those sets, given those of the elements."""
+        return list(elements)
 
     @cached_property
     def loadings(self) -> Index:

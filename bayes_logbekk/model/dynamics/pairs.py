@@ -75,11 +75,15 @@ class Grouped(Elementwise):
     def distinct(self) -> Index:
         return np.unique(self.groups, return_index=True)[1]
 
+    def distinct_labels(self, elements: Sequence[object]) -> list[object]:
+        return ["all"] if self.size == 1 else [f"group {k + 1}" for k in range(self.size)]
+
 
 class Diagonal(Grouped):
     """One pair for each element: the paper's model."""
 
     takes_groups = False
+    as_printed = True
     dim = "element"
 
     def _grouping(self, given: Index | None) -> Index:
@@ -91,6 +95,9 @@ class Diagonal(Grouped):
     def coefficients(self, xp: Namespace, free: Params) -> Params:
         a, b = self.region.pair(free)
         return {"a": a, "b": b}
+
+    def distinct_labels(self, elements: Sequence[object]) -> list[object]:
+        return list(elements)
 
 
 class Scalar(Grouped):

@@ -85,7 +85,9 @@ class Layout:
         spectra = fft.rfft(y.T, length)
         for piece in pieces(gram.size, length, 2_000_000):
             # lagged[k] = Σ_t y_{i,t−k} y_jt, with the negative lags wrapped to the end.
-            lagged = fft.irfft(spectra[self.first[piece]].conj() * spectra[self.second[piece]], length)
+            lagged = fft.irfft(
+                spectra[self.first[piece]].conj() * spectra[self.second[piece]], length
+            )
             gram[piece] = lagged[:, 0]
             table[:, slots[0, piece]] = basis @ lagged[:, 1 : periods + 1].T
             table[:, slots[1, piece]] = basis @ lagged[:, : -periods - 1 : -1].T

@@ -21,6 +21,8 @@ class Noise(ABC):
     dims: ClassVar[Mapping[str, tuple[str, ...]]]
     slots: ClassVar[dict[str, Slot]]
     default_scale: ClassVar[str] = "estimated"
+    #: What to try when this noise does not suit the residuals.
+    richer: ClassVar[str] = ""
     #: Up to this many elements, one product with the whole precision matrix beats `solve`.
     dense_up_to: ClassVar[int] = 500
 
@@ -45,6 +47,10 @@ class Noise(ABC):
         """The diagonal of the covariance, (m,)."""
 
     @abstractmethod
+    def variance_of_sum(self, scale: Params, chosen: np.ndarray) -> float:
+        """The variance of the sum of the elements that the mask ``chosen`` (m,) marks."""
+
+    @abstractmethod
     def precisions(self, scale: Params) -> Array:
         """The diagonal of the precision, (m,)."""
 
@@ -55,6 +61,10 @@ class Noise(ABC):
     @abstractmethod
     def plug_in(self, e: Array) -> Params:
         """The scale by moments of the residuals (T, m)."""
+
+    @abstractmethod
+    def of_variances(self, variances: Array) -> Params:
+        """A scale whose uncorrelated elements have about these variances (m,)."""
 
     @abstractmethod
     def parameters(self) -> list[Parameter]:

@@ -65,6 +65,10 @@ class Block(ConjugateNoise):
     def variances(self, scale: Params) -> Array:
         return self._merge(diagonal(scale["noise_cov"]), scale["noise_var"])
 
+    def variance_of_sum(self, scale: Params, chosen: np.ndarray) -> float:
+        on = chosen[self._on]
+        return float(on @ scale["noise_cov"] @ on + scale["noise_var"] @ chosen[self._off])
+
     def precisions(self, scale: Params) -> Array:
         return self._merge(diagonal(np.linalg.inv(scale["noise_cov"])), 1 / scale["noise_var"])
 
@@ -77,6 +81,9 @@ class Block(ConjugateNoise):
         on = e[:, self._on]
         squares = np.einsum("ti,ti->i", e, e)[self._off]
         return {"noise_cov": on.T @ on / len(e), "noise_var": squares / len(e)}
+
+    def of_variances(self, variances: Array) -> Params:
+        return {"noise_cov": np.diag(variances[self._on]), "noise_var": variances[self._off]}
 
     def parameters(self) -> list[Parameter]:
         variances = Parameter.of("noise_var", self.priors["noise_var"], "pair", self._off.size)
@@ -111,7 +118,9 @@ class Block(ConjugateNoise):
         wishart, gamma = self._wishart, self.priors["noise_var"].arguments
         n, df = xp.asarray(float(self.n)), xp.asarray(wishart.df)
         rank = xp.asarray(np.arange(float(self.n)))
-        spread = scatter[xp.asarray(element_of(self.n))] + xp.asarray(wishart.scale * np.eye(self.n))
+        spread = scatter[xp.asarray(element_of(self.n))] + xp.asarray(
+            wishart.scale * np.eye(self.n)
+        )
         on = (
             (xp.gammaln((df + periods - rank) / 2) - xp.gammaln((df - rank) / 2)).sum()
             + n * (df * np.log(wishart.scale) - periods * np.log(np.pi)) / 2

@@ -8,8 +8,8 @@ import numpy as np
 from bayes_logbekk.batches import pieces
 from bayes_logbekk.model.backend import NUMPY, Namespace, Params, Tensor
 from bayes_logbekk.model.noise.base import Noise
-from bayes_logbekk.model.priors import Parameter, Prior, Slot
 from bayes_logbekk.model.noise.wishart import InverseWishart, log_det
+from bayes_logbekk.model.priors import Parameter, Prior, Slot
 from bayes_logbekk.spd import (
     Array,
     diagonal,
@@ -27,6 +27,7 @@ class _MatrixNormal(Noise):
 
     dims: ClassVar[Mapping[str, tuple[str, ...]]] = {"u": ("row", "col")}
     slots: ClassVar[dict[str, Slot]] = {"u": Slot(Prior("InverseWishart", extra_df=2, scale=0.1))}
+    richer = 'noise="block"'
 
     @property
     def _prior(self) -> InverseWishart:
@@ -38,6 +39,9 @@ class _MatrixNormal(Noise):
             stacked = unvech(e[piece]).reshape(-1, self.n)
             sigma += stacked.T @ stacked / len(e)
         return {"u": sigma / np.sqrt(np.trace(sigma))}
+
+    def of_variances(self, variances: Array) -> Params:
+        return {"u": np.sqrt(variances.mean()) * np.eye(self.n)}
 
     def parameters(self) -> list[Parameter]:
         return self._prior.parameters()
@@ -97,6 +101,10 @@ class Kronecker(_MatrixNormal):
     def variances(self, scale: Params) -> Array:
         return vech(np.outer(diagonal(scale["u"]), diagonal(scale["u"])))
 
+    def variance_of_sum(self, scale: Params, chosen: np.ndarray) -> float:
+        weights = np.tril(unvech(chosen))
+        return float((weights * (scale["u"] @ weights @ scale["u"])).sum())
+
     def precisions(self, scale: Params) -> Array:
         upper, lower = self._inverse_roots(NUMPY, scale["u"])
         return vech((upper**2).T @ np.tri(self.n) @ lower**2)
@@ -126,6 +134,10 @@ class Symmetric(_MatrixNormal):
 
     def variances(self, scale: Params) -> Array:
         return self._diagonal(scale["u"])
+
+    def variance_of_sum(self, scale: Params, chosen: np.ndarray) -> float:
+        weights = symmetrize(np.tril(unvech(chosen.astype(float))))
+        return float((weights * (scale["u"] @ weights @ scale["u"])).sum())
 
     def precisions(self, scale: Params) -> Array:
         return self._diagonal(np.linalg.inv(scale["u"])) * (2.0 - is_diagonal(self.n)) ** 2

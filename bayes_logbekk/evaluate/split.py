@@ -1,4 +1,4 @@
-"""Checks of the numbers that users pass."""
+"""Where a series is split into periods to fit on and periods to score."""
 
 from math import floor
 from numbers import Integral, Real
@@ -6,20 +6,6 @@ from typing import Any
 
 from bayes_logbekk.data.labels import counted
 from bayes_logbekk.errors import DataError, SpecError
-
-
-def whole_number(name: str, value: Any, least: int = 1) -> int:
-    """``value`` as an int, or a `SpecError`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise SpecError(f"{name} must be a whole number, {least} or more, but got {value!r}.")
-    return int(value)
-
-
-def probability(name: str, value: Any) -> float:
-    """``value`` as a float strictly between 0 and 1, or a `SpecError`."""
-    if not isinstance(value, Real) or not 0 < float(value) < 1:
-        raise SpecError(f"{name} must lie between 0 and 1, such as 0.9, but got {value!r}.")
-    return float(value)
 
 
 def training_periods(train: Any, total: int) -> int:

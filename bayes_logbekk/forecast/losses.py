@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_logbekk import spd
-from bayes_logbekk.data.checks import chunks
+from bayes_logbekk.batches import pieces
 from bayes_logbekk.spd import Array
 
 
@@ -36,6 +36,6 @@ LOSSES = {"qlike": qlike, "frobenius": frobenius, "gmv": gmv}
 def all_losses(forecast: Array, realized: Array) -> Array:
     """Two series (T, n, n) to every loss, (len(LOSSES), T)."""
     losses = np.empty((len(LOSSES), len(forecast)))
-    for part in chunks(forecast):
+    for part in pieces(len(forecast), forecast.shape[-1] ** 2):
         losses[:, part] = [loss(forecast[part], realized[part]) for loss in LOSSES.values()]
     return losses

@@ -1,0 +1,45 @@
+"""Fit a model to a file of covariance matrices, and diagnose it."""
+
+import argparse
+import sys
+
+from bayes_logbekk.cli.fitting import add_seed, fit_each, show
+from bayes_logbekk.cli.reading import add_reading_options, read_file
+from bayes_logbekk.files import check_writable
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="the series of covariance matrices")
+    parser.add_argument(
+        "--model",
+        default="paper",
+        metavar="NAME|TOML",
+        help="a name from `logbekk models`, or your own file (default: paper)",
+    )
+    parser.add_argument(
+        "--method", choices=("ml", "map", "nuts"), help="one estimator (default: all that apply)"
+    )
+    add_seed(parser)
+    parser.add_argument("--out", metavar="FIT.nc", help="save the fit; of several, that by NUTS")
+    parser.add_argument("--all", action="store_true", help="print the estimates of every element")
+    nuts = parser.add_argument_group("NUTS (default: the model's own settings)")
+    nuts.add_argument("--draws", type=int, metavar="N", help="draws to keep from each chain")
+    nuts.add_argument("--tune", type=int, metavar="N", help="warm-up steps of each chain")
+    nuts.add_argument("--chains", type=int, metavar="N", help="the number of chains")
+    nuts.add_argument("--target-accept", type=float, metavar="P", help="raise it on divergences")
+    add_reading_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from bayes_logbekk.results.logbekk import LogBEKK
+
+    model = LogBEKK._resolve(args.model)
+    if args.out:
+        check_writable(args.out, keep=[args.file, args.model])
+    options = {name: getattr(args, name) for name in ("draws", "tune", "chains", "target_accept")}
+    methods = (args.method,) if args.method else model.methods
+    fits = fit_each(model, read_file(args.file, args), methods, random_seed=args.seed, **options)
+    if args.out:
+        fits[methods[-1]].save(args.out)
+        print(f"Saved the {methods[-1].upper()} fit as {args.out}.", file=sys.stderr)
+    show(fits, args.json, args.all)

@@ -1,0 +1,130 @@
+"""Running the estimators for ``demo`` and ``fit``, and printing them side by side."""
+
+import argparse
+import sys
+import textwrap
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from bayes_logbekk.cli.output import print_json
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from bayes_logbekk.results.fit import Fit
+    from bayes_logbekk.results.logbekk import LogBEKK
+
+_MOST_ROWS = 24
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=1, metavar="N", help="the seed (default: 1)")
+
+
+def fit_each(
+    model: "LogBEKK", cov: "xr.DataArray", methods: tuple[str, ...], **options: Any
+) -> dict[str, "Fit"]:
+    """One fit for each method. A warning that several of them raise is shown once."""
+    fits = {}
+    with warnings.catch_warnings(record=True) as caught:
+        for method in methods:
+            if sys.stderr.isatty():
+                print(f"Fitting by {method.upper()} ...", file=sys.stderr)
+            fits[method] = model.fit(cov, method, **options)
+    for message, category in {str(item.message): item.category for item in caught}.items():
+        warnings.warn(message, category, stacklevel=1)
+    return fits
+
+
+def _side_by_side(summaries: dict[str, "pd.DataFrame"]) -> "pd.DataFrame":
+    import pandas as pd
+
+    table = pd.DataFrame({method.upper(): s["estimate"] for method, s in summaries.items()})
+    first, last = (list(summaries.values())[k] for k in (0, -1))
+    if "sd" in last:
+        table["posterior sd"] = last["sd"]
+    table[["Hessian se", "sandwich se"]] = first[["se_hessian", "se_sandwich"]]
+    return table.assign(note=first["note"]) if first["note"].any() else table
+
+
+def _shortened(table: "pd.DataFrame", fit: "Fit") -> "pd.DataFrame":
+    """Long runs of elements give way to the diagonal and a median, or to two medians."""
+    import pandas as pd
+
+    diagonal = [f"{asset},{asset}" for asset in fit.cov["row"].values]
+    pieces = {}
+    for name, rows in table.groupby(level=0, sort=False):
+        rows = rows.droplevel(0)
+        numbers, on = rows.drop(columns="note", errors="ignore"), rows.index.isin(diagonal)
+        if len(rows) > _MOST_ROWS // 2 and on.any():
+            medians = {f"median of {(~on).sum():,} others": numbers[~on].median()}
+            if on.sum() > _MOST_ROWS // 2:
+                medians = {f"median of {on.sum()} diagonal": numbers[on].median()} | medians
+                on[:] = False
+            rows = pd.concat([rows[on], pd.DataFrame(medians).T])
+        pieces[name] = rows.fillna({"note": ""})
+    return pd.concat(pieces)
+
+
+def _text(table: "pd.DataFrame", **formats: Any) -> str:
+    plain = table.rename_axis([None] * table.index.nlevels)
+    text = plain.to_string(float_format="{:.4f}".format, na_rep="-", formatters=formats)
+    return "\n".join(line.rstrip() for line in text.splitlines())
+
+
+def _describe(fit: "Fit") -> str:
+    from bayes_logbekk.data.labels import has_dates, listing, period_label
+
+    cov, model = fit.cov, fit.model
+    time = cov["time"].values
+    span = f", {period_label(time[0])} to {period_label(time[-1])}" if has_dates(cov) else ""
+    return (
+        f"Data   {len(time):,} periods{span}; {cov.sizes['row']} assets: "
+        f"{listing(cov['row'].values, 6)}\n"
+        f"Model  {model.name or 'paper'}: {model.dynamics} dynamics, {model.noise} noise, "
+        f"{model.scale} scale, {model.tails} tails"
+    )
+
+
+def show(fits: dict[str, "Fit"], as_json: bool, every_row: bool = False) -> None:
+    """Print the estimates of all fits, and the diagnostics and corrections of the last."""
+    from bayes_logbekk.results.tables import compare_corrections
+
+    fit = list(fits.values())[-1]
+    summaries = {method: each.summary() for method, each in fits.items()}
+    diagnosis, corrections = fit.diagnose(), compare_corrections(fit)
+    if as_json:
+        print_json(
+            {
+                "model": fit.model.name,
+                "assets": fit.cov["row"].values,
+                "periods": fit.n_fitted,
+                "random_seed": fit.random_seed,
+                "loglik": {method: each.loglik for method, each in fits.items()},
+                "estimates": summaries,
+                "diagnostics": diagnosis.to_frame(),
+                "corrections": corrections,
+            }
+        )
+        return
+
+    table = _side_by_side(summaries)
+    short = table if every_row else _shortened(table, fit)
+    print(_describe(fit), "", "Estimates", _text(short), sep="\n")
+    if len(short) < len(table):
+        print("--all prints every element.")
+    logliks = ", ".join(f"{method.upper()} {each.loglik:,.2f}" for method, each in fits.items())
+    print(f"Log likelihood: {logliks}")
+    if {"ml", "map"} <= set(fits):
+        print(f"MAP differs from ML by at most {(table['ML'] - table['MAP']).abs().max():.1g}.")
+    print(f"\nDiagnostics of the {fit.method.upper()} fit", diagnosis, sep="\n")
+    formats = {"bias": "{:+.1%}", "frobenius": "{:.4g}", "parameter_variance": "{:.2g}"}
+    print("\nBias corrections, one step ahead on the fitted periods")
+    print(_text(corrections, **{name: form.format for name, form in formats.items()}))
+    legend = (
+        "bias: forecast variances against realized ones. qlike, frobenius: losses, lower is "
+        "better. parameter_variance: what the delta method takes from the posterior, the Hessian "
+        "or the sandwich. floored: how often that exceeded the total variance."
+    )
+    print(textwrap.fill(legend, 100))

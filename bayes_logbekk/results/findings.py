@@ -1,0 +1,79 @@
+"""The result of `Fit.diagnose`."""
+
+import textwrap
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+
+import pandas as pd
+
+_LEVELS = ("warning", "note", "ok")
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One check of a fit.
+
+    Attributes
+    ----------
+    topic : str
+        What was checked, such as ``"sampler"`` or ``"noise"``.
+    level : str
+        ``"warning"`` if some result should not be trusted, ``"note"``, or ``"ok"``.
+    message, remedy : str
+        What was found, and what to do. The remedy is empty if all is well.
+    figures : mapping
+        The numbers behind the message.
+    """
+
+    topic: str
+    level: str
+    message: str
+    remedy: str = ""
+    figures: Mapping[str, float] = field(default_factory=dict)
+
+
+class Diagnosis:
+    """The findings on a fit, warnings first. Print it, iterate over it, or index it by topic."""
+
+    def __init__(self, findings: list[Finding]) -> None:
+        self._findings = sorted(findings, key=lambda finding: _LEVELS.index(finding.level))
+
+    def __iter__(self) -> Iterator[Finding]:
+        return iter(self._findings)
+
+    def __len__(self) -> int:
+        return len(self._findings)
+
+    def __getitem__(self, topic: str) -> Finding:
+        for finding in self:
+            if finding.topic == topic:
+                return finding
+        raise KeyError(f"No finding on {topic!r}. There are: {', '.join(f.topic for f in self)}.")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Diagnosis) and str(self) == str(other)
+
+    @property
+    def ok(self) -> bool:
+        """Whether no finding is a warning."""
+        return all(finding.level != "warning" for finding in self)
+
+    @property
+    def verdict(self) -> str:
+        """The findings in one sentence."""
+        topics = [finding.topic for finding in self if finding.level == "warning"]
+        if not topics:
+            return f"None of {len(self)} checks raised a warning."
+        return f"{len(topics)} of {len(self)} checks raised a warning: {', '.join(topics)}."
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each finding."""
+        return pd.DataFrame([asdict(finding) for finding in self]).set_index("topic")
+
+    def __repr__(self) -> str:
+        lines = [self.verdict]
+        for finding in self:
+            remedy = f" Remedy: {finding.remedy}" if finding.remedy else ""
+            text = f"{finding.level:<8}{finding.topic}: {finding.message}{remedy}"
+            lines.append(textwrap.fill(text, 100, subsequent_indent=" " * 8))
+        return "\n".join(lines)

@@ -1,0 +1,144 @@
+"""Whether the model suits the data, judged on the fitted periods."""
+
+import numpy as np
+from scipy import special
+
+from bayes_logbekk.model.dynamics.pairs import Elementwise
+from bayes_logbekk.results.checks import half_widths
+from bayes_logbekk.results.findings import Finding
+from bayes_logbekk.results.state import State
+from bayes_logbekk.spd import Array, is_diagonal
+
+_LAGS, _LEVEL = 10, 0.01
+_STEP = 1e-6
+
+
+def _residuals(state: State) -> Array:
+    return state.history.residuals[: state.n_fitted]
+
+
+def autocorrelation(state: State) -> Finding:
+    e = _residuals(state)
+    e = e[:, e.std(axis=0) > 1e-10]
+    e, lags = e - e.mean(axis=0), min(_LAGS, len(e) // 5)
+    squares, statistic = e * e, np.zeros(e.shape[1])
+    # A portmanteau test that allows for changing variance, which real residuals have.
+    for k in range(1, lags + 1):
+        products = np.einsum("ti,ti->i", e[k:], e[:-k])
+        statistic += products**2 / np.einsum("ti,ti->i", squares[k:], squares[:-k])
+    first = np.einsum("ti,ti->i", e[1:], e[:-1]) / squares.sum(axis=0)
+    largest = float(first[np.abs(first).argmax()])
+    count = int((special.chdtrc(lags, statistic) < _LEVEL).sum())
+    figures = {"rejected": count, "elements": statistic.size, "largest_lag_1": largest}
+    numbers = (
+        f"{count} of {statistic.size} elements fail a test of {lags} lags at the 1% level, and "
+        f"the largest autocorrelation at lag 1 is {largest:.2f}"
+    )
+    if not count or special.bdtrc(count - 1, statistic.size, _LEVEL) > 0.002:
+        return Finding(
+            "autocorrelation", "ok", f"The residuals look white: {numbers}.", "", figures
+        )
+    remedy = (
+        'The "forecast" model has a fast and a slow component, and usually leaves less.'
+        if isinstance(state.parts.dynamics, Elementwise)
+        else "Check the series for breaks or seasons, and compare models in a backtest."
+    )
+    level = "warning" if abs(largest) > max(0.1, 4 / np.sqrt(len(e))) else "note"
+    message = f"The dynamics leave something to predict: {numbers}."
+    return Finding("autocorrelation", level, message, remedy, figures)
+
+
+def _sandwich_ratio(state: State) -> float:
+    """The median of sandwich over Hessian errors, on the diagonal if coefficients have one."""
+    errors, name = state.frequentist, state.parts.dynamics.required[0]
+    with np.errstate(all="ignore"):
+        ratios = errors.sandwich.errors[name] / errors.hessian.errors[name]
+    if state.parts.dims[name] == ("element",):
+        ratios = ratios[is_diagonal(state.parts.n)]
+    ratios = ratios[np.isfinite(ratios)]
+    return float(np.median(ratios)) if ratios.size else 1.0
+
+
+def noise(state: State) -> Finding:
+    e, parts, on = _residuals(state), state.parts, is_diagonal(state.parts.n)
+    inside = (np.abs(e) <= half_widths(state, 0.9)).mean(axis=0)
+    covered = float(inside[on].mean()), float(inside[~on].mean())
+    figures = {"coverage_diagonal": covered[0], "coverage_off_diagonal": covered[1]}
+    numbers = (
+        f"its 90% intervals cover {covered[0]:.0%} of the diagonal of Γ and {covered[1]:.0%} of "
+        "the rest"
+    )
+    if max(abs(share - 0.9) for share in covered) <= max(0.05, 0.9 / np.sqrt(len(e))):
+        message = f"The {parts.spec.noise} noise suits the residuals: {numbers}."
+        return Finding("noise", "ok", message, "", figures)
+    real, allowed = (
+        v[on].mean() / max(v[~on].mean(), 1e-300)
+        for v in ((e * e).mean(axis=0), parts.noise.variances(state.estimate.theta))
+    )
+    ratio = figures["sandwich_over_hessian"] = _sandwich_ratio(state)
+    message = (
+        f"The {parts.spec.noise} noise does not suit the residuals: {numbers}. Diagonal residuals "
+        f"have {real:.3g} times the variance of the others, and the model has {allowed:.3g}."
+    )
+    if ratio > 1.25:
+        which = "posterior and Hessian" if state.estimate.posterior else "Hessian"
+        message += (
+            f" So {which} intervals are too narrow: sandwich errors are {ratio:.1f} times as large."
+        )
+    richer = parts.noise.richer or parts.tails.richer
+    remedy = (
+        f"{f'Fit with {richer}, or quote' if richer else 'Quote'} the sandwich errors. Forecast "
+        "intervals resample the residuals by default, and so do not rest on the noise."
+    )
+    return Finding("noise", "warning", message, remedy, figures)
+
+
+def demeaning(state: State) -> Finding:
+    """Centring on the sample mean makes every series look less persistent than it is."""
+    parts, theta, errors = state.parts, state.estimate.mode.theta, state.frequentist
+    gain = parts.filter(theta).long_run_gain()
+
+    def effect(changes: dict[str, Array]) -> Array:
+        moved = {name: theta[name] + _STEP * change for name, change in changes.items()}
+        return (parts.filter(moved).long_run_gain() - gain) / _STEP
+
+    bias = effect(errors.demeaning_bias())
+    spread = np.sqrt((effect(errors.hessian.directions) ** 2).sum(axis=0))
+    sds = -bias / np.maximum(spread, 1e-8)
+    worst = int(sds.argmax())
+    figures = {"bias": float(bias[worst]), "standard_errors": float(sds[worst])}
+    if sds[worst] < 1:
+        message = "Centring on the sample mean biases no coefficient by as much as its error."
+        return Finding("demeaning", "ok", message, "", figures)
+    message = (
+        "Centring on the sample mean biases persistence downward, and pooling shrinks the errors "
+        f"but not this bias. At worst, a total weight on the past of {gain[worst]:.3f} is too low "
+        f"by about {-bias[worst]:.2g}, or {sds[worst]:.1f} standard errors."
+    )
+    remedy = "Widen intervals for the weights upward by that much. Only more periods shrink it."
+    return Finding("demeaning", "warning" if sds[worst] > 2 else "note", message, remedy, figures)
+
+
+def comovement(state: State) -> Finding:
+    """Pooled coefficients count each off-diagonal element as evidence of its own."""
+    parts, off = state.parts, ~is_diagonal(state.parts.n)
+    allowed = parts.noise.variance_of_sum(state.estimate.theta, off)
+    ratio = float((_residuals(state)[:, off].sum(axis=1) ** 2).mean() / allowed)
+    figures = {"variance_ratio": ratio, "too_narrow_by": float(np.sqrt(ratio))}
+    numbers = f"Their mean has {ratio:.1f} times the variance that the noise allows"
+    if ratio < 1.5 + 3 / np.sqrt(state.n_fitted):
+        message = f"Off-diagonal residuals move together no more than is modelled. {numbers}."
+        return Finding("co-movement", "ok", message, "", figures)
+    message = (
+        f"Off-diagonal residuals move together. {numbers}, so intervals for the coefficients that "
+        f"they share can be about {np.sqrt(ratio):.1f} times too narrow."
+    )
+    remedy = "Quote the sandwich errors for those coefficients. Forecasts hardly change."
+    return Finding("co-movement", "warning" if ratio > 4 else "note", message, remedy, figures)
+
+
+def model_findings(state: State) -> list[Finding]:
+    checks = [autocorrelation, noise]
+    if not state.parts.dynamics.as_printed:
+        checks += [demeaning, comovement] if state.parts.n > 2 else [demeaning]
+    return [check(state) for check in checks]

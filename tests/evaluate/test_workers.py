@@ -1,0 +1,112 @@
+import os
+import socket
+import subprocess
+import sys
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import pytest
+import xarray as xr
+from joblib.externals.loky import get_reusable_executor
+
+import bayes_logbekk as lb
+from bayes_logbekk.evaluate import workers
+from bayes_logbekk.evaluate.plan import Entry, Settings
+from bayes_logbekk.evaluate.task import Task
+
+OPTIONS = {"models": ["paper", "caw"], "refit_every": 22, "horizons": (1, 3)}
+
+
+@pytest.fixture(scope="module")
+def serial(series):
+    yield lb.backtest(series, **OPTIONS, n_jobs=1).losses
+    get_reusable_executor().shutdown(kill_workers=True)
+
+
+def test_processes_give_the_serial_result(series, serial):
+    xr.testing.assert_identical(lb.backtest(series, **OPTIONS, n_jobs=2).losses, serial)
+
+
+def test_an_executor_of_threads_gives_the_serial_result(series, serial):
+    with ThreadPoolExecutor(3) as executor:
+        result = lb.backtest(series, **OPTIONS, executor=executor)
+    xr.testing.assert_identical(result.losses, serial)
+
+
+def test_dask_gives_the_serial_result(series, serial):
+    distributed = pytest.importorskip("distributed")
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster:
+        result = lb.backtest(series, **OPTIONS, scheduler=cluster.scheduler_address)
+    xr.testing.assert_identical(result.losses, serial)
+
+
+def test_a_scheduler_that_does_not_answer_is_named(series):
+    dask = pytest.importorskip("dask")
+    with socket.socket() as closed, dask.config.set({"distributed.comm.timeouts.connect": "0.1s"}):
+        closed.bind(("127.0.0.1", 0))
+        with pytest.raises(lb.SpecError, match="Cannot reach a Dask scheduler"):
+            lb.backtest(series, "caw", scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+
+
+def test_without_dask_the_message_says_how_to_install_it(series, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(lb.SpecError, match=r'pip install "dask\[distributed\]"'):
+        lb.backtest(series, "caw", scheduler="never reached")
+
+
+def test_a_script_needs_no_main_guard(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import bayes_logbekk as lb\n"
+        "print('started')\n"
+        "result = lb.backtest(lb.example(), 'ewma', refit_every=30, n_jobs=2)\n"
+        "print(int(result.losses.count()))\n"
+    )
+    ran = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=300)
+    assert (ran.stdout.split(), ran.stderr) == (["started", str(3 * 96)], "")
+
+
+def test_workers_start_only_when_the_work_repays_them(series, monkeypatch):
+    handed_over = []
+
+    def pretend(cov, tasks, n_jobs):
+        handed_over.append(len(tasks))
+        yield from ((task, workers.run_task(cov, task)) for task in tasks)
+
+    monkeypatch.setattr(workers, "_in_processes", pretend)
+    monkeypatch.setattr(workers.joblib, "cpu_count", lambda: 4)
+    for seconds, expected in ((0.01, []), (10, [5])):
+        ticks = (seconds * tick for tick in range(100))
+        monkeypatch.setattr(workers, "perf_counter", ticks.__next__)
+        lb.backtest(series, "random-walk", refit_every=8)
+        assert handed_over == expected
+    lb.backtest(series, "random-walk", n_jobs=4)
+    assert handed_over == [5]
+
+
+def test_a_worker_that_dies_costs_only_its_own_window(series, serial):
+    class Fatal:
+        """Ends the worker that fits it, as running out of memory would."""
+
+        def _fit(self, *args, **kwargs):
+            os._exit(1)
+
+    settings = Settings(96, None, "expanding", (1,), "map", ("adaptive",), None, 0, False)
+    window = settings.windows(len(series))[0]
+    tasks = [Task(i, Entry("", m), window, settings) for i, m in enumerate(["ewma", Fatal()])]
+    errors = {task.position: out.error for task, out in workers._in_processes(series, tasks, 2)}
+    assert errors[0] is None and "died" in errors[1]
+
+
+def test_a_task_that_an_executor_loses_is_reported(series):
+    class Losing(ThreadPoolExecutor):
+        def submit(self, function, cov, task):
+            if task.window.number != 1:
+                return super().submit(function, cov, task)
+            lost = Future()
+            lost.set_exception(ConnectionError("the worker left"))
+            return lost
+
+    with Losing() as executor, pytest.warns(lb.BacktestWarning, match="the worker left"):
+        result = lb.backtest(series, "ewma", refit_every=22, executor=executor)
+    assert result.summary()["periods"].item() == 64 - 22
