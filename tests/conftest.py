@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import bayes_logbekk as lb
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -21,3 +23,15 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("the published series in ../shared are absent")
     return folder
+
+
+@pytest.fixture(scope="session")
+def example():
+    """The built-in real series: 3 assets, 240 months."""
+    return lb.example()
+
+
+@pytest.fixture(scope="session")
+def nuts_fit(example):
+    """The paper's model by NUTS, with defaults. Tests share it, so they must not add to it."""
+    return lb.LogBEKK().fit(example, random_seed=1)

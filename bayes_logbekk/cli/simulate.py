@@ -42,7 +42,8 @@ def run(args: argparse.Namespace) -> None:
         raise SpecError("--assets does not go with --fit, which has its own.")
     fit = load(args.fit) if args.fit else None
     model = fit.model if fit else LogBEKK._resolve(args.model or "paper")
-    params = (dict(fit.params) if fit else {}) | (read_toml(args.params) if args.params else {})
+    known = {str(name): value for name, value in fit.params.items()} if fit else {}
+    params = known | (read_toml(args.params) if args.params else {})
     assets = list(fit.cov["row"].values) if fit else args.assets
     cov = model.simulate(args.periods, params, assets=assets, random_seed=args.seed)
     if args.out:

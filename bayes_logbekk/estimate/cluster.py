@@ -28,7 +28,7 @@ def merge(pairs: Array, weights: Array, covariance: Array, level: float) -> Inde
     # The survival function of χ² with two degrees of freedom is exp(−x/2).
     critical = -2 * np.log(level)
     labels = np.arange(len(pairs))
-    tests = np.array([_wald(pairs, covariance, group) for group in labels])
+    tests = np.array([_wald(pairs, covariance, group) for group in range(len(pairs))])
     np.fill_diagonal(tests, np.inf)
     nearest, each = tests.argmin(axis=1), labels.copy()
     while True:

@@ -39,7 +39,7 @@ def _conjugate_gradients(product: Callable[[Array], Array], target: Array, guide
     """Solve ``product(step) = target`` roughly, with the blocks ``guide`` as the preconditioner."""
     step, residual = np.zeros_like(target), target
     direction = _times(guide, residual)
-    size = first = np.vdot(residual, direction)
+    size = first = float(np.vdot(residual, direction))
     for count in range(60):
         if size <= first * max(1e-6, min(1e-2, first)):
             break
@@ -49,7 +49,7 @@ def _conjugate_gradients(product: Callable[[Array], Array], target: Array, guide
             return step if count else direction
         step, residual = step + size / curvature * direction, residual - size / curvature * image
         guided = _times(guide, residual)
-        size, before = np.vdot(residual, guided), size
+        size, before = float(np.vdot(residual, guided)), size
         direction = guided + size / before * direction
     return step
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -39,7 +40,7 @@ def check_sample(assets: Sequence[str], sample: Sample) -> None:
     moves = np.ptp(sample.x, axis=0) > 0
     if not moves.any():
         raise DataError("Every period holds the same matrix, so there are no dynamics to estimate.")
-    if still := [assets[i] for i in np.flatnonzero(~moves[diagonal_elements(sample.n)])]:
+    if still := list(compress(assets, ~moves[diagonal_elements(sample.n)])):
         raise DataError(
             f"The variance of {', '.join(still)} is the same in every period, so it has no "
             "dynamics to estimate. Leave it out."

@@ -25,7 +25,7 @@ class Coordinates:
     def flatten(self, free: Params) -> Array:
         return np.concatenate([np.broadcast_to(free[p.name], p.size) for p in self.parameters])
 
-    def split(self, vector: Array) -> Params:
+    def split(self, vector: np.ndarray) -> Params:
         """The inverse of `flatten`. Leading axes are kept."""
         pieces = np.split(vector, self.offsets[1:-1], axis=-1)
         return {

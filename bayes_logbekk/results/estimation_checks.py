@@ -1,5 +1,7 @@
 """Whether the estimator did its job: the sampler, the optimiser, and the edges of the region."""
 
+from itertools import compress
+
 import numpy as np
 
 from bayes_logbekk.data.labels import listing
@@ -75,7 +77,7 @@ def boundary(state: State) -> Finding:
     dynamics = state.parts.dynamics
     rows, labels = rows_of(state, dynamics.required[0])
     edges = {
-        words: [labels[k] for k in np.flatnonzero(on_edge[rows])]
+        words: list(compress(labels, on_edge[rows]))
         for words, on_edge in dynamics.edges(state.estimate.theta).items()
     }
     found = [f"{words} ({listing(names, 3)})" for words, names in edges.items() if names]

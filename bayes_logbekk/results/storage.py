@@ -102,7 +102,7 @@ def _values(group: Mapping[Any, Any]) -> Params:
 
 def _rebuild(tree: xr.DataTree, spec_type: type[Spec]) -> tuple[State, xr.DataArray]:
     spec = spec_type._from_mapping(json.loads(tree.attrs["spec"]))
-    record, saved = json.loads(tree.attrs["fit"]), tree["series"]["cov"]
+    record, saved = json.loads(tree.attrs["fit"]), tree["series"].data_vars["cov"]
     cov = labelled(saved.values, saved["time"].values, saved["row"].values)
     theta, at_mode = _values(tree["estimate"].data_vars), _values(tree["mode"].data_vars)
     gamma_bar, groups = theta.pop("gamma_bar"), theta.pop("group_of", None)
