@@ -71,7 +71,7 @@ def _frame(result: Result, most_columns: float = np.inf) -> pd.DataFrame:
         frame.columns = pd.Index([_header(name) for name in result.columns], dtype=object)
         if plain:
             return frame
-        levels = index.to_frame(index=False, allow_duplicates=True)
+        levels = index.set_names(list(range(index.nlevels))).to_frame(index=False)
         levels.columns = pd.Index([as_name(name) for name in index.names], dtype=object)
         return pd.concat([levels, frame.reset_index(drop=True)], axis=1)
     dataset = result if isinstance(result, xr.Dataset) else result.to_dataset(name=_name(result))

@@ -109,19 +109,17 @@ def _outliers(values: spd.Array, names: np.ndarray, assets: list[str]) -> list[s
     logs = pd.DataFrame(np.log(spd.diagonal(values)))
     excess = (logs - logs.rolling(OUTLIER_WINDOW, center=True, min_periods=5).median()).to_numpy()
     gross = np.abs(excess) > np.log(OUTLIER)
-    found = []
-    for i in np.argsort(-gross.sum(axis=0), kind="stable")[: gross.any(axis=0).sum()]:
-        at = np.flatnonzero(gross[:, i])
-        at = at[np.argsort(-np.abs(excess[at, i]))]
-        found.append(
-            f"{counted(len(at), 'gross outlier')} in the variance of {assets[i]}, the worst "
-            f"{np.exp(excess[at[0], i]):.3g} times the median of its neighbours: "
-            f"{listing(names[at], 3)}."
-        )
-    more = len(found) - _MOST_LISTED
-    return found[:_MOST_LISTED] + [f"And gross outliers in {counted(more, 'more asset')}."] * (
-        more > 0
-    )
+    at = np.flatnonzero(gross.any(axis=1))
+    if not len(at):
+        return []
+    at = at[np.argsort(-np.abs(excess[at]).max(axis=1), kind="stable")]
+    worst = np.abs(excess[at[0]]).argmax()
+    involved = [name for name, hit in zip(assets, gross.any(axis=0), strict=True) if hit]
+    return [
+        f"{counted(len(at), 'period')} with gross outliers in the variance of "
+        f"{listing(involved)}: {listing(names[at])}. In the first of these, that of "
+        f"{assets[worst]} is {np.exp(excess[at[0], worst]):.3g} times the median of its neighbours."
+    ]
 
 
 def _repeats(values: spd.Array, names: np.ndarray) -> list[str]:

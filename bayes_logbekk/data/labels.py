@@ -71,7 +71,8 @@ def as_name(value: Any) -> str:
         return ""
     if isinstance(value, float | np.floating):
         return "" if np.isnan(value) else str(value).removesuffix(".0")
-    return period_label(value).strip()
+    # pandas would cut a label short at a NUL.
+    return period_label(value).strip().replace("\0", "\ufffd")
 
 
 def counted(number: int, noun: str) -> str:

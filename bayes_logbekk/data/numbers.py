@@ -46,7 +46,8 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     for cell in cells:
         text = cell.translate(_TO_PLAIN)
         point, comma = bool(_POINT.match(text)), bool(_COMMA.match(text))
-        votes += point - comma
+        # Some programs keep the point in 1.5e-05, whatever the locale.
+        votes += point - comma if comma or "e" not in text.lower() else 0
         open_commas |= point and comma and "," in text
     if votes == 0 and open_commas:
         return None
@@ -65,6 +66,8 @@ def parse_numbers(cells: pa.Array, mark: str) -> tuple[Array, NDArray[np.bool_]]
             pass
     for odd, plain in _PLAIN.items():
         cells = pc.replace_substring(cells, odd, plain)
+    if mark == ",":
+        cells = pc.replace_substring_regex(cells, r"^([-+]?[0-9])\.([0-9]+[eE])", r"\1,\2")
     valid = pc.match_substring_regex(cells, _PATTERNS[mark])
     missing = pc.is_in(pc.utf8_lower(cells), pa.array(sorted(MISSING), cells.type))
     digits = pc.if_else(valid, cells, None)

@@ -56,7 +56,7 @@ def observe(source: Any, request: Request) -> Observations:
     if isinstance(data, Mapping):
         data = _choose(variables.flatten(data), request)
     table = _table(data)
-    labels, columns = split_time(table)
+    table, labels, columns = split_time(table)
     key = _key(labels, columns, table)
     time = read_time(table, labels, request, fill=key is not None)
     found = (
@@ -142,7 +142,7 @@ def _is_label(column: Column) -> bool:
     if _LABEL_NAME.fullmatch(column.name):
         return column.is_whole() or column.flaw is not None
     binary = (column.numbers == 0) | (column.numbers == 1)
-    return len(binary) > 20 and bool(binary.all()) and 0 < column.numbers.mean() < 1
+    return bool(len(binary) > 20 and binary.all() and 0 < column.numbers.mean() < 1)
 
 
 def _one_measure(columns: list[Column], request: Request) -> dict[Column, str]:

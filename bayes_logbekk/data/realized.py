@@ -85,7 +85,7 @@ def realized(
             grid = clock.grid(step * shift // subsamples, opens=not returns)
             check_shape((len(grid), len(seen.assets)), "The table of returns")
             if returns:
-                moves, ends = _summed(seen, grid), grid
+                moves, ends = _summed(seen, grid)
             else:
                 moves, ends = _log_returns(seen, clock, grid, overnight)
             bounds = np.searchsorted(clock.period[ends], np.arange(len(total) + 1))
@@ -246,10 +246,13 @@ def _log_returns(
     return np.diff(levels).T[counts], grid[1:][counts]
 
 
-def _summed(seen: Observations, grid: np.ndarray) -> Array:
-    """The sum of the returns up to each grid row, since the one before."""
-    pairs = zip(seen.rows, seen.values, strict=True)
-    return np.array([np.bincount(np.searchsorted(grid, r), v, len(grid)) for r, v in pairs]).T
+def _summed(seen: Observations, grid: np.ndarray) -> tuple[Array, np.ndarray]:
+    """The sums of the returns between grid rows, (returns, n), and the row at which each ends."""
+    sums, filled = np.empty((len(seen.assets), len(grid))), np.zeros(len(grid), dtype=bool)
+    for total, rows, values in zip(sums, seen.rows, seen.values, strict=True):
+        at = np.searchsorted(grid, rows)
+        total[:], filled[at] = np.bincount(at, values, len(grid)), True
+    return sums.T[filled], grid[filled]
 
 
 def _check_enough(count: Array, seen: Observations, clock: _Clock, frequency: str) -> None:

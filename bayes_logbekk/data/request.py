@@ -79,7 +79,7 @@ _INTERNAL = (_PACKAGE, contextmanager.__code__.co_filename.removesuffix(".py"))
 def _asset_names(assets: Any) -> list[str]:
     if isinstance(assets, str | set) or not isinstance(assets, Iterable):
         raise DataError(f"assets must be a list of names, such as ['BAC', 'JPM'], not {assets!r}.")
-    names = [str(name) for name in (assets.values if hasattr(assets, "dims") else assets)]
+    names = [str(name.item() if hasattr(name, "item") else name) for name in assets]
     if not names or not all(names):
         raise DataError(f"{option('assets')} has an empty name.")
     if twice := repeated(names):

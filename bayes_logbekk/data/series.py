@@ -106,10 +106,10 @@ def _order_periods(raw: Raw, request: Request) -> None:
         raise DataError(f"The date of period {int(time.isna().argmax())} (from 0) is missing.")
     if not time.is_unique:
         again = time.duplicated()
-        where = f", first again in {place(int(again.argmax()))}" if place else ""
+        where = f", the first in {place(int(again.argmax()))}" if place else ""
         raise DataError(
-            f"Duplicate dates: {listing(time[again].unique())} appears more than once{where}. "
-            "Each period needs one matrix."
+            f"Duplicate dates{where}: {listing(time[again].unique())}. Each period needs one "
+            "matrix."
         )
     order = chronological(time)
     if order is None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -74,6 +74,15 @@ class Column:
         cells = self.cells.take(spaced(len(self.cells), 40)).tolist()
         return [text for text in map(as_name, cells) if not is_missing(text)]
 
+    def is_blank(self) -> np.ndarray:
+        """Which cells hold nothing."""
+        if self.numbers is not None and self.flaw is None:
+            return np.isnan(self.numbers)
+        labels = self.labels()
+        return (
+            labels.isna() | labels.isin(["", "NaT"]) if labels.dtype.kind == "O" else labels.isna()
+        )
+
     def is_whole(self) -> bool:
         """Whether every cell is a whole number."""
         return self.numbers is not None and is_whole(self.numbers[:9]) and is_whole(self.numbers)
@@ -96,6 +105,19 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.columns[0].cells)
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """The table of these rows, which include every flawed one."""
+        columns = [
+            replace(
+                column,
+                cells=column.cells.take(rows),
+                numbers=None if column.numbers is None else column.numbers[rows],
+                flaw=None if column.flaw is None else int(np.searchsorted(rows, column.flaw)),
+            )
+            for column in self.columns
+        ]
+        return Table(columns, lambda row: self.place(int(rows[row])))
 
     def values(self, column: Column) -> Array:
         """The numbers of a column that must hold nothing else."""
@@ -212,8 +234,10 @@ def _leads_as_time(column: Column, table: Table, fits: Callable[[int], bool] | N
 
 def split_time(
     table: Table, fits: Callable[[int], bool] | None = None
-) -> tuple[list[Column], list[Column]]:
-    """The columns that label the periods, and the others. Row numbers are in neither.
+) -> tuple[Table, list[Column], list[Column]]:
+    """The table, its columns that label the periods, and the others. Row numbers are in neither.
+
+    Rows that have neither a label nor a value are left out.
 
     ``fits`` says how many columns of numbers the caller could use. By default, any number.
     """
@@ -237,7 +261,12 @@ def split_time(
         if len(labels) == len(table) and not names.issuperset(labels):
             time = [first]
     used = {*time, *named, *([first] if leads else [])}
-    return time, [column for column in columns if column not in used]
+    if time and (blank := time[0].is_blank()).any():
+        for column in columns:
+            blank &= column.is_blank() | (column.is_counter() and column in used)
+        if blank.any() and not blank.all():
+            return split_time(table.take(np.flatnonzero(~blank)), fits)
+    return table, time, [column for column in columns if column not in used]
 
 
 def read_time(
@@ -250,7 +279,7 @@ def read_time(
     labels = column.labels()
     if column.numbers is not None and column.flaw is None:
         labels = pd.Index(column.numbers)
-    blank = labels.isna() if labels.dtype.kind != "O" else labels.isna() | labels.isin(["", "NaT"])
+    blank = column.is_blank()
     if blank.any():
         if blank[0] or not fill:
             row = int(blank.argmax())

@@ -57,7 +57,9 @@ class _Body:
             raise DataError("The table holds no numbers.")
         full = [row for row, count in zip(rows, counts, strict=True) if 2 * count > most]
         later = full[len(full) // 2 :][-20:]
-        self.width = sorted(map(len, later))[len(later) // 2]
+        lengths = sorted(map(len, later))
+        # One row alone that is longer than the rest is a slip.
+        self.width = lengths[-2] if len(lengths) > 1 else lengths[0]
         self.numeric = [
             i
             for i in range(min(self.width, 60))
@@ -161,12 +163,10 @@ def _find_header(head: list[Row]) -> tuple[list[str], int, int]:
     after = at[-1] + 1 if at else 0
     if names and after < start and is_time_name(rows[after][0]) and len(rows[after]) == 1:
         names[0], after = rows[after][0], after + 1
-    while start > after and not _is_note(rows[start - 1]):
-        if not at and not (body.dated and looks_like_date(rows[start - 1][0])):
-            break
-        start -= 1
     if at:
         start = after
+    while not at and body.dated and start and looks_like_date(rows[start - 1][0]):
+        start -= 1
     if start == len(rows):
         raise DataError("The table has a header but no rows of numbers.")
     return names, max(body.width, len(names)), filled[start][0]
@@ -218,9 +218,13 @@ def _gather(
     return pa.concat_arrays(batches), lines, [i for i in empty if lines and i < lines[-1]]
 
 
+def _is_unit(cell: str) -> bool:
+    return bool(_UNIT.fullmatch(cell)) and not is_number(cell)
+
+
 def _is_aside(row: list[str], width: int) -> bool:
-    """A rule, or a note that starts at the left edge and is no row of the table."""
-    if all(map(_RULE.fullmatch, filter(None, row))):
+    """A rule, units, or a note that starts at the left edge and is no row of the table."""
+    if all(_RULE.fullmatch(cell) or _is_unit(cell) for cell in row if cell):
         return True
     return width > 1 and bool(row[0]) and not row[0][0].isdigit() and _is_note(row)
 

@@ -27,11 +27,17 @@ def _keys(columns: list[Column], repeats: bool) -> list[Column]:
 
 def find_long(columns: list[Column], repeats: bool) -> tuple[Column, Column] | None:
     """Two columns that name the same assets, if there are any."""
+    if len(columns) < 3:
+        return None
+    if [column.name for column in columns[:2]] == ["row", "col"]:
+        return columns[0], columns[1]
     keys = _keys(columns, repeats)[:8]
     names = {key: set(key.names()[1]) - {""} for key in keys}
     for left, right in combinations(keys, 2):
-        if 2 * len(names[left] & names[right]) >= max(len(names[left]), len(names[right]), 1):
-            return (left, right) if len(columns) > 2 else None
+        shared, most = len(names[left] & names[right]), max(len(names[left]), len(names[right]), 1)
+        # Text may have a slip in it. Numbers that only overlap are values.
+        if shared == most or (2 * shared >= most and left.numbers is None):
+            return left, right
     return None
 
 
@@ -100,6 +106,12 @@ def from_long(
     i, j, assets, n = codes[::2], codes[1::2], list(names[order]), len(order)
     t, labels = _periods(time, i * n + j)
     check_size(t.max() + 1, n)
+    if t.max() > 1 and (once := np.bincount(codes) == 1).any():
+        place = table.place(int(once[codes].argmax()) // 2)
+        raise DataError(
+            f"The asset {assets[once.argmax()]!r} is named in {place} and nowhere "
+            "else. Is it misspelt?"
+        )
     if (row := _first_repeat((t * n + i) * n + j)) is not None:
         assert labels is not None
         raise DataError(
@@ -149,7 +161,7 @@ def from_stacked(
         raise DataError(f"The asset {listing(twice)} appears twice among the columns.")
     for spelling in (str, _loose):
         by_name = {spelling(column.name): column for column in matched}
-        if all(spelling(name) in by_name for name in assets):
+        if len(matched) == len(assets) and all(spelling(name) in by_name for name in assets):
             # The header comes first in the file, so it gives the order.
             names = {by_name[spelling(name)]: name for name in assets}
             order = [names[column] for column in matched]
@@ -157,7 +169,7 @@ def from_stacked(
             break
     else:
         if len(matched) != len(assets):
-            absent = [name for name in assets if _loose(name) not in by_name]
+            absent = sorted(set(assets) - {column.name for column in matched})
             raise DataError(f"There are rows for {listing(absent)}, but no column.")
     others = [column.title for column in columns if column is not key and column not in matched]
     request.leave_out(others, "no row has that name")

@@ -54,7 +54,11 @@ def _spellings(names: list[str]) -> Iterator[dict[int, str]]:
     yield plain
     if marked:
         yield plain | marked
-    for pattern in (r"([^\W\d_]+[\W_]?)(.+?)[)\]]?", r"(?=.*([\W_][^\W_]+)$)(.+)\1"):
+    for pattern in (
+        r"([^\W\d_]+[\W_]?)(.+?)[)\]]?",
+        r"([^\W_]+[\W_])(.+)",
+        r"(?=.*([\W_][^\W_]+)$)(.+)\1",
+    ):
         matches = {i: m for i, name in plain.items() if (m := re.fullmatch(pattern, name))}
         for affix, count in Counter(m[1] for m in matches.values()).most_common(1):
             if count > 2:
@@ -76,7 +80,7 @@ def _readings(bodies: dict[int, str], separator: str) -> Iterator[Pairs]:
     splits = {i: list(_splits(body, separator)) for i, body in bodies.items()}
     doubled = {left for ways in splits.values() for left, right in ways if left == right}
     for known in (doubled, doubled | set(bodies.values())):
-        pairs = {}
+        pairs: dict[int, tuple[str, str]] = {}
         for i, ways in splits.items():
             ways = [(left, right) for left, right in ways if left in known and right in known]
             if ways := [way for way in ways if way[0] == way[1]] or ways:

@@ -35,7 +35,7 @@ def as_floats(data: Any, what: str = "The array") -> Array:
     """``data`` as an array of doubles, with NaN where it is masked, and no copy if it is one."""
     check_shape(getattr(data, "shape", ()), what)
     if isinstance(data, np.ma.MaskedArray) and data.dtype.kind in "iuf":
-        return data.astype(np.float64).filled(np.nan)
+        return np.ma.filled(data.astype(np.float64), np.nan)
     try:
         array = np.asarray(data)
         if array.dtype.kind in "iufO":

@@ -26,8 +26,7 @@ def from_table(table: Table, request: Request) -> Raw:
     layout = None if request.layout == "time-first" else request.layout
     if layout == "time-last" or (layout is None and _has_dates_across(table)):
         return _from_columns(table, request)
-    table = _without_blank_rows(table)
-    labels, columns = split_time(table, lambda width: fits(width) or layout == "stacked")
+    table, labels, columns = split_time(table, lambda width: fits(width) or layout == "stacked")
     repeats = bool(labels) and len(labels[0].names()[1]) < len(table) / 1.4
     if not labels and len(columns) > 2 and all(c.is_whole() for c in columns[:2]):
         # A long or stacked table of nothing but numbers.
@@ -61,27 +60,6 @@ def from_table(table: Table, request: Request) -> Raw:
     return raw
 
 
-def _without_blank_rows(table: Table) -> Table:
-    """The table without rows that have neither a date nor a value, if its rows are dated."""
-    first = table.columns[0]
-    if first.numbers is not None:
-        return table
-    labels = first.labels()
-    blank = labels.isna() | labels.isin([""])
-    for column in table.columns[1:] if blank.any() else ():
-        blank &= np.isnan(column.numbers) if column.numbers is not None else column.labels().isna()
-    if not blank.any() or blank.all() or any(c.flaw is not None for c in table.columns):
-        return table
-    kept = np.flatnonzero(~blank)
-    columns = [
-        Column(
-            c.name, c.position, c.cells.take(kept), None if c.numbers is None else c.numbers[kept]
-        )
-        for c in table.columns
-    ]
-    return Table(columns, lambda row: table.place(int(kept[row])))
-
-
 def _elements(table: Table, columns: list[Column], request: Request) -> list[Column]:
     """The columns that hold the elements, in their order."""
     matches = {c: match for c in columns if (match := _NUMBERED.fullmatch(c.name))}
@@ -106,7 +84,8 @@ def _elements(table: Table, columns: list[Column], request: Request) -> list[Col
         raise DataError("The table has no columns of numbers.")
     for column in numeric:
         table.values(column)
-    request.leave_out([c.title for c in columns if c not in set(numeric)], "not numbers")
+    kept = set(numeric)
+    request.leave_out([c.title for c in columns if c not in kept], "not numbers")
     return numeric
 
 

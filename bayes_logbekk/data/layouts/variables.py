@@ -20,7 +20,7 @@ def is_matrix(value: Any) -> bool:
     """Whether ``value`` is one square matrix."""
     if isinstance(value, list | tuple):
         return all(isinstance(row, list | tuple) and len(row) == len(value) for row in value)
-    shape = getattr(value, "shape", ())
+    shape: Any = getattr(value, "shape", ())
     return len(shape) == 2 and shape[0] == shape[1]
 
 
@@ -36,24 +36,23 @@ def is_series_of_matrices(data: Mapping[Any, Any]) -> bool:
 
 def flatten(data: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
     """The variables by name. Those inside a struct or a list are named ``outer.inner``."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in data.items():
         name = f"{prefix}{key}"
-        if (
-            isinstance(value, list)
-            and value
-            and all(np.ndim(v) > 1 for v in value[:2] if hasattr(v, "ndim"))
-        ):
-            shapes = {getattr(item, "shape", None) for item in value}
-            if None not in shapes and not all(map(is_matrix, value)) and shapes != {(1, 1)}:
-                value = {i + 1: item for i, item in enumerate(value)}
-                flat |= flatten(value, f"{name}.")
-                continue
-        if type(value) is dict and value and not is_series_of_matrices(value):
+        if _is_mixed_list(value):
+            flat |= flatten(dict(enumerate(value, 1)), f"{name}.")
+        elif type(value) is dict and value and not is_series_of_matrices(value):
             flat |= flatten(value, f"{name}.")
         elif value is not None:
             flat[name] = value
     return flat
+
+
+def _is_mixed_list(value: Any) -> bool:
+    """Whether this is a list of separate variables, rather than of periods or of labels."""
+    if not isinstance(value, list):
+        return False
+    return any(getattr(item, "ndim", 0) > 1 and not is_matrix(item) for item in value)
 
 
 def _is_large(value: Any) -> bool:
@@ -62,7 +61,7 @@ def _is_large(value: Any) -> bool:
         return True
     if isinstance(value, list):
         return bool(value) and getattr(value[0], "size", 0) > 1
-    shape = getattr(value, "shape", ())
+    shape: Any = getattr(value, "shape", ())
     return len(shape) > 1 and value.dtype.kind in "iufc" and (len(shape) > 2 or shape[1] > 1)
 
 
