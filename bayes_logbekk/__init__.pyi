@@ -14,6 +14,16 @@ from .evaluate.backtest import backtest as backtest
 from .evaluate.compare import compare as compare
 from .evaluate.result import Backtest as Backtest
 from .model.priors import Prior as Prior
+from .report.coefficients import plot_coefficients as plot_coefficients
+from .report.coefficients import plot_groups as plot_groups
+from .report.fan import plot_forecast as plot_forecast
+from .report.fitted import plot_corrections as plot_corrections
+from .report.fitted import plot_fitted as plot_fitted
+from .report.losses import plot_losses as plot_losses
+from .report.page import write_report as write_report
+from .report.posterior import plot_posterior as plot_posterior
+from .report.residuals import plot_residuals as plot_residuals
+from .report.sampler import plot_sampler as plot_sampler
 from .results.findings import Diagnosis as Diagnosis
 from .results.findings import Finding as Finding
 from .results.fit import Fit as Fit
