@@ -90,7 +90,7 @@ def rank(scores: dict[str, Array], split: int) -> pd.DataFrame:
             n_data_points=periods,
             scale="log",
             warning=False,
-            good_k=None,
+            good_k=np.nan,
             elpd_i=xr.DataArray(np.maximum(score - best_of_period, NEGLIGIBLE)),
             forecast_horizon=1,
             min_observations=split,

@@ -11,6 +11,7 @@ from bayes_logbekk.data.labels import counted
 from bayes_logbekk.errors import DataError, SpecError, choose
 from bayes_logbekk.evaluate.baselines import BASELINES
 from bayes_logbekk.evaluate.split import training_periods
+from bayes_logbekk.forecast.corrections import CORRECTIONS, check_horizon
 
 if TYPE_CHECKING:
     from bayes_logbekk.results.logbekk import LogBEKK
@@ -93,11 +94,7 @@ def check_settings(
     keep_forecasts: Any,
 ) -> Settings:
     """The arguments of `backtest`, for a series of ``total`` periods."""
-    names = _several("corrections", corrections)
-    if names != ["adaptive"]:
-        from bayes_logbekk.forecast.corrections import CORRECTIONS
-
-        names = [choose("correction", name, CORRECTIONS) for name in names]
+    names = [choose("correction", c, CORRECTIONS) for c in _several("corrections", corrections)]
     steps = {whole_number("A horizon", h) for h in _several("horizons", horizons)}
     settings = Settings(
         train=training_periods(train, total),
@@ -125,13 +122,12 @@ def check_settings(
 
 
 def model_label(model: "LogBEKK") -> str:
-    """The name of a named model, or else its parts."""
+    """The model's own name, or that of the named model that it equals, or else its parts."""
     from bayes_logbekk.model.named import names
     from bayes_logbekk.results.logbekk import LogBEKK
 
-    text = model._to_json()
-    known = (name for name in names() if LogBEKK.named(name)._to_json() == text)
-    return next(known, repr(model))
+    known = (name for name in names() if LogBEKK.named(name) == model)
+    return model.name or next(known, f"{model.dynamics}-{model.noise}-{model.tails}")
 
 
 def _entry(item: Any, label: str | None) -> Entry:
@@ -144,13 +140,35 @@ def _entry(item: Any, label: str | None) -> Entry:
     if isinstance(item, LogBEKK):
         return Entry(label or model_label(item), item)
     is_text = isinstance(item, str | os.PathLike)
-    if not is_text or not (item in names() or Path(item).suffix == ".toml" or Path(item).is_file()):
+    is_file = is_text and (Path(item).suffix.lower() == ".toml" or Path(item).is_file())
+    if not is_file and not (is_text and item in names()):
         shown = repr(str(item)) if is_text else f"of type {type(item).__name__}"
         raise SpecError(
             f"Unknown model {shown}. Valid choices: {', '.join([*names(), *BASELINES])}, "
             "the path of a TOML spec, or a LogBEKK."
         )
-    return Entry(label or Path(item).stem, LogBEKK._resolve(item))
+    model = LogBEKK._resolve(item)
+    return Entry(label or model_label(model), model)
+
+
+def _check_entry(entry: Entry, settings: Settings) -> None:
+    """Refuse now what would fail in the first window, perhaps after long fits of the others."""
+    horizon = max(settings.horizons)
+    if isinstance(entry.model, str):
+        needed = BASELINES[entry.model].needs(horizon)
+    else:
+        from bayes_logbekk.estimate.run import MIN_PERIODS
+
+        entry.model._check_method(settings.method)
+        needed = MIN_PERIODS
+    if needed > settings.train:
+        raise DataError(
+            f"{entry.label} needs {needed} periods to fit on at horizon {horizon}, but has "
+            f"{settings.train}. Raise train, or leave this model out."
+        )
+    if not isinstance(entry.model, str):
+        for correction in settings.corrections:
+            check_horizon(correction, horizon, settings.train)
 
 
 def check_models(models: Any, settings: Settings) -> list[Entry]:
@@ -162,18 +180,11 @@ def check_models(models: Any, settings: Settings) -> list[Entry]:
     labels = [label for entry in entries for label in settings.labels(entry)]
     if twice := next((label for label in labels if labels.count(label) > 1), None):
         raise SpecError(
-            f"Two models are labelled {twice!r}. Give each once, or label them yourself: "
-            "models={'first': ..., 'second': ...}."
+            f"Two models are labelled {twice!r}. Give each once, give each spec a name of its "
+            "own, or label them yourself: models={'first': ..., 'second': ...}."
         )
-    horizon = max(settings.horizons)
     for entry in entries:
-        if not isinstance(entry.model, str):
-            entry.model._check_method(settings.method)
-        elif (needed := BASELINES[entry.model].needs(horizon)) > settings.train:
-            raise DataError(
-                f"{entry.model} needs {needed} periods to fit on at horizon {horizon}, but has "
-                f"{settings.train}. Raise train, or leave this model out."
-            )
+        _check_entry(entry, settings)
     if settings.ci_prob is not None and all(isinstance(entry.model, str) for entry in entries):
         raise SpecError(
             "ci_prob (--ci-prob) asks for the coverage of intervals, but the baselines give "

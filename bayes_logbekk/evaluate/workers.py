@@ -102,8 +102,8 @@ def _on_dask(cov: xr.DataArray, address: str) -> Iterator[Runner]:
         from distributed import Client
     except ImportError:
         raise SpecError(
-            "scheduler= (--scheduler) needs Dask, which is not installed. Install it with: "
-            'pip install "dask[distributed]"'
+            "scheduler= (--scheduler) needs Dask, which is not installed. Install this "
+            'package with its extra "dask", or run: pip install "dask[distributed]"'
         ) from None
     try:
         client = Client(address, set_as_default=False)

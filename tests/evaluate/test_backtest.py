@@ -22,7 +22,7 @@ def test_time_is_the_period_that_was_forecast(series, refit_every):
         assert_array_equal(result.forecasts.sel(horizon=horizon)[0], expected)
         squares = ((expected - series) ** 2).sum(["row", "col"], skipna=False)
         assert_allclose(result.losses.sel(loss="frobenius", horizon=horizon)[0], squares)
-    assert result.summary()["periods"].tolist() == [63, 60]
+    assert result.losses[0, 0].count("time").values.tolist() == [63, 60]
 
 
 @pytest.mark.parametrize(("window", "start"), [("expanding", 0), ("rolling", 40)])
@@ -74,7 +74,8 @@ def test_progress_goes_to_standard_error(series, capsys, monkeypatch):
         ({"train": 160}, lb.DataError, "nothing to forecast"),
         ({"train": 0.001}, lb.DataError, "nothing to fit on"),
         ({"train": 30, "models": "log-har-drd"}, lb.DataError, "needs 32 periods"),
-        ({"horizons": 0}, lb.SpecError, "1 or more"),
+        ({"train": 15, "models": ["caw", "paper"]}, lb.DataError, "paper needs 20 periods"),
+        ({"horizons": 0}, lb.SpecError, "at least 1"),
         ({"horizons": []}, lb.SpecError, "empty"),
         ({"horizons": 65}, lb.DataError, "64 periods held out"),
         ({"refit_every": 2.5}, lb.SpecError, "whole number"),

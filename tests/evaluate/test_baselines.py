@@ -7,7 +7,8 @@ from scipy.optimize import approx_fprime, minimize, minimize_scalar
 
 import bayes_logbekk as lb
 from bayes_logbekk import spd
-from bayes_logbekk.evaluate import baselines, losses
+from bayes_logbekk.evaluate import baselines
+from bayes_logbekk.forecast import losses
 
 TRAIN = 100
 ORIGINS = np.arange(TRAIN, 150)

@@ -13,8 +13,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")
 
 
 def fit_both(cov):
-    models = (lb.LogBEKK.named(name) for name in ("paper", "forecast"))
-    return [model.fit(cov, method="map", random_seed=1) for model in models]
+    models = (lb.LogBEKK.named(name) for name in ("paper", "scalar"))
+    return [model.fit(cov, method="ml") for model in models]
 
 
 @pytest.fixture(scope="module")
@@ -44,6 +44,14 @@ def test_fits_of_the_whole_series_are_fitted_again_on_its_start(series, updated)
     assert table["periods"].to_dict() == {"a": 40, "b": 40}
 
 
+@pytest.mark.slow
+def test_a_posterior_scores_about_as_its_mode_does(example, nuts_fit):
+    modes = [lb.LogBEKK.named(name).fit(example, method="map") for name in ("paper", "forecast")]
+    table = lb.compare([nuts_fit, *modes])
+    assert set(table.index) == {"paper (nuts)", "paper (map)", "forecast"}
+    assert abs(table["elpd"]["paper (nuts)"] - table["elpd"]["paper (map)"]) < table["se"].min()
+
+
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_stacking_holds_at_the_scores_of_a_hundred_assets():
     first, second = np.random.default_rng(0).normal([[0.3], [0]], size=(2, 200))
@@ -71,8 +79,8 @@ def test_what_cannot_be_compared_is_refused(series, updated):
     with pytest.raises(lb.SpecError, match="Label them yourself"):
         lb.compare([paper, paper])
     with pytest.raises(lb.DataError, match="in units"):
-        lb.compare({"a": paper, "b": paper.model.fit(series * 100, method="map")})
+        lb.compare({"a": paper, "b": paper.model.fit(series * 100, method="ml")})
     with pytest.raises(lb.DataError, match="shapes"):
-        lb.compare({"a": paper, "b": paper.model.fit(series[1:], method="map")})
+        lb.compare({"a": paper, "b": paper.model.fit(series[1:], method="ml")})
     with pytest.raises(lb.DataError, match="Only 5 periods"):
         lb.compare(updated, train=155)

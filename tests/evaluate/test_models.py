@@ -12,6 +12,8 @@ import bayes_logbekk as lb
 from bayes_logbekk import spd
 from bayes_logbekk.evaluate.baselines import BASELINES
 from bayes_logbekk.forecast.corrections import CORRECTIONS
+from bayes_logbekk.model import compiled
+from bayes_logbekk.model.named import names
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")
 
@@ -22,7 +24,7 @@ def test_changing_the_future_leaves_the_forecasts_of_the_past(series):
     before, after = (
         lb.backtest(
             cov,
-            ["paper", "clustered", "forecast", *BASELINES],
+            [*names(), *BASELINES],
             train=100,
             refit_every=30,
             horizons=(1, 4),
@@ -41,13 +43,31 @@ def test_changing_the_future_leaves_the_forecasts_of_the_past(series):
         assert (new[:, first_moved] != old[:, first_moved]).any(axis=(1, 2)).all()
 
 
+def test_changing_the_future_leaves_the_intervals_of_the_past(series):
+    changed = series.copy()
+    changed[150:] *= 50
+    options = {"train": 140, "horizons": (1, 3), "method": "ml", "ci_prob": 0.5}
+    before, after = (lb.backtest(cov, "paper", **options).coverage for cov in (series, changed))
+    assert_array_equal(after[..., :10], before[..., :10])
+    assert (after[..., 10] == 0).all()
+
+
+def test_refits_share_one_graph(series, monkeypatch):
+    build, built = compiled._natural, []
+    monkeypatch.setattr(compiled, "_functions", type(compiled._functions)())
+    monkeypatch.setattr(compiled, "_natural", lambda *args: built.append(1) or build(*args))
+    assert lb.backtest(series, "scalar", refit_every=16, n_jobs=1).failures.empty
+    assert len(built) == 1
+
+
 def test_the_paper_matches_a_separate_implementation(shared):
     expected = json.loads((shared / "expected" / "bacjpm2.json").read_text())["holdout"]["qlike"]
     cov = lb.read(shared / "data" / "bacjpm2.mat")
-    names = [name for name in expected if name in CORRECTIONS]
-    losses = lb.backtest(cov, "paper", corrections=names).losses.sel(loss="qlike", horizon=1)
-    assert losses["model"].values.tolist() == [f"paper/{name}" for name in names]
-    assert_allclose(losses.mean("time"), [expected[name] for name in names], rtol=1e-4)
+    known = [name for name in expected if name in CORRECTIONS]
+    result = lb.backtest(cov, "paper", method="ml", corrections=known)
+    losses = result.losses.sel(loss="qlike", horizon=1)
+    assert losses["model"].values.tolist() == [f"paper/{name}" for name in known]
+    assert_allclose(losses.mean("time"), [expected[name] for name in known], rtol=1e-4)
 
 
 def test_a_warm_refit_forecasts_as_a_fit_of_its_own_does(series):
@@ -70,28 +90,39 @@ def test_a_warm_refit_forecasts_as_a_fit_of_its_own_does(series):
 def test_models_come_as_names_files_and_objects(series, tmp_path):
     spec = tmp_path / "mine.toml"
     spec.write_text('dynamics = "diagonal"')
-    losses = lb.backtest(series, [spec, lb.LogBEKK(), "caw"]).losses
-    assert losses["model"].values.tolist() == ["mine", "paper", "caw"]
-    named = lb.backtest(series, {"a": "paper", "b": str(spec)}).losses
+    models = [spec, lb.LogBEKK(), lb.LogBEKK(name="ours"), lb.LogBEKK(noise="block"), "caw"]
+    losses = lb.backtest(series, models, method="ml").losses
+    labels = ["mine", "paper", "ours", "diagonal-block-normal", "caw"]
+    assert losses["model"].values.tolist() == labels
+    named = lb.backtest(series, {"a": "paper", "b": str(spec)}, method="ml").losses
     assert_array_equal(losses[:2], named)
 
 
 def test_coverage_is_that_of_the_forecast_intervals(series):
-    options = {"models": ["forecast", "caw"], "train": 110, "horizons": (1, 3)}
-    result = lb.backtest(series, **options, ci_prob=0.5)
-    assert result.coverage["model"].values.tolist() == ["forecast"]
+    options = {"train": 140, "horizons": (1, 3), "method": "ml", "random_seed": 4}
+    result = lb.backtest(series, ["paper", "caw"], **options, ci_prob=0.5)
+    assert result.coverage["model"].values.tolist() == ["paper"]
     assert_array_equal(result.coverage.isnull(), result.losses[:1, 0].isnull())
-    fit = lb.LogBEKK.named("forecast").fit(series[:110], method="map", random_seed=0)
+    fit = lb.LogBEKK().fit(series[:140], method="ml")
     inside = []
-    for origin in range(111, 131):
-        interval = fit.update(series[110:origin]).forecast(3, ci_prob=0.5, random_seed=1)
+    for origin in range(141, 158):
+        interval = fit.update(series[140:origin]).forecast(3, ci_prob=0.5, random_seed=4)
         lower, upper = (spd.diagonal(interval[end].values[2]) for end in ("lower", "upper"))
         variances = spd.diagonal(series.values[origin + 2])
         inside.append(np.mean((lower <= variances) & (variances <= upper)))
-    # The two sets of paths differ, so a variance at the very edge can fall on either side.
-    assert np.abs(result.coverage.values[0, 1, 3:23] - inside).mean() < 0.07
+    assert_array_equal(result.coverage.values[0, 1, 3:], inside)
     summary = result.summary()["coverage"]
-    assert summary["forecast"].between(0.35, 0.65).all() and summary["caw"].isna().all()
+    assert summary["paper"].between(0.25, 0.75).all() and summary["caw"].isna().all()
+
+
+def test_a_window_that_a_model_cannot_fit_costs_no_other(series):
+    halted = series.copy()
+    halted[40:80] = series.values[40]
+    options = {"train": 40, "refit_every": 40, "window": "rolling", "method": "ml"}
+    with pytest.warns(lb.BacktestWarning, match="paper failed.* 1 of 3 windows.*same matrix"):
+        result = lb.backtest(halted, ["paper", "random-walk"], **options)
+    assert result.failures["first"].tolist() == [series["time"].values[80]]
+    assert result.losses.sel(loss="qlike").count("time").values.tolist() == [[80], [120]]
 
 
 def test_a_resumed_run_has_the_same_warm_start_and_warnings(series, tmp_path, monkeypatch):
@@ -121,6 +152,7 @@ def test_a_resumed_run_has_the_same_warm_start_and_warnings(series, tmp_path, mo
         ({"models": "absent.toml"}, "absent.toml"),
         ({"models": "hierarchical", "method": "ml"}, "map, nuts"),
         ({"corrections": "best"}, "smearing"),
+        ({"models": ["caw", "paper"], "horizons": 50}, "too long for the adaptive correction"),
     ],
 )
 def test_models_that_cannot_run_are_refused_at_once(series, options, message):

@@ -3,6 +3,7 @@ import socket
 import subprocess
 import sys
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 
 import pytest
 import xarray as xr
@@ -12,32 +13,53 @@ import bayes_logbekk as lb
 from bayes_logbekk.evaluate import workers
 from bayes_logbekk.evaluate.plan import Entry, Settings
 from bayes_logbekk.evaluate.task import Task
+from bayes_logbekk.model.named import names
 
-OPTIONS = {"models": ["paper", "caw"], "refit_every": 22, "horizons": (1, 3)}
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")
+
+# By ML the paper's model needs no PyMC, which would take most of a new worker's time.
+RUNS = [
+    pytest.param({"models": ["paper", "caw"], "method": "ml"}, id="ml"),
+    pytest.param({"models": names(), "ci_prob": 0.9}, id="map", marks=pytest.mark.slow),
+    pytest.param({"models": "paper", "method": "nuts"}, id="nuts", marks=pytest.mark.slow),
+]
 
 
-@pytest.fixture(scope="module")
-def serial(series):
-    yield lb.backtest(series, **OPTIONS, n_jobs=1).losses
+@pytest.fixture(scope="module", autouse=True)
+def end_workers():
+    yield
     get_reusable_executor().shutdown(kill_workers=True)
 
 
-def test_processes_give_the_serial_result(series, serial):
-    xr.testing.assert_identical(lb.backtest(series, **OPTIONS, n_jobs=2).losses, serial)
+@pytest.fixture(scope="module", params=RUNS)
+def check_equals_serial(request, series):
+    run = partial(lb.backtest, series, refit_every=22, horizons=(1, 3), **request.param)
+    serial = run(n_jobs=1)
+
+    def check(**place):
+        result = run(**place)
+        assert result.failures.empty
+        xr.testing.assert_identical(result.losses, serial.losses)
+        if serial.coverage is not None:
+            xr.testing.assert_identical(result.coverage, serial.coverage)
+
+    return check
 
 
-def test_an_executor_of_threads_gives_the_serial_result(series, serial):
+def test_processes_give_the_serial_result(check_equals_serial):
+    check_equals_serial(n_jobs=2)
+
+
+def test_an_executor_of_threads_gives_the_serial_result(check_equals_serial):
     with ThreadPoolExecutor(3) as executor:
-        result = lb.backtest(series, **OPTIONS, executor=executor)
-    xr.testing.assert_identical(result.losses, serial)
+        check_equals_serial(executor=executor)
 
 
-def test_dask_gives_the_serial_result(series, serial):
+def test_dask_gives_the_serial_result(check_equals_serial):
     distributed = pytest.importorskip("distributed")
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster:
-        result = lb.backtest(series, **OPTIONS, scheduler=cluster.scheduler_address)
-    xr.testing.assert_identical(result.losses, serial)
+        check_equals_serial(scheduler=cluster.scheduler_address)
 
 
 def test_a_scheduler_that_does_not_answer_is_named(series):
@@ -50,7 +72,7 @@ def test_a_scheduler_that_does_not_answer_is_named(series):
 
 def test_without_dask_the_message_says_how_to_install_it(series, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(lb.SpecError, match=r'pip install "dask\[distributed\]"'):
+    with pytest.raises(lb.SpecError, match=r'extra "dask".*pip install "dask\[distributed\]"'):
         lb.backtest(series, "caw", scheduler="never reached")
 
 
@@ -84,7 +106,7 @@ def test_workers_start_only_when_the_work_repays_them(series, monkeypatch):
     assert handed_over == [5]
 
 
-def test_a_worker_that_dies_costs_only_its_own_window(series, serial):
+def test_a_worker_that_dies_costs_only_its_own_window(series):
     class Fatal:
         """Ends the worker that fits it, as running out of memory would."""
 
