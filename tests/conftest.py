@@ -1,3 +1,4 @@
+import functools
 from pathlib import Path
 
 import pytest
@@ -35,3 +36,19 @@ def example():
 def nuts_fit(example):
     """The paper's model by NUTS, with defaults. Tests share it, so they must not add to it."""
     return lb.LogBEKK().fit(example, random_seed=1)
+
+
+@pytest.fixture(scope="session")
+def ml_fit(example):
+    return lb.LogBEKK().fit(example, "ml")
+
+
+@pytest.fixture(scope="session")
+def published(shared):
+    """Read a published series by name, once."""
+
+    @functools.cache
+    def read(name):
+        return lb.read(next((shared / "data").glob(f"{name}.*")))
+
+    return read

@@ -113,11 +113,13 @@ def _transformed(engine: Engine, arrays: Params) -> _Function:
     return _Function(numba.njit(nogil=True, cache=True)(inner), arguments)
 
 
-def _function(engine: Engine, kind: str, build: Callable[[], _Function]) -> _Function:
+def _function(
+    engine: Engine, arrays: Params, kind: str, build: Callable[[], _Function]
+) -> _Function:
     parts = engine.parts
     groups = parts.dynamics.groups
     spec = replace(parts.spec, sampling={})
-    key = kind, type(engine), spec, parts.n, None if groups is None else groups.tobytes()
+    key = kind, tuple(arrays), spec, parts.n, None if groups is None else groups.tobytes()
     if key not in _functions:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="pytensor|numba")
@@ -131,9 +133,13 @@ def _function(engine: Engine, kind: str, build: Callable[[], _Function]) -> _Fun
 def objective(engine: Engine, arrays: Params, with_prior: bool) -> Density:
     """What MAP maximises, or with no prior ML, as a function of the free variables."""
     kind = "posterior" if with_prior else "likelihood"
-    return _function(engine, kind, lambda: _natural(engine, arrays, with_prior)).bind(arrays)
+    return _function(engine, arrays, kind, lambda: _natural(engine, arrays, with_prior)).bind(
+        arrays
+    )
 
 
 def log_posterior(engine: Engine, arrays: Params) -> Density:
     """The density that NUTS samples, of the free variables mapped to the real line."""
-    return _function(engine, "transformed", lambda: _transformed(engine, arrays)).bind(arrays)
+    return _function(engine, arrays, "transformed", lambda: _transformed(engine, arrays)).bind(
+        arrays
+    )

@@ -80,6 +80,8 @@ def log_likelihood(state: State, time: np.ndarray) -> xr.Dataset:
     sample = state.fitted_sample
     check_size("The log likelihood", places.size * sample.periods, "Sample fewer draws.")
     values = state.log_likelihoods(state.estimate.at(places), sample).reshape(chains, each.size, -1)
+    # The first period's forecast is γ̄ in every draw, and ArviZ's loo refuses values that all tie.
+    values[..., 0] += 1e-9 * np.linspace(-1, 1, places.size).reshape(chains, -1)
     variables = {"gamma": ((*SAMPLE_DIMS, "time"), values)}
     return with_labels(state.parts, variables, time=time[: sample.periods])
 

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+import bayes_logbekk as lb
+from bayes_logbekk import spd
+
+PAIR = {"a": 0.2, "b": 0.7}
+
+
+def test_a_true_model_passes():
+    model = lb.LogBEKK(noise="block")
+    diagnosis = model.fit(model.simulate(1500, PAIR, random_seed=0), "ml").diagnose()
+    assert {finding.level for finding in diagnosis} == {"ok"}
+    assert diagnosis["noise"].figures["coverage_diagonal"] == pytest.approx(0.9, abs=0.015)
+
+
+def test_the_papers_noise_fails_on_real_data_and_each_warning_has_a_remedy(nuts_fit):
+    diagnosis = nuts_fit.diagnose()
+    assert not diagnosis.ok
+    assert "too narrow" in diagnosis["noise"].message
+    assert 'noise="block"' in diagnosis["noise"].remedy
+    assert all(finding.remedy for finding in diagnosis if finding.level != "ok")
+    assert diagnosis.to_frame()["level"][["mixing", "divergences", "energy"]].eq("ok").all()
+
+
+def test_wrong_dynamics_leave_autocorrelation():
+    cov = lb.LogBEKK().simulate(1000, {"a": [0.85, 0, 0.02], "b": [0, 0, 0.9]}, random_seed=0)
+    assert lb.LogBEKK("scalar").fit(cov, "ml").diagnose()["autocorrelation"].level == "warning"
+
+
+def test_a_common_shock_off_the_diagonal_is_measured():
+    model = lb.LogBEKK("scalar", "block")
+    gamma = spd.logm(model.simulate(2000, {"a": 0.05, "b": 0.5}, assets=5, random_seed=0).values)
+    gamma += np.random.default_rng(0).normal(0, 0.2, (2000, 1, 1)) * (1 - np.eye(5))
+    finding = model.fit(spd.expm(gamma), "ml").diagnose()["co-movement"]
+    # Ten elements with a correlation of one half.
+    assert finding.figures["variance_ratio"] == pytest.approx(5.5, rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")
+def test_the_bias_from_demeaning_against_a_known_truth():
+    model = lb.LogBEKK("scalar", "block")
+    fit = model.fit(model.simulate(300, PAIR, assets=40, random_seed=0), "ml")
+    finding, gain = fit.diagnose()["demeaning"], float(fit.a[0, 0] / (1 - fit.b[0, 0]))
+    assert finding.level == "warning"
+    assert finding.figures["bias"] == pytest.approx(gain - 2 / 3, rel=0.35)
+
+
+def test_dropped_periods_are_on_record(example, tmp_path):
+    broken = example.copy()
+    broken[7] = 1.0
+    with pytest.warns(lb.DataWarning):
+        cov = lb.read(broken, bad_periods="drop")
+    lb.LogBEKK().fit(cov, "ml").save(tmp_path / "fit.nc")
+    assert "1999-08-31" in lb.load(tmp_path / "fit.nc").diagnose()["data"].message
