@@ -7,14 +7,30 @@ from bayes_logbekk.cli.output import print_json
 from bayes_logbekk.cli.reading import add_reading_options, name_list, read_file
 
 
-def share_or_count(text: str) -> float:
-    """``0.6`` or ``1500``."""
-    return int(text) if text.isdecimal() else float(text)
+def _share_or_count(text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        message = f"give a share such as 0.6, or a number of periods such as 1500, not {text!r}"
+        raise argparse.ArgumentTypeError(message) from None
+    return int(number) if number.is_integer() else number
 
 
-def steps(text: str) -> list[int]:
-    """``1,5,22``."""
-    return [int(item) for item in name_list(text)]
+def _names(text: str) -> list[str]:
+    # The shell splits "caw, ewma" after the comma.
+    return [name for name in name_list(text) if name]
+
+
+def _steps(text: str) -> list[int]:
+    try:
+        return [int(item) for item in _names(text)]
+    except ValueError:
+        message = f"give whole numbers of steps, such as 1 5 22, not {text!r}"
+        raise argparse.ArgumentTypeError(message) from None
+
+
+def _four_digits(value: float) -> str:
+    return f"{value:#.4g}".removesuffix(".")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,14 +38,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--models",
         nargs="+",
-        type=name_list,
+        type=_names,
         metavar="MODEL",
         help="named models, TOML specs, and the baselines random-walk, ewma, caw and log-har-drd "
         "(default: paper forecast caw log-har-drd)",
     )
     parser.add_argument(
         "--train",
-        type=share_or_count,
+        type=_share_or_count,
         default=0.6,
         metavar="SHARE",
         help="the share or the number of periods in the first fit (default: 0.6)",
@@ -44,7 +60,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="whether a refit keeps all earlier periods (default: expanding)",
     )
     parser.add_argument(
-        "--horizons", nargs="+", type=steps, metavar="H", help="steps ahead (default: 1)"
+        "--horizons", nargs="+", type=_steps, metavar="H", help="steps ahead (default: 1)"
     )
     parser.add_argument(
         "--method",
@@ -55,7 +71,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--corrections",
         nargs="+",
-        type=name_list,
+        type=_names,
         metavar="NAME",
         help="corrections of the log-BEKK models, which share one fit (default: adaptive)",
     )
@@ -71,7 +87,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="qlike",
         help="the loss that the tests use (default: qlike)",
     )
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="seeds NUTS and the intervals (default: 0)"
+    )
     parser.add_argument(
         "--out",
         metavar="DIR",
@@ -127,7 +145,7 @@ def run(args: argparse.Namespace) -> None:
     formats = dict.fromkeys(("coverage", "dm_p", "mcs_p"), "{:.3f}".format)
     print(
         summary.reset_index().to_string(
-            index=False, formatters=formats, float_format="{:#.4g}".format, na_rep="-"
+            index=False, formatters=formats, float_format=_four_digits, na_rep="-"
         )
     )
     print(

@@ -16,6 +16,7 @@ from bayes_logbekk.evaluate import significance
 
 type Mask = NDArray[np.bool_]
 type Rows = dict[tuple[str, int], Sequence[float]]
+type Testable = dict[int, pd.DataFrame]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +64,8 @@ class Backtest:
             asked for; ``dm_p``, the p-value of `diebold_mariano` against the model with the
             least loss; ``mcs_p``, the p-value of `confidence_set`; and the number of ``periods``.
         """
-        dm_p = self.diebold_mariano(loss=loss)["p_value"]
+        testable = self._testable(loss)
+        dm_p = self._pairwise(testable, None)["p_value"]
         shared = xr.zeros_like(self.losses.isel(loss=0, drop=True), dtype=bool)
         for j, models, periods in self._common():
             shared.values[:, j] = np.outer(models, periods)
@@ -72,7 +74,7 @@ class Backtest:
             means["coverage"] = self.coverage.reindex_like(shared).where(shared).mean("time")
         means["periods"] = shared.sum("time")
         table = means.to_dataframe(["model", "horizon"]).reindex(dm_p.index)
-        mcs_p = self.confidence_set(loss=loss)["p_value"]
+        mcs_p = self._set_p_values(testable, 0)["p_value"]
         periods_used = table.pop("periods")
         return table.assign(dm_p=dm_p, mcs_p=mcs_p, periods=periods_used)
 
@@ -95,14 +97,7 @@ class Backtest:
         """
         if benchmark is not None:
             choose("benchmark", benchmark, self.losses["model"].values.tolist())
-        rows: Rows = {}
-        for horizon, table in self._testable(loss):
-            against = table.mean().idxmin() if benchmark is None else benchmark
-            if against in table:
-                for model in table:
-                    pair = table[model].to_numpy(), table[against].to_numpy()
-                    rows[model, horizon] = significance.diebold_mariano(*pair, horizon)
-        return self._table(rows, ["difference", "se", "statistic", "p_value"])
+        return self._pairwise(self._testable(loss), benchmark)
 
     def confidence_set(
         self, *, loss: str = "qlike", level: float = 0.9, random_seed: int = 0
@@ -125,11 +120,7 @@ class Backtest:
         """
         size = round(1 - probability("level", level), 12)
         seed = whole_number("random_seed", random_seed, least=0)
-        rows: Rows = {}
-        for horizon, table in self._testable(loss):
-            p_values = significance.confidence_set(table.to_numpy().T, horizon, seed)
-            rows |= {(model, horizon): [p] for model, p in zip(table, p_values, strict=True)}
-        result = self._table(rows, ["p_value"])
+        result = self._set_p_values(self._testable(loss), seed)
         return result.assign(included=result["p_value"] >= size)
 
     def __repr__(self) -> str:
@@ -147,14 +138,15 @@ class Backtest:
             models = known.any(axis=1)
             yield j, models, known[models].all(axis=0) & models.any()
 
-    def _testable(self, loss: str) -> Iterator[tuple[int, pd.DataFrame]]:
+    def _testable(self, loss: str) -> Testable:
         """Each horizon that has enough periods for a test, and its losses (time, model)."""
         losses = self.losses.sel(loss=choose("loss", loss, self.losses["loss"].values))
+        tables = {}
         for j, models, periods in self._common():
             horizon = int(losses["horizon"][j])
             if periods.sum() >= significance.FEWEST_PERIODS:
                 chosen = losses[models, j, periods]
-                yield horizon, pd.DataFrame(chosen.values.T, columns=chosen["model"].values)
+                tables[horizon] = pd.DataFrame(chosen.values.T, columns=chosen["model"].values)
             else:
                 warnings.warn(
                     f"No tests at horizon {horizon}: the models have forecasts for "
@@ -163,6 +155,24 @@ class Backtest:
                     BacktestWarning,
                     stacklevel=3,
                 )
+        return tables
+
+    def _pairwise(self, testable: Testable, benchmark: str | None) -> pd.DataFrame:
+        rows: Rows = {}
+        for horizon, table in testable.items():
+            against = table.mean().idxmin() if benchmark is None else benchmark
+            if against in table:
+                for model in table:
+                    pair = table[model].to_numpy(), table[against].to_numpy()
+                    rows[model, horizon] = significance.diebold_mariano(*pair, horizon)
+        return self._table(rows, ["difference", "se", "statistic", "p_value"])
+
+    def _set_p_values(self, testable: Testable, seed: int) -> pd.DataFrame:
+        rows: Rows = {}
+        for horizon, table in testable.items():
+            p_values = significance.confidence_set(table.to_numpy().T, horizon, seed)
+            rows |= {(model, horizon): [p] for model, p in zip(table, p_values, strict=True)}
+        return self._table(rows, ["p_value"])
 
     def _table(self, rows: Rows, columns: list[str]) -> pd.DataFrame:
         """A row for every model and horizon, with the models of one horizon together."""

@@ -16,7 +16,7 @@ def file(tmp_path_factory):
 
 
 def test_json_has_the_numbers_of_the_library(file, capsys, tmp_path):
-    flags = "--models caw,ewma log-har-drd --horizons 1 3 --train 150 --refit-every 50 --json"
+    flags = "--models caw,ewma, log-har-drd --horizons 1 3 --train 150 --refit-every 50 --json"
     flags += " --window rolling --loss gmv --out"
     assert main(["backtest", file, *flags.split(), str(tmp_path)]) == 0
     printed = json.loads(capsys.readouterr().out)
@@ -34,15 +34,22 @@ def test_json_has_the_numbers_of_the_library(file, capsys, tmp_path):
 
 
 def test_the_table_has_a_row_for_each_model(file, capsys):
-    assert main(["backtest", file, "--models", "random-walk", "caw"]) == 0
+    assert main(["backtest", file, "--models", "paper", "caw", "--method", "ml"]) == 0
     out, err = capsys.readouterr()
     qlike = lb.backtest(lb.read(file), "caw").losses.sel(loss="qlike").mean().item()
     row = next(line.split() for line in out.splitlines() if line.split()[:1] == ["caw"])
     assert float(row[2]) == pytest.approx(qlike, rel=1e-3)
-    assert "random-walk" in out and not err
+    assert "paper" in out and not err
 
 
 def test_bad_input_exits_with_one_message(file, capsys):
     assert main(["backtest", file, "--models", "caw", "--horizons", "500"]) == 2
     out, err = capsys.readouterr()
     assert not out and err.startswith("error: No forecast 500 steps") and err.count("\n") == 1
+
+
+@pytest.mark.parametrize(("flag", "value"), [("--train", "60%"), ("--horizons", "1.5")])
+def test_a_value_of_the_wrong_kind_gets_an_example(file, capsys, flag, value):
+    with pytest.raises(SystemExit, match="2"):
+        main(["backtest", file, flag, value])
+    assert "such as" in capsys.readouterr().err

@@ -69,8 +69,9 @@ def test_models_are_compared_on_the_periods_that_all_have(noise):
 
 
 def test_too_few_periods_give_means_and_a_warning(noise):
-    with pytest.warns(lb.BacktestWarning, match="5 periods in common"):
+    with pytest.warns(lb.BacktestWarning, match="5 periods in common") as caught:
         summary = result_of(a=noise[0, :5], b=noise[1, :5]).summary()
+    assert len(caught) == 1
     assert_allclose(summary["qlike"], noise[:2, :5].mean(axis=1))
     assert summary["mcs_p"].isna().all()
 
