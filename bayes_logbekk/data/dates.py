@@ -26,7 +26,7 @@ _MONTHS = {
 }
 _FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|de|x|[年月日년월일]")
 _STAMP = re.compile(
-    r"^(?P<day>.*?)(?:(?:^|[T\s_,:]+?)(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?"
+    r"^(?P<day>.*?)(?:(?:^|[T\s_,:]{1,4}?)(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?"
     r"\s*(?P<half>[AaPp][Mm])?\s*(?:[A-Z]{1,4})?(?P<offset>[+-]\d\d(?::?\d\d)?)?)?$",
     re.S,
 )

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 import xarray as xr
 
 from bayes_logbekk import spd
@@ -137,17 +139,29 @@ def _reads_back(headers: list[str], pairs: list[tuple[str, str]]) -> bool:
     return reading is not None and list(reading.pairs.values()) == pairs
 
 
-def _guarded(value: Any) -> Any:
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+def _guarded(text: str) -> str:
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def _text_column(column: pd.Series) -> pa.Array:
+    if column.dtype.kind in "iuf":
+        return pa.array(column, from_pandas=True)
+    if column.dtype.kind == "M" and column.dt.tz is None and column.equals(column.dt.normalize()):
+        return pa.array(column.dt.date, pa.date32(), from_pandas=True)
+    codes, distinct = pd.factorize(column.astype(str))
+    texts = pa.array([_guarded(text) for text in distinct], pa.string())
+    return texts.take(pa.array(codes, mask=codes < 0))
 
 
 def _write_text(result: Result, path: Path) -> None:
+    # Arrow writes numbers several times as fast as pandas does, and as exactly.
     frame = _frame(result)
-    for i in np.flatnonzero([dtype.kind in "OUT" for dtype in frame.dtypes]):
-        frame.isetitem(int(i), frame.iloc[:, i].astype(object).map(_guarded))
-    header = [_guarded(str(name)) for name in frame.columns]
+    table = pa.Table.from_arrays(
+        [_text_column(column) for _, column in frame.items()],
+        [_guarded(str(name)) for name in frame.columns],
+    )
     separator = "\t" if path.suffix.lower() == ".tsv" else ","
-    frame.to_csv(path, sep=separator, index=False, header=header, lineterminator="\n")
+    pyarrow.csv.write_csv(table, path, pyarrow.csv.WriteOptions(delimiter=separator))
 
 
 def _write_parquet(result: Result, path: Path) -> None:

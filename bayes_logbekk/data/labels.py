@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_logbekk.data.limits import MAX_LABEL
 from bayes_logbekk.spd import Array
 
 DIMS = ("time", "row", "col")
@@ -72,7 +73,7 @@ def as_name(value: Any) -> str:
     if isinstance(value, float | np.floating):
         return "" if np.isnan(value) else str(value).removesuffix(".0")
     # pandas would cut a label short at a NUL.
-    return period_label(value).strip().replace("\0", "\ufffd")
+    return period_label(value).strip()[:MAX_LABEL].replace("\0", "\ufffd")
 
 
 def counted(number: int, noun: str) -> str:

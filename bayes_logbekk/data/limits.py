@@ -11,6 +11,9 @@ MAX_PERIODS = 1_000_000
 MAX_VALUES = 500_000_000
 # On disk, and again once unpacked.
 MAX_FILE_BYTES = 4 * 2**30
+MAX_COLUMNS = MAX_ASSETS**2 + 1000
+# Longer names and labels are cut short, which bounds the time to match patterns against them.
+MAX_LABEL = 300
 
 
 def check_size(periods: int, assets: int) -> None:

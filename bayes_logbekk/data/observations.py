@@ -30,6 +30,7 @@ _KEY_NAME = re.compile(
     re.I,
 )
 _LABEL_NAME = re.compile(r"class|label|labels|target|marker|trial|subject|epoch", re.I)
+_COUNTER_NAME = re.compile(r"|t|n|samples?|index|frame|sec(ond)?s?|ms", re.I)
 # In order of preference, where a table has several values for each asset.
 _MEASURES = (r"adj(usted)?[ _.]?close|adjusted", r"close|price|prc|px|last|mid|value|ret(urn)?s?")
 
@@ -53,6 +54,8 @@ def observe(source: Any, request: Request) -> Observations:
     data = formats.load(source, request)
     if isinstance(data, xr.Dataset):
         data = variables_of(data)
+    if isinstance(data, Mapping) and variables.is_columns(data):
+        data = pd.DataFrame(dict(data))
     if isinstance(data, Mapping):
         data = _choose(variables.flatten(data), request)
     table = _table(data)
@@ -137,10 +140,13 @@ def _long(
 
 
 def _is_label(column: Column) -> bool:
-    """Whether a column of numbers classifies the rows, by its name or its values of 0 and 1."""
+    """Whether a column classifies or counts the rows: by its name, 0 and 1, or even steps."""
     assert column.numbers is not None
     if _LABEL_NAME.fullmatch(column.name):
         return column.is_whole() or column.flaw is not None
+    steps = np.diff(column.numbers[:1000])
+    if len(steps) > 20 and 0 < steps[0] < np.inf and np.allclose(steps, steps[0], 0.01, 0):
+        return bool(_COUNTER_NAME.fullmatch(column.name))
     binary = (column.numbers == 0) | (column.numbers == 1)
     return bool(len(binary) > 20 and binary.all() and 0 < column.numbers.mean() < 1)
 
@@ -175,6 +181,11 @@ def _wide(
     columns, names = list(named), list(named.values())
     if not any(names) or names == [str(i) for i in range(len(names))]:
         names = default_names(len(names))
+    if not request.assets and {"open", "close"} <= {name.lower() for name in names}:
+        raise DataError(
+            "The columns Open and Close describe one asset. Give a column for each asset, or add "
+            "a column that names each row's asset."
+        )
     chosen, assets = choose_assets(names, request.assets)
     check_size(0, len(assets))
     order = None if time is None else chronological(time)

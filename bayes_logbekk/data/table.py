@@ -25,8 +25,9 @@ _DATE_NAME = re.compile(
 )
 _COUNT_NAME = re.compile(r"periods?|horizon|step|window|obs|observation", re.I)
 _INDEX_NAME = re.compile(r"|unnamed: ?\d+|level_0|__index_level_0__|row\.?names?", re.I)
-# Each could be an asset, as T is AT&T, so these count only over whole numbers.
-_WEAK_NAME = re.compile(r"t|x|index|idx|id|no|#|\.\.\.1", re.I)
+# Each could be an asset, as T is AT&T, so these count only over numbers in order.
+_WEAK_NAME = re.compile(r"t|x|index|idx|id|no|sample|#|\.\.\.1", re.I)
+_TICKERS = ("DAY", "DT", "STEP")
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?(\s*[AaPp][Mm])?")
 
 
@@ -202,7 +203,12 @@ def _named_as_time(column: Column) -> bool:
     """By its name, unless the numbers belie it, as the prices of the ticker DAY would."""
     if not is_time_name(column.name):
         return False
-    if column.numbers is None or column.position == 0 or column.is_whole():
+    if column.numbers is None:
+        return True
+    if column.name in _TICKERS:
+        days = column.numbers.min() <= 5 and column.numbers.max() <= 31
+        return column.is_whole() and bool(days or _is_ordered(column.numbers))
+    if column.position == 0 or column.is_whole():
         return True
     return len(column.numbers) > 5 and _is_ordered(column.numbers)
 
@@ -213,7 +219,7 @@ def _leads_as_time(column: Column, table: Table, fits: Callable[[int], bool] | N
     has_header = any(other.name for other in table.columns[1:])
     if has_header and _INDEX_NAME.fullmatch(column.name):
         return True
-    if _WEAK_NAME.fullmatch(column.name) and column.is_whole():
+    if _WEAK_NAME.fullmatch(column.name) and _is_ordered(column.numbers) and column.is_whole():
         return True
     if fits is None and column.name:
         # Prices in an index's points can look like serial dates.
@@ -222,10 +228,13 @@ def _leads_as_time(column: Column, table: Table, fits: Callable[[int], bool] | N
     rest = [other for other in table.columns[1:] if other.numbers is not None]
     if not rest or (fits(len(rest) + 1) and not fits(len(rest))):
         return False
-    if from_numbers(column.numbers, Request()) is not None and _is_ordered(column.numbers):
-        return len(table) > 5 or column.is_whole()
-    if not column.is_whole() or not _is_ordered(column.numbers):
+    if from_numbers(column.numbers, Request()) is not None:
+        return column.is_whole() or (len(table) > 5 and _is_ordered(column.numbers))
+    if not _is_ordered(column.numbers):
         return False
+    if not column.is_whole():
+        # Years with a fraction, as R's time series count them.
+        return len(table) > 5 and bool(np.all(np.abs(column.numbers - 2000) < 200))
     if len(table) > 2 and column.is_counter():
         return True
     varies = len(table) > 2 and column.numbers[0] != column.numbers[-1]
@@ -246,6 +255,19 @@ def split_time(
     leads = first.numbers is not None and _leads_as_time(first, table, fits)
     dated = [column for column in columns if _holds_dates(column)]
     named = [column for column in columns if _named_as_time(column) and not _is_clock(column)]
+    if (
+        fits
+        and leads
+        and not dated
+        and len(columns) > 2
+        and _INDEX_NAME.fullmatch(first.name)
+        and first.is_counter()
+        and fits(len(columns) - 2)
+    ):
+        # Row numbers, then dates as numbers.
+        second = columns[1]
+        if second.numbers is not None and second.is_whole():
+            dated = [second] * (from_numbers(second.numbers, Request()) is not None)
     by_name = {column.name.lower(): column for column in named}
     if not dated and "date" not in by_name and {"year", "month"} <= by_name.keys():
         time = [by_name[name] for name in ("year", "month", "day") if name in by_name]

@@ -24,7 +24,7 @@ def test_several_candidates_are_listed(tmp_path, cov, same):
     savemat(path := tmp_path / "rc.mat", {"RC": cov.values, "RK": 2 * cov.values, "n": 3})
     with pytest.raises(lb.DataError, match=r"RC and RK.*--variable"):
         lb.read(path)
-    with pytest.raises(lb.DataError, match="no variable 'rk'. There are: RC, RK and n"):
+    with pytest.raises(lb.DataError, match=r"no variable 'rk'. There are: RC, RK and n"):
         lb.read(path, variable="rk")
     same(lb.read(path, variable="RK"), 2 * cov, dates=False, names=False)
 

@@ -117,6 +117,13 @@ def test_an_index_level_is_not_a_serial_date(days):
     assert lb.windowed(signals[:80], 20).shape == (4, 3, 3)
 
 
+@pytest.mark.parametrize("names", [["DAY", "T", "X"], ["X", "DT", "DAY"]])
+def test_tickers_are_not_taken_for_times(days, names):
+    prices = days.round().set_axis(names, axis=1)
+    assert list(lb.realized(prices, "M")["row"].values) == names
+    assert list(lb.windowed(prices[:80].reset_index(drop=True), 40)["row"].values) == names
+
+
 def test_bad_prices(minutes, days):
     idle = minutes.copy()
     idle.loc["2024-01-05", "A"] = np.nan

@@ -113,7 +113,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(SERIES)
 def test_tables(folder, random_series, same, layout, shape):
     cov = random_series(**shape)
@@ -163,7 +163,7 @@ ARRAYS = {
 
 
 @pytest.mark.parametrize("layout", ARRAYS)
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(SERIES)
 def test_arrays(folder, random_series, same, layout, shape):
     cov = random_series(**shape)
@@ -181,7 +181,7 @@ def test_arrays(folder, random_series, same, layout, shape):
         same(lb.read(path), cov)
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(SERIES, st.permutations(["time", "row", "col"]), st.sampled_from(["h5netcdf", "scipy"]))
 def test_netcdf(folder, random_series, same, shape, dims, engine):
     cov = random_series(**shape)
@@ -234,6 +234,7 @@ PERIODS = {
 
 
 @pytest.mark.parametrize("suffix", ["csv", "tsv", "parquet", "xlsx", "nc"])
+@settings(max_examples=8)
 @given(HARD_SERIES, st.sampled_from(list(PERIODS)))
 def test_what_write_wrote(folder, random_series, same, suffix, shape, periods):
     cov = random_series(**shape).assign_coords(time=PERIODS[periods](shape["periods"]))

@@ -58,7 +58,7 @@ def test_one_period_in_thousands_settles_the_triangle():
 
 def test_a_bad_period_does_not_hide_the_triangle(cov):
     cov[5, 1, 1] = -1
-    with pytest.raises(lb.DataError, match="period 5 .*A2 is negative"):
+    with pytest.raises(lb.DataError, match=r"period 5 .*A2 is negative"):
         lb.read(spd.vech(cov.values))
 
 

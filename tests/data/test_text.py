@@ -62,6 +62,16 @@ SPELLINGS = {
     "mangled by R": "date,cov.A.A.,cov.A.B.,cov.B.B.\n" + BODY,
     "tuples": "date,\"('A', 'A')\",\"('A', 'B')\",\"('B', 'B')\"\n" + BODY,
     "suffix": "date,A_var,A_B_cov,B_var\n" + BODY,
+    "run together": "date,AA,AB,BB\n" + BODY,
+    "row numbers and numeric dates": (
+        ",d,A_A,A_B,B_B\n1,20240115,5.5,2.25,6.5\n2,20240112,1004.5,-1.25,3.5"
+    ),
+    "a column of pairs": "date,pair,v\n"
+    + "".join(
+        f"{row.split(',')[0]},{pair},{value}\n"
+        for row in BODY.split()
+        for pair, value in zip(HEADER.split(",")[1:], row.split(",")[1:], strict=True)
+    ),
     "own prefix": "date,k5_A_A,k5_A_B,k5_B_B\n" + BODY,
     "dates across": "pair,2024-01-12,2024-01-15\nA_A,1004.5,5.5\nA_B,-1.25,2.25\nB_B,3.5,6.5\n",
     "year month day": "year,month,day,A_A,A_B,B_B\n" + BODY.replace("-01-", ",1,"),
@@ -84,6 +94,10 @@ def test_no_dates(read, header):
     cov = read(header + "1004.5,-1.25,3.5\n5.5,2.25,6.5\n")
     assert cov.values.tolist() == VALUES
     assert list(cov["time"].values) == [0, 1]
+
+
+def test_variances_first(read):
+    assert read("var1,var2,cov12\n1004.5,3.5,-1.25\n5.5,6.5,2.25").values.tolist() == VALUES
 
 
 def test_no_dates_and_decimal_commas(read):
@@ -186,6 +200,9 @@ def test_notices(read, text, notice):
         ("A_A,A_B,A_C,B_B,B_C\n4,1,1,4,1", "pair C with every asset"),
         ("A_A,A_B,B_B,A_B\n4,1,4,1", "A, B appears twice"),
         ("A_A,A_B,B_A,B_B\n4,1,2,4", "not symmetric"),
+        ("4,1,3\n#VALUE!,#VALUE!,#VALUE!\n5,1,3\n", "'#VALUE!' in line 2"),
+        pytest.param("1," * 300_000, "limit", id="endless row"),
+        pytest.param(PLAIN + '"2024' + " " * 99_999 + 'x",4,1,3', "not a date", id="endless label"),
         ("1.5,2,3,4,5\n1.5,2,3,4,5", "5 columns"),
         ("t,i,j,v\n1,A,A,4\n1,A,B,1\n1,B,B,3\n1,A,B,2", "A, B appears twice.*line 5"),
         ("date,,A,B\n2024-01-12,A,4,1\n2024-01-12,B,1,3\n2024-01-12,b,1,3", "rows for b"),

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from bayes_logbekk.data.checks import spaced
 from bayes_logbekk.data.dates import looks_like_date
-from bayes_logbekk.data.limits import check_shape
+from bayes_logbekk.data.limits import MAX_COLUMNS, MAX_LABEL, check_shape
 from bayes_logbekk.data.numbers import decimal_mark, is_missing, is_number
 from bayes_logbekk.data.request import Request
 from bayes_logbekk.data.table import Column, Table, is_time_name
@@ -24,12 +24,12 @@ _HEAD_ROWS = 200
 _HEAD_CELLS = 200_000
 _BATCH_CELLS = 500_000
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|avg)\s*:?", re.I)
-_RULE = re.compile(r"[-=_*+:| ]*([-=_*]{3})[-=_*+:| ]*")
+_RULE = re.compile(r"(?=.*[-=_*]{3})[-=_*+:| ]+")
 _UNIT = re.compile(r"[(\[][^,]*[)\]]|%")
 
 
 def _trimmed(cells: list[str]) -> list[str]:
-    cells = [cell.strip() for cell in cells]
+    cells = [cell.strip()[:MAX_LABEL] for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -84,6 +84,8 @@ class _Body:
             return False
         words = sum(not is_number(cell) and not is_missing(cell) for cell in values or row)
         if 2 * words > len(values) or (is_time_name(lead) and len(row) > 1):
+            return True
+        if self.dated and not lead and row[self.first + 1 : self.first + 2] == ["1.1"]:
             return True
         # Columns may be numbered, or named for tickers such as 7203.
         digits = [cell for cell in row if cell.isascii() and cell.isdigit() and len(cell) < 19]
@@ -177,6 +179,8 @@ def _take_head(rows: Iterator[Row]) -> list[Row]:
     head: list[Row] = []
     cells = numeric = 0
     for row in islice(rows, 1_000_000):
+        if len(row[1]) > MAX_COLUMNS:
+            raise DataError(f"A row has {len(row[1]):,} cells, and the limit is {MAX_COLUMNS:,}.")
         head.append(row)
         if any(map(is_number, map(str.strip, row[1][-3:] + row[1][2:5]))):
             numeric, cells = numeric + 1, cells + len(row[1])
@@ -226,7 +230,7 @@ def _is_aside(row: list[str], width: int) -> bool:
     """A rule, units, or a note that starts at the left edge and is no row of the table."""
     if all(_RULE.fullmatch(cell) or _is_unit(cell) for cell in row if cell):
         return True
-    return width > 1 and bool(row[0]) and not row[0][0].isdigit() and _is_note(row)
+    return 1 < width != len(row) and bool(row[0]) and not row[0][0].isdigit() and _is_note(row)
 
 
 def to_table(rows: Iterator[Row], request: Request, *, separator: str | None = None) -> Table:

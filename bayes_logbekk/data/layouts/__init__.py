@@ -22,6 +22,8 @@ def arrange(data: Any, request: Request) -> Raw:
     """The matrices in ``data``."""
     if isinstance(data, xr.Dataset):
         data = variables_of(data)
+    if isinstance(data, Mapping) and variables.is_columns(data):
+        data = pd.DataFrame(dict(data))
     if isinstance(data, Mapping) and not variables.is_series_of_matrices(data):
         return _from_variables(variables.flatten(data), request)
     raw = _from_one(data, request)

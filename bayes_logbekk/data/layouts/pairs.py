@@ -63,10 +63,33 @@ def _spellings(names: list[str]) -> Iterator[dict[int, str]]:
         for affix, count in Counter(m[1] for m in matches.values()).most_common(1):
             if count > 2:
                 yield {i: m[2] for i, m in matches.items() if m[1] == affix}
-    # Such as c11, c21, c22.
-    digits = {i: m for i, name in plain.items() if (m := re.fullmatch(r"\D*([1-9])([1-9])", name))}
-    if len(digits) == sum(bool(re.search(r"\d$", name)) for name in names) > 2:
-        yield {i: f"A{m[1]},A{m[2]}" for i, m in digits.items()}
+    yield _by_digits(plain)
+    yield _run_together(plain)
+
+
+def _by_digits(names: dict[int, str]) -> dict[int, str]:
+    """Names such as c11, c21, c22, or var1, var2, cov12."""
+    found = {i: m for i, name in names.items() if (m := re.fullmatch(r"\D*([1-9])([1-9])?", name))}
+    numbered = sum(name[-1:].isdigit() for name in names.values())
+    if not len(found) == numbered > 2 or not any(match[2] for match in found.values()):
+        return {}
+    return {i: f"A{match[1]},A{match[2] or match[1]}" for i, match in found.items()}
+
+
+def _run_together(names: dict[int, str]) -> dict[int, str]:
+    """Names such as BACBAC, BACJPM, JPMJPM."""
+    halves = {
+        name[: len(name) // 2] for name in names.values() if name == name[: len(name) // 2] * 2
+    }
+    assets = {half for half in halves if half[:1].isalpha()}
+    if len(assets) < 2:
+        return {}
+    return {
+        i: f"{name[:at]},{name[at:]}"
+        for i, name in names.items()
+        for at in range(1, len(name))
+        if name[:at] in assets and name[at:] in assets
+    }
 
 
 def _splits(body: str, separator: str) -> Iterator[tuple[str, str]]:

@@ -10,6 +10,7 @@ from bayes_logbekk.data.labels import counted, listing, option
 from bayes_logbekk.data.layouts import blocks, pairs
 from bayes_logbekk.data.layouts.raw import Raw
 from bayes_logbekk.data.layouts.rows import PRICES_HINT, ROW_LAYOUTS, fits, from_rows
+from bayes_logbekk.data.limits import MAX_ASSETS
 from bayes_logbekk.data.request import Request
 from bayes_logbekk.data.table import Column, Table, from_frame, read_time, split_time
 from bayes_logbekk.errors import DataError
@@ -39,6 +40,8 @@ def from_table(table: Table, request: Request) -> Raw:
     if layout in (None, "stacked") and (found := blocks.find_stacked(columns, repeats)):
         time = read_time(table, labels, request, fill=True)
         return blocks.from_stacked(table, columns, found, time, request)
+    if layout in (None, "long") and (spread := _spread(table, labels, columns, request)):
+        return spread
     if layout in (None, "pairs") and (named := pairs.find_pairs([c.name for c in columns])):
         raw = pairs.from_pairs(table, columns, named, request)
     elif layout in _NEEDS:
@@ -58,6 +61,22 @@ def from_table(table: Table, request: Request) -> Raw:
     if raw.time is None and table.empty_rows:
         request.change(f"Dropped the empty rows at line {listing(table.empty_rows)}.")
     return raw
+
+
+def _spread(
+    table: Table, labels: list[Column], columns: list[Column], request: Request
+) -> Raw | None:
+    """The matrices of rows (period, pair, value), if that is what the table holds."""
+    if len(columns) != 2 or not labels or columns[0].numbers is not None:
+        return None
+    codes, names = blocks.asset_codes(table, columns[0])
+    reading = pairs.find_pairs(names[: MAX_ASSETS**2])
+    if reading is None or len(reading.pairs) != len(names):
+        return None
+    sides = np.array(list(reading.pairs.values()), dtype=object)[codes].T
+    left, right = (Column("pair", columns[0].position, pd.Index(side)) for side in sides)
+    time = read_time(table, labels, request, fill=True)
+    return blocks.from_long(table, columns[1:], (left, right), time, request)
 
 
 def _elements(table: Table, columns: list[Column], request: Request) -> list[Column]:

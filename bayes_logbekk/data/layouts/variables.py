@@ -34,6 +34,18 @@ def is_series_of_matrices(data: Mapping[Any, Any]) -> bool:
     return numbered and len(shapes) == 1 and all(map(is_matrix, data.values()))
 
 
+def is_columns(data: Mapping[Any, Any]) -> bool:
+    """Whether a dict holds the columns of one table."""
+    vectors = all(
+        isinstance(value, list | np.ndarray)
+        and getattr(value, "ndim", 1) == 1
+        and len(value)
+        and np.ndim(value[0]) == 0
+        for value in data.values()
+    )
+    return vectors and len(data) > 1 and len({len(value) for value in data.values()}) == 1
+
+
 def flatten(data: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
     """The variables by name. Those inside a struct or a list are named ``outer.inner``."""
     flat: dict[str, Any] = {}
