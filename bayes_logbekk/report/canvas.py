@@ -80,7 +80,9 @@ class Canvas:
         figure, blank = self._first.figure, [""] * len(keys)
         legend: Legend
         if self._given is None:
-            room = int(figure.bbox.width / figure.dpi / (0.6 + 0.06 * max(map(len, keys))))
+            # The most columns in which even the longest labels fit, by a rough measure in inches.
+            widths = np.cumsum(sorted((0.6 + 0.06 * len(label) for label in keys), reverse=True))
+            room = int((widths <= figure.bbox.width / figure.dpi).sum())
             legend = figure.legend(
                 keys.values(), blank, loc="outside upper center", ncols=max(room, 1),
                 fontsize="small", frameon=False,
@@ -106,7 +108,8 @@ def time_axis(axes: Iterable[Axes], time: np.ndarray) -> np.ndarray:
             ax.xaxis.set_major_locator(locator)
             ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         elif x is time:
-            ax.xaxis.set_major_locator(ticker.MaxNLocator(5, integer=time.dtype.kind != "f"))
+            whole = time.dtype.kind != "f"
+            ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
             ax.ticklabel_format(axis="x", style="plain", useOffset=False)
         else:
             ticks = np.unique(np.linspace(0, time.size - 1, 4).astype(int))
@@ -115,11 +118,16 @@ def time_axis(axes: Iterable[Axes], time: np.ndarray) -> np.ndarray:
     return x
 
 
+def round_numbers(low: float, high: float, log: bool = False) -> ticker.Locator:
+    """A few ticks for this range."""
+    if log and high > 5 * low:
+        return ticker.LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5))
+    return ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
+
+
 def log_scale(ax: Axes) -> None:
     """A logarithmic y axis with plain numbers, to set once the data are drawn."""
     ax.set_yscale("log")
-    low, high = ax.get_ylim()
-    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else None
-    ax.yaxis.set_major_locator(ticker.LogLocator(subs=steps) if steps else ticker.MaxNLocator(5))
+    ax.yaxis.set_major_locator(round_numbers(*ax.get_ylim(), log=True))
     ax.yaxis.set_major_formatter("{x:g}")
     ax.yaxis.set_minor_locator(ticker.NullLocator())

@@ -17,7 +17,7 @@ from bayes_logbekk.report.text import literal, set_title, shortened
 from bayes_logbekk.results.fit import Fit
 from bayes_logbekk.results.state import State
 from bayes_logbekk.results.tables import posterior_of, rows_of
-from bayes_logbekk.spd import Array, unvech
+from bayes_logbekk.spd import Array, unvech, vech
 
 _MOST_NAMES, _MOST_ANNOTATED = 34, 7
 _ONE_SD = 2 * special.ndtr(1) - 1
@@ -34,7 +34,7 @@ def half_life(persistence: Array) -> Array:
 
 
 def _map_size(n: int) -> c.Size:
-    return (3.5, 3.0) if n <= 12 else (4.9, 4.3)
+    return (3.7, 3.0) if n <= 12 else (4.9, 4.3)
 
 
 def _heat_map(
@@ -42,23 +42,28 @@ def _heat_map(
 ) -> Any:
     """Draw a symmetric matrix from its elements. Those that are NaN are grey."""
     n, matrix = len(names), unvech(values)
+    ax.grid(False)
     look["cmap"] = look["cmap"].with_extremes(bad="#d9d9d9")
-    image = ax.imshow(matrix, interpolation="none", **look)
+    image = ax.imshow(matrix, interpolation="none", aspect="auto", **look)
     ticks = range(0, n, -(-n // _MOST_NAMES))
-    labels = [shortened(names[i], 14) for i in ticks]
-    upright = n * max(map(len, labels)) <= 22
+    labels = [shortened(names[i], 18) for i in ticks]
+    turn: dict[str, Any] = {}
+    if n * max(map(len, labels)) > 22:
+        turn = {"rotation": 90 if n > 12 else 40, "ha": "right", "rotation_mode": "anchor"}
+        turn["va"] = "center" if n > 12 else "top"
     style = literal(labels) | {"fontsize": "small" if n <= 12 else "x-small"}
-    ax.set_xticks(ticks, labels, rotation=0 if upright else 90, **style)
+    ax.set_xticks(ticks, labels, **turn, **style)
     ax.set_yticks(ticks, labels, **style)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
-    ax.grid(False)
     if n <= most_annotated:
         dark = image.to_rgba(np.ma.masked_invalid(matrix))[..., :3] @ [0.3, 0.59, 0.11] < 0.5
+        across = n * max(len(_cell(value, form)) for value in values)
+        size = "small" if across <= 20 else "x-small" if across <= 25 else "xx-small"
         for (i, j), value in np.ndenumerate(matrix):
             ax.text(
                 j, i, _cell(value, form), ha="center", va="center", in_layout=False,
-                color="white" if dark[i, j] else "black", size="small" if n < 5 else "xx-small",
+                color="white" if dark[i, j] else "black", size=size,
             )  # fmt: skip
     return image
 
@@ -125,7 +130,7 @@ def _heat_maps(state: State, canvas: c.Canvas) -> c.Panels:
         image = _heat_map(
             panel, shown, names, form, _MOST_ANNOTATED, cmap=colormaps[palette], norm=norm
         )
-        steps = ticker.LogLocator(subs=(1, 2, 5)) if in_periods else ticker.MaxNLocator(5)
+        steps = c.round_numbers(*image.get_clim(), log=in_periods)
         _colour_bar(panel, image, extend=extend, ticks=steps, format="{x:.3g}")
         set_title(panel, "half-life, in periods" if title == "half-life" else title)
     return axes
@@ -192,19 +197,25 @@ def plot_groups(fit: Fit, *, ax: c.Target = None) -> c.Panels:
         The one panel.
     """
     state = state_of(fit, "plot_groups")
-    if state.estimate.groups is None:
+    if not state.parts.dynamics.takes_groups:
         raise SpecError(
             f"{fit.model.dynamics} dynamics have no groups to plot. "
             'Fit LogBEKK.named("clustered"), or use plot_coefficients.'
         )
-    names, groups = state.parts.assets, state.estimate.groups + 1
+    names, groups = state.parts.assets, vech(fit.groups.values)
     count = int(groups.max())
     axes = c.canvas_of(ax).panels(1, (4.9, 4.3), 1)
     few = count <= len(c.COLOURS)
     palette = colors.ListedColormap(c.COLOURS[:count]) if few else colormaps["viridis"]
     norm = colors.Normalize(0.5, count + 0.5)
     image = _heat_map(
-        axes[0], groups.astype(float), names, ".0f", 30, cmap=palette.resampled(count), norm=norm
+        axes[0],
+        groups.astype(float),
+        names,
+        ".0f",
+        30 if count < 10 else 15,
+        cmap=palette.resampled(count),
+        norm=norm,
     )
     _colour_bar(axes[0], image, ticks=ticker.MaxNLocator(integer=True, min_n_ticks=1))
     set_title(axes[0], "group of each element")

@@ -16,7 +16,7 @@ from bayes_logbekk.results.fit import Fit
 from bayes_logbekk.spd import correlation, diagonal
 
 METHODS = {"ml": "maximum likelihood", "map": "posterior mode (MAP)", "nuts": "NUTS"}
-_MOST_OPEN = 32
+_MOST_ROWS = 20
 _ESTIMATES = {
     "estimate": ("estimate", ".4f"),
     "sd": ("posterior sd", ".4f"),
@@ -49,7 +49,7 @@ class Table:
 
     @property
     def long(self) -> bool:
-        return len(self.rows) > _MOST_OPEN
+        return len(self.rows) > _MOST_ROWS
 
 
 def _table(
@@ -143,7 +143,7 @@ def model_facts(fit: Fit) -> dict[str, str]:
     facts = {
         "Name": ": ".join(filter(None, [model.name, model.description])),
         "Dynamics": f"{model.dynamics}, in the {model.region} region",
-        "Noise": f"{model.noise}, with {model.tails} tails and the scale {model.scale}",
+        "Noise": f"{model.noise}, with {model.tails} tails and {model.scale} scale",
         "Priors": "" if fit.method == "ml" else "\n".join(priors),
         "Estimator": method,
         "Log likelihood": f"{fit.loglik:,.2f}",

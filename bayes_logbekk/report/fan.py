@@ -104,7 +104,9 @@ def plot_forecast(
         keys[f"{100 * forecast.attrs['ci_prob']:g}% interval"] = panel.fill_between(
             x, lower, upper, color=c.SKY, alpha=0.35, lw=0
         )
-        panel.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, min_n_ticks=1))
+        panel.xaxis.set_major_locator(
+            ticker.MaxNLocator(7, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+        )
         panel.set_xlabel(x_label, fontsize="small", **literal([x_label]))
         panel.set_ylabel(quantity, fontsize="small")
         set_title(panel, title)

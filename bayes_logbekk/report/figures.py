@@ -29,7 +29,7 @@ def _through_time(fit: Fit, assets: list[str]) -> dict[str, Captioned]:
     figures = {
         "volatility": Captioned(
             "Volatilities",
-            "Standard deviations over one period, in the units of the data, on a log scale.",
+            "Over one period, in the units of the data, on a log scale.",
             tiled(plot_fitted, fit, size=WIDE, **shown),
         ),
         "corrections": Captioned(
@@ -43,7 +43,7 @@ def _through_time(fit: Fit, assets: list[str]) -> dict[str, Captioned]:
     if len(assets) > 1:
         figures["correlation"] = Captioned(
             "Correlations",
-            "The correlation of each two of those assets, from the same fitted matrices.",
+            "Of each two assets, from the same fitted matrices.",
             tiled(plot_fitted, fit, size=WIDE, quantity="correlation", **shown),
         )
     return figures
@@ -65,14 +65,15 @@ def _estimates(fit: Fit, assets: list[str]) -> dict[str, Captioned]:
             "weights w and decays lambda.",
             tiled(plot_coefficients, fit),
         )
-    if state.estimate.groups is not None:
+    if state.parts.dynamics.takes_groups:
         caption = "The elements of a group share one pair (a, b)."
         figures["groups"] = Captioned("Groups", caption, tiled(plot_groups, fit))
     if "a" in state.parts.dims:
         figures["posterior"] = Captioned(
             "The pairs (a, b)",
             "The Hessian's ellipse, like the posterior, takes the model's noise to be right. The "
-            "sandwich's does not, so a gap between the two is a sign of wrong noise.",
+            "sandwich's does not, so a gap between the two is a sign of wrong noise."
+            + (" The panels are for a few of the assets." if len(assets) < state.parts.n else ""),
             tiled(plot_posterior, fit, assets=assets),
         )
     return figures

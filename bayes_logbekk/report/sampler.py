@@ -65,6 +65,8 @@ def _ranks(ax: Axes, draws: Array) -> dict[str, Artist]:
                 "ecdf_lines": {"width": 1},
             },
         )
+    for p_value in ax.texts:
+        p_value.set_fontsize("small")
     ax.set_xlabel("fractional rank", fontsize="small")
     ax.set_ylabel("ECDF less the uniform one", fontsize="small")
     shown = enumerate(colours[: len(c.COLOURS)])

@@ -52,7 +52,7 @@ def _image(figure: Figure, text: str) -> Image:
 
 def _swatch(handle: Artist, label: str) -> Image:
     figure = Figure(figsize=(0.32, 0.16))
-    figure.legend([handle], [""], loc="center", frameon=False, handletextpad=0, markerscale=1.4)
+    figure.legend([handle], [""], loc="center", frameon=False, handletextpad=0, markerscale=1.6)
     return _image(figure, label)
 
 
