@@ -13,7 +13,7 @@ from bayes_logbekk.data.checks import spaced
 from bayes_logbekk.data.dates import from_numbers, is_whole, looks_like_date, parse_periods
 from bayes_logbekk.data.labels import as_name
 from bayes_logbekk.data.limits import check_shape
-from bayes_logbekk.data.numbers import decimal_mark, is_missing, parse_numbers
+from bayes_logbekk.data.numbers import decimal_mark, is_missing, is_number, parse_numbers
 from bayes_logbekk.data.request import Request
 from bayes_logbekk.errors import DataError
 from bayes_logbekk.spd import Array
@@ -45,10 +45,11 @@ class Column:
     @classmethod
     def from_text(cls, name: str, position: int, cells: pa.Array, mark: str) -> "Column":
         numbers, other = parse_numbers(cells, mark)
-        if mark != "." and other.any():
-            pointed, still = parse_numbers(cells, ".")
-            if not still.any():
-                numbers, other = pointed, still
+        if other.any() and is_number(cells[int(other.argmax())].as_py()):
+            # A whole column may have the other decimal mark.
+            again, still = parse_numbers(cells, "," if mark == "." else ".")
+            if not still.any() and (mark == "," or other.sum() > len(other) / 2):
+                numbers, other = again, still
         if not other.any():
             return cls(name, position, cells, numbers)
         if other.sum() > (~np.isnan(numbers)).sum():

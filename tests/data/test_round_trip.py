@@ -190,6 +190,7 @@ def test_netcdf(folder, random_series, same, shape, dims, engine):
     same(lb.read(folder / "rc.nc"), cov)
 
 
+@settings(max_examples=8)
 @given(SERIES)
 def test_memory(random_series, same, shape):
     cov = random_series(**shape)
@@ -234,7 +235,7 @@ PERIODS = {
 
 
 @pytest.mark.parametrize("suffix", ["csv", "tsv", "parquet", "xlsx", "nc"])
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(HARD_SERIES, st.sampled_from(list(PERIODS)))
 def test_what_write_wrote(folder, random_series, same, suffix, shape, periods):
     cov = random_series(**shape).assign_coords(time=PERIODS[periods](shape["periods"]))

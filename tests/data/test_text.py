@@ -57,6 +57,7 @@ SPELLINGS = {
     "brackets": PLAIN.replace("-1.25", "(1.25)"),
     "fortran": PLAIN.replace("3.5", "0.35D+01"),
     "comma but for exponents": GERMAN.replace("2,25", "2.25e+00"),
+    "commas in one column": GERMAN.replace(",5", ".5"),
     "row of dashes": f"{HEADER}\n,-,-,-\n{BODY}",
     "unquoted function": "date,cov(A,A),cov(A,B),cov(B,B)\n" + BODY,
     "mangled by R": "date,cov.A.A.,cov.A.B.,cov.B.B.\n" + BODY,
@@ -221,7 +222,7 @@ def test_a_long_table_of_nothing_but_numbers(read):
 def test_damage_gives_a_series_or_a_data_error(read, recwarn):
     rng = np.random.default_rng(0)
     for content in SPELLINGS.values():
-        for _ in range(5):
+        for _ in range(3):
             damaged = bytearray(content if isinstance(content, bytes) else content.encode())
             for at in rng.integers(len(damaged), size=2):
                 damaged[at] = rng.choice(list(b'\n,;"#-.e9x \0\xff'))

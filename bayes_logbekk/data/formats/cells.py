@@ -83,6 +83,9 @@ class _Body:
         if all(map(_RULE.fullmatch, filter(None, row))):
             return False
         words = sum(not is_number(cell) and not is_missing(cell) for cell in values or row)
+        # NA may be a ticker.
+        if words and not any(map(is_number, row)) and len(row) == self.width:
+            return True
         if 2 * words > len(values) or (is_time_name(lead) and len(row) > 1):
             return True
         if self.dated and not lead and row[self.first + 1 : self.first + 2] == ["1.1"]:
