@@ -52,10 +52,12 @@ def loss_columns(results: dict[str, lb.Backtest], loss: str) -> Columns:
     return columns
 
 
-def margin_columns(results: dict[str, lb.Backtest]) -> Columns:
-    """The ``forecast`` model against whichever baseline turned out best."""
+def margin_columns(complete: dict[str, lb.Backtest]) -> Columns:
+    """``forecast``, and the paper's model and correction, against the best baseline."""
     columns = {}
-    for name, result in results.items():
+    for name, whole in complete.items():
+        result = with_default_correction(whole)
+        printed = whole.losses.sel(model="paper/delta", loss="qlike").mean("time").to_series()
         for horizon, rows in result.summary().groupby("horizon"):
             qlike = rows["qlike"].droplevel("horizon")
             best = qlike[list(BASELINES)].idxmin()
@@ -63,9 +65,9 @@ def margin_columns(results: dict[str, lb.Backtest]) -> Columns:
             columns[f"{name} {horizon}"] = pd.Series(
                 {
                     "Best baseline": best,
-                    "QLIKE over the baseline's": f"{qlike['forecast'] / qlike[best]:.3f}",
-                    "Diebold–Mariano p-value": f"{p_value:.3f}",
-                    "Confidence set p-value": f"{rows.loc[('forecast', horizon), 'mcs_p']:.3f}",
+                    "`forecast`": f"{qlike['forecast'] / qlike[best]:.3f}",
+                    "Its Diebold–Mariano p-value": f"{p_value:.3f}",
+                    "`paper` with `delta`": f"{printed[horizon] / qlike[best]:.3f}",
                 }
             )
     return columns
@@ -109,7 +111,9 @@ def main() -> None:
     parser.add_argument(
         "--data", type=Path, metavar="DIR", help="read NAME.csv from here, and download nothing"
     )
-    parser.add_argument("--series", nargs="+", choices=HORIZONS, default=list(HORIZONS))
+    parser.add_argument(
+        "--series", nargs="+", choices=HORIZONS, default=list(HORIZONS), help="(default: all)"
+    )
     parser.add_argument("--jobs", type=int, metavar="N", help="the number of processes")
     parser.add_argument("--out", type=Path, metavar="DIR", help="save the backtests, to resume")
     args = parser.parse_args()
@@ -131,7 +135,7 @@ def main() -> None:
         )
     results = {name: with_default_correction(result) for name, result in complete.items()}
     print_table("QLIKE", "Model", loss_columns(results, "qlike"))
-    print_table("`forecast` against the best baseline", "", margin_columns(results))
+    print_table("QLIKE over that of the best baseline", "", margin_columns(complete))
     print_table("Frobenius loss, over that of `caw`", "Model", loss_columns(results, "frobenius"))
     print_table("Portfolio variance, over that of `caw`", "Model", loss_columns(results, "gmv"))
     print_table("QLIKE over that of `adaptive`", "Correction", correction_columns(complete))
@@ -140,4 +144,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except (lb.DataError, lb.SpecError) as error:
+        sys.exit(f"error: {error}")
