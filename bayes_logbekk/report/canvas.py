@@ -118,8 +118,9 @@ def time_axis(axes: Iterable[Axes], time: np.ndarray) -> np.ndarray:
     return x
 
 
-def round_numbers(low: float, high: float, log: bool = False) -> ticker.Locator:
+def round_numbers(limits: tuple[float, float], log: bool = False) -> ticker.Locator:
     """A few ticks for this range."""
+    low, high = limits
     if log and high > 5 * low:
         return ticker.LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5))
     return ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
@@ -128,6 +129,6 @@ def round_numbers(low: float, high: float, log: bool = False) -> ticker.Locator:
 def log_scale(ax: Axes) -> None:
     """A logarithmic y axis with plain numbers, to set once the data are drawn."""
     ax.set_yscale("log")
-    ax.yaxis.set_major_locator(round_numbers(*ax.get_ylim(), log=True))
+    ax.yaxis.set_major_locator(round_numbers(ax.get_ylim(), log=True))
     ax.yaxis.set_major_formatter("{x:g}")
     ax.yaxis.set_minor_locator(ticker.NullLocator())

@@ -51,7 +51,7 @@ def _heat_map(
     if n * max(map(len, labels)) > 22:
         turn = {"rotation": 90 if n > 12 else 40, "ha": "right", "rotation_mode": "anchor"}
         turn["va"] = "center" if n > 12 else "top"
-    style = literal(labels) | {"fontsize": "small" if n <= 12 else "x-small"}
+    style: dict[str, Any] = literal(labels) | {"fontsize": "small" if n <= 12 else "x-small"}
     ax.set_xticks(ticks, labels, **turn, **style)
     ax.set_yticks(ticks, labels, **style)
     ax.tick_params(length=0)
@@ -130,7 +130,7 @@ def _heat_maps(state: State, canvas: c.Canvas) -> c.Panels:
         image = _heat_map(
             panel, shown, names, form, _MOST_ANNOTATED, cmap=colormaps[palette], norm=norm
         )
-        steps = c.round_numbers(*image.get_clim(), log=in_periods)
+        steps = c.round_numbers(image.get_clim(), log=in_periods)
         _colour_bar(panel, image, extend=extend, ticks=steps, format="{x:.3g}")
         set_title(panel, "half-life, in periods" if title == "half-life" else title)
     return axes

@@ -141,7 +141,8 @@ def model_facts(fit: Fit) -> dict[str, str]:
         for name, prior in model.all_priors.items()
     ]
     facts = {
-        "Name": ": ".join(filter(None, [model.name, model.description])),
+        "Name": model.name or "",
+        "Description": model.description,
         "Dynamics": f"{model.dynamics}, in the {model.region} region",
         "Noise": f"{model.noise}, with {model.tails} tails and {model.scale} scale",
         "Priors": "" if fit.method == "ml" else "\n".join(priors),

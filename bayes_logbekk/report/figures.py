@@ -1,6 +1,7 @@
 """The plots that apply to a fit, each with the caption that the page gives it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import xarray as xr
 
@@ -25,7 +26,7 @@ class Captioned:
 
 
 def _through_time(fit: Fit, assets: list[str]) -> dict[str, Captioned]:
-    shown = {"assets": assets, "last": PERIODS}
+    shown: dict[str, Any] = {"assets": assets, "last": PERIODS}
     figures = {
         "volatility": Captioned(
             "Volatilities",

@@ -1,6 +1,6 @@
 """A backtest through time."""
 
-import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 
 from bayes_logbekk.errors import SpecError, choose
@@ -42,7 +42,8 @@ def plot_losses(
     losses = result.losses.sel(loss=choose("loss", loss, result.losses["loss"].values))
     horizons = list(map(str, losses["horizon"].values))
     step = int(horizons[0] if horizon is None else choose("horizon", str(horizon), horizons))
-    table = losses.sel(horizon=step).to_pandas().T.dropna(axis=1, how="all").dropna()
+    known = losses.sel(horizon=step).dropna("model", how="all").dropna("time")
+    table = pd.DataFrame(known.values.T, known["time"].values, known["model"].values)
     if table.shape[1] < 2 or table.empty:
         raise SpecError(
             "plot_losses compares models, and needs two with losses for the same periods. "
@@ -55,7 +56,7 @@ def plot_losses(
 
     canvas = c.canvas_of(ax)
     axes = canvas.panels(1, (8, 3.4), 1)
-    x = c.time_axis(axes, np.asarray(table.index))
+    x = c.time_axis(axes, known["time"].values)
     name = shortened(benchmark, 60)
     keys: dict[str, Artist] = {name: axes[0].axhline(0, color=c.GREY, lw=1)}
     for k, model in enumerate(table.columns.drop(benchmark)):
