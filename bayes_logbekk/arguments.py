@@ -8,6 +8,9 @@ import numpy as np
 
 from bayes_logbekk.errors import SpecError
 
+#: The most numbers in one array of draws: 2 GB.
+MAX_DRAWN = 250_000_000
+
 
 def whole_number(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
     """``value`` as an int, or a `SpecError` that gives the range."""
@@ -32,3 +35,12 @@ def seed_of(random_seed: Any) -> int:
     if isinstance(random_seed, np.random.Generator):
         return int(random_seed.integers(2**31))
     return whole_number("random_seed", random_seed, 0, 2**63 - 1)
+
+
+def check_room(what: str, values: int, remedy: str) -> None:
+    """Refuse an array of draws before it is allocated."""
+    if values > MAX_DRAWN:
+        raise SpecError(
+            f"{what} would take {values * 8e-9:,.1f} GB, over the limit of "
+            f"{MAX_DRAWN * 8e-9:g} GB. {remedy}"
+        )

@@ -112,6 +112,7 @@ class Frequentist:
     def _of_free_variables(self) -> _Local:
         dynamics = self.parts.dynamics
         coordinates = Coordinates(dynamics.parameters())
+        information.check_pairs(coordinates.size // 2 - 4, dynamics.m)
         point = coordinates.inside(coordinates.flatten(self.mode.free), 10 * _STEP)
         points = np.vstack([point, point + _STEP * np.eye(point.size)])
         moved = dynamics.coefficients(NUMPY, coordinates.split(points))

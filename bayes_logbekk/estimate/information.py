@@ -6,11 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
+from bayes_logbekk.errors import SpecError
 from bayes_logbekk.model.backend import NUMPY, Params
 from bayes_logbekk.model.parts import Parts, solver
 from bayes_logbekk.model.recursion import weighted_sums
 from bayes_logbekk.model.sample import Sample
-from bayes_logbekk.spd import Array, Index
+from bayes_logbekk.spd import Array, Index, side
+
+# The information of this many pairs takes 1.7 GB.
+MAX_ELEMENTS = 7260
+# With this many elements to a group, the information is built column by column.
+_FEW = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +39,16 @@ class Residuals:
         return solved, *self.parts.tails.weights(self.theta, np.einsum("ti,ti->t", e, solved))
 
 
+def check_pairs(pairs: int, m: int) -> None:
+    """Refuse to build the information of more pairs than memory allows."""
+    if m > MAX_ELEMENTS and _FEW * pairs >= m:
+        raise SpecError(
+            f"Standard errors and clusters of so many pairs are limited to {side(MAX_ELEMENTS)} "
+            f'assets, and the series has {side(m)}. The "forecast" and "scalar" models have no '
+            "such limit."
+        )
+
+
 def _pooled(values: Array, groups: Index) -> Array:
     """Sums along the last axis, by group."""
     if np.array_equal(groups, np.arange(groups.size)):
@@ -47,6 +63,7 @@ def of_pairs(residuals: Residuals, groups: Index, exact: bool = True) -> tuple[A
 
     It is the observed information if ``exact``, and otherwise the expected one.
     """
+    check_pairs(int(groups.max()) + 1, groups.size)
     a, b = residuals.theta["a"], residuals.theta["b"]
     solved, weight, slope = residuals.weighted
     z = weighted_sums(residuals.sample.x[:-1], b)
@@ -54,7 +71,7 @@ def of_pairs(residuals: Residuals, groups: Index, exact: bool = True) -> tuple[A
     by, size = (z, a * z1), int(groups.max()) + 1
     scores = np.hstack([_pooled(solved * part, groups) for part in by])
     information = np.empty((2, size, 2, size))
-    if 30 * size < groups.size:
+    if _FEW * size < groups.size:
         for k, group in np.ndindex(2, size):
             image = residuals.solve(by[k] * (groups == group)) * weight[:, None]
             information[k, group] = [_pooled((image * part).sum(axis=0), groups) for part in by]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_logbekk.arguments import check_room
 from bayes_logbekk.batches import cores, one_blas_thread
 from bayes_logbekk.estimate.optimise import maximise
 from bayes_logbekk.estimate.result import Posterior, one_draw
@@ -153,6 +154,9 @@ def sample_posterior(engine: Engine, arrays: Params, start: Params, run: Run) ->
     """Draws of the dynamics' free variables and of ``theta``. ``start`` is near the mode."""
     parts = engine.parts
     coordinates = Coordinates(parts.parameters())
+    # Every model keeps about n² numbers of each draw, beside its free variables.
+    values = run.settings["chains"] * run.settings["draws"] * (coordinates.size + parts.n**2)
+    check_room("The posterior", values, "Ask for fewer draws or chains.")
     point = coordinates.to_real(coordinates.inside(coordinates.flatten(start), 1e-3))
     with one_blas_thread():
         real, stats = SAMPLERS[run.sampler](engine, arrays, point, run)

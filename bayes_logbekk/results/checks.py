@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from bayes_logbekk.arguments import check_room
 from bayes_logbekk.errors import SpecError, choose
 from bayes_logbekk.estimate.result import one_draw
 from bayes_logbekk.forecast.corrections import CORRECTIONS
@@ -13,17 +14,6 @@ from bayes_logbekk.results.state import State
 from bayes_logbekk.spd import Array, correlation, diagonal, unvech
 
 MATRICES = ("time", "row", "col")
-#: The most numbers in one array of draws: 2 GB.
-MAX_DRAWN = 250_000_000
-
-
-def check_size(what: str, values: int, remedy: str) -> None:
-    """Refuse an array of draws before it is allocated."""
-    if values > MAX_DRAWN:
-        raise SpecError(
-            f"{what} would take {values * 8e-9:,.1f} GB, over the limit of "
-            f"{MAX_DRAWN * 8e-9:g} GB. {remedy}"
-        )
 
 
 def half_widths(state: State, ci_prob: float) -> Array:
@@ -78,7 +68,7 @@ def _chosen(state: State, draws: int | None) -> tuple[int, np.ndarray, np.ndarra
 def log_likelihood(state: State, time: np.ndarray) -> xr.Dataset:
     chains, each, places = _chosen(state, None)
     sample = state.fitted_sample
-    check_size("The log likelihood", places.size * sample.periods, "Sample fewer draws.")
+    check_room("The log likelihood", places.size * sample.periods, "Sample fewer draws.")
     values = state.log_likelihoods(state.estimate.at(places), sample).reshape(chains, each.size, -1)
     # The first period's forecast is γ̄ in every draw, and ArviZ's loo refuses values that all tie.
     values[..., 0] += 1e-9 * np.linspace(-1, 1, places.size).reshape(chains, -1)
@@ -91,7 +81,7 @@ def predictive_draws(state: State, time: np.ndarray, draws: int, seed: int) -> x
     if state.estimate.posterior is None:
         each, places = np.arange(draws), np.zeros(draws, dtype=int)
     parts, sample, rng = state.parts, state.fitted_sample, np.random.default_rng(seed)
-    check_size("The predictive draws", places.size * sample.x.size, "Ask for fewer draws.")
+    check_room("The predictive draws", places.size * sample.x.size, "Ask for fewer draws.")
     chosen, values = state.estimate.at(places), np.empty((places.size, *sample.x.shape))
     for k in range(places.size):
         theta = one_draw(chosen, k)

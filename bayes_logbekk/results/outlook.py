@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_logbekk.arguments import probability, seed_of, whole_number
+from bayes_logbekk.arguments import check_room, probability, seed_of, whole_number
 from bayes_logbekk.errors import SpecError, choose
 from bayes_logbekk.forecast.corrections import check_horizon
 from bayes_logbekk.forecast.paths import INNOVATIONS, Future, exponential, intervals
 from bayes_logbekk.forecast.quantities import QUANTITIES
-from bayes_logbekk.results.checks import check_size
 from bayes_logbekk.results.labelling import with_labels
 from bayes_logbekk.results.state import State
 from bayes_logbekk.spd import Array
@@ -49,7 +48,7 @@ def portfolio(weights: Any, assets: Sequence[str]) -> Array:
 def _future(state: State, paths: int, innovations: str, seed: int, least: int) -> Future:
     bootstrap = choose("innovations", innovations, INNOVATIONS) == "bootstrap"
     paths = whole_number("paths", paths, least)
-    check_size("One step of the paths", paths * state.parts.n**2, "Ask for fewer paths.")
+    check_room("One step of the paths", paths * state.parts.n**2, "Ask for fewer paths.")
     return next(state.futures([state.sample.periods], paths, bootstrap, seed))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayes_logbekk.arguments import check_room
 from bayes_logbekk.batches import in_pieces
 from bayes_logbekk.data.labels import default_names, labelled
 from bayes_logbekk.data.limits import MAX_ASSETS
@@ -18,7 +19,6 @@ from bayes_logbekk.model.dynamics import DYNAMICS
 from bayes_logbekk.model.groups import element_groups, numbered
 from bayes_logbekk.model.parts import Parts
 from bayes_logbekk.model.spec import Spec
-from bayes_logbekk.results.checks import check_size
 from bayes_logbekk.results.labelling import SAMPLE_DIMS, dataset, with_labels
 from bayes_logbekk.spd import Array, is_diagonal, logm, side, vech
 
@@ -116,7 +116,7 @@ def _gammas(parts: Parts, theta: Params, gamma_bar: Array, periods: int, seed: i
 
 def series(parts: Parts, theta: Params, gamma_bar: Array, periods: int, seed: int) -> xr.DataArray:
     """One series of covariance matrices."""
-    check_size("The series", periods * parts.n**2, "Simulate fewer periods or assets.")
+    check_room("The series", periods * parts.n**2, "Simulate fewer periods or assets.")
     one = {name: np.asarray(value)[None] for name, value in theta.items()}
     gamma = _gammas(parts, one, gamma_bar, periods, seed)[0]
     cov = in_pieces(lambda piece: exponential(gamma[piece], _WIDEST), (periods, parts.n, parts.n))
@@ -127,7 +127,7 @@ def prior_predictive(
     parts: Parts, scale: Params, gamma_bar: Array, draws: int, periods: int, seed: int
 ) -> xr.DataTree:
     """See `LogBEKK.prior_predictive`."""
-    check_size("The prior's series", draws * periods * parts.m, "Ask for fewer draws or periods.")
+    check_room("The prior's series", draws * periods * parts.m, "Ask for fewer draws or periods.")
     theta = parts.draw_prior(draws, np.random.default_rng(seed))
     fixed = {name: np.broadcast_to(value, (draws, *value.shape)) for name, value in scale.items()}
     gamma = _gammas(parts, theta | fixed, gamma_bar, periods, seed)

@@ -27,7 +27,7 @@ MODELS = [
     lb.LogBEKK(noise="block"),
     lb.LogBEKK("scalar", "symmetric"),
     lb.LogBEKK("scalar", "block", scale="plug-in"),
-    lb.LogBEKK("grouped", groups="a b b c b a".split(), scale="estimated", tails="student"),
+    lb.LogBEKK("grouped", groups=list("abbcba"), scale="estimated", tails="student"),
     lb.LogBEKK("hierarchical"),
     lb.LogBEKK("hadamard"),
     lb.LogBEKK("hadamard", "block"),

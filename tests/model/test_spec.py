@@ -51,7 +51,8 @@ def test_ml_is_refused_for_a_hierarchical_model(example):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_users_file_as_editors_save_it(tmp_path, encoding):
-    text = '# Zürich\r\nnoise = "block"\r\n[priors]\r\nshare = { dist = "Beta", alpha = 2, beta = 5 }\r\n'
+    lines = ["# Zürich", 'noise = "block"', "[priors.share]", 'dist = "Beta"', "alpha=2", "beta=5"]
+    text = "\r\n".join(lines)
     (tmp_path / "mine.toml").write_bytes(text.encode(encoding))
     model = lb.LogBEKK.from_toml(tmp_path / "mine.toml")
     assert model == lb.LogBEKK(noise="block", priors={"share": lb.Prior("Beta", alpha=2, beta=5)})

@@ -1,0 +1,41 @@
+"""What a PyMC user would write: a scan and an MvNormal. It uses nothing of this package.
+
+``python baseline.py COV.npy U.npy`` samples it with nutpie. It is given the plug-in ``U``, and so
+is spared the ML fit that our own process includes.
+"""
+
+import sys
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+
+
+def model(cov: np.ndarray, u: np.ndarray) -> pm.Model:
+    values, vectors = np.linalg.eigh(cov)
+    j, i = np.triu_indices(len(u))
+    gamma = (vectors * np.log(values)[:, None] @ vectors.mT)[:, i, j]
+    gamma_bar = gamma.mean(axis=0)
+    with pm.Model() as result:
+        persistence = pm.Beta("persistence", 2, 1, shape=i.size)
+        share = pm.Uniform("share", 0, 1, shape=i.size)
+        a = pm.Deterministic("a", persistence * share)
+        b = pm.Deterministic("b", persistence - a)
+        later = pytensor.scan(
+            lambda before, mu, a, b: (1 - a - b) * gamma_bar + a * before + b * mu,
+            sequences=[pt.as_tensor(gamma[:-1])],
+            outputs_info=[pt.as_tensor(gamma_bar)],
+            non_sequences=[a, b],
+            return_updates=False,
+        )
+        mu = pt.concatenate([gamma_bar[None], later])
+        pm.MvNormal("gamma", mu=mu, cov=u[i][:, i] * u[j][:, j], observed=gamma)
+    return result
+
+
+if __name__ == "__main__":
+    with model(np.load(sys.argv[1]), np.load(sys.argv[2])):
+        pm.sample(
+            1000, tune=1000, chains=4, nuts_sampler="nutpie", random_seed=1, progressbar=False
+        )

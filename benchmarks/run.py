@@ -1,0 +1,158 @@
+"""Measure speed and memory, each beside its baseline, and print the table of docs/speed.md.
+
+Run it on an idle machine: ``uv run python benchmarks/run.py [SECTION ...]``.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import timeit
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import baseline
+import numpy as np
+import pymc as pm
+import xarray as xr
+from jobs import simulated, timed
+from threadpoolctl import threadpool_limits
+
+import bayes_logbekk as lb
+
+HERE = Path(__file__).parent
+LOGBEKK = [sys.executable, "-c", "from bayes_logbekk.cli import main; raise SystemExit(main())"]
+
+type Row = tuple[str, str, str, str]
+
+
+def _compiled(model: pm.Model) -> Callable[[], list[np.ndarray]]:
+    function = model.logp_dlogp_function(ravel_inputs=True)
+    function.set_extra_values({})
+    point = np.concatenate([np.ravel(value) for value in model.initial_point().values()])
+    point += np.random.default_rng(0).normal(1, 0.3, point.size)
+    return lambda: function._pytensor_function(point)
+
+
+def _race(work: str, ours: pm.Model, theirs: pm.Model, same: bool = True) -> Row:
+    """The best of five rounds in turn, on one thread, of two densities that must agree."""
+    calls = [_compiled(model) for model in (ours, theirs)]
+    if same:
+        np.testing.assert_allclose(*(np.hstack(call()) for call in calls), rtol=1e-6, atol=1e-4)
+    with threadpool_limits(1):
+        counts = [timeit.Timer(call).autorange()[0] for call in calls]
+        rounds = [
+            [timeit.timeit(c, number=k) / k for c, k in zip(calls, counts, strict=True)]
+            for _ in range(5)
+        ]
+    mine, other = 1e6 * np.min(rounds, axis=0)
+    ratio = f"{other / mine:.3g} times as fast" if same else f"{mine / other:.2f} times the cost"
+    return f"Log density and gradient, {work}", f"{mine:,.0f} µs", f"{other:,.0f} µs", ratio
+
+
+def gradients(banks: xr.DataArray) -> Iterator[Row]:
+    paper = lb.LogBEKK()
+    series = {"banks6": banks} | {f"n = {n}": simulated("paper", n, 2500) for n in (6, 10, 30)}
+    for label, cov in series.items():
+        plain = baseline.model(cov.values, paper.fit(cov, "ml").u.values)
+        yield _race(label, paper.to_pymc(cov), plain)
+    long, short = (paper.to_pymc(simulated("paper", 10, periods)) for periods in (25_000, 2500))
+    yield _race("n = 10, T = 25,000, beside T = 2,500", long, short, same=False)
+    for label, model in (
+        ("student", lb.LogBEKK(tails="student")),
+        ("hadamard", lb.LogBEKK("hadamard")),
+    ):
+        cov = series["n = 10"]
+        yield _race(
+            f"`{label}`, n = 10, beside its scan", model.to_pymc(cov), model.to_pymc(cov, "scan")
+        )
+
+
+def _seconds(command: list[str], folder: Path, cache: str) -> float:
+    env = os.environ | {
+        "PYTENSOR_FLAGS": f"base_compiledir={folder / cache}",
+        "NUMBA_CACHE_DIR": str(folder / cache / "kernels"),
+    }
+    return timed(
+        lambda: subprocess.run(command, cwd=folder, env=env, check=True, capture_output=True)
+    )[1]
+
+
+def processes(banks: xr.DataArray) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        lb.write(banks, folder / "banks6.csv")
+        np.save(folder / "cov.npy", banks.values)
+        np.save(folder / "u.npy", lb.LogBEKK().fit(banks, "ml").u.values)
+        ours = [*LOGBEKK, "fit", "banks6.csv", "--method", "nuts"]
+        theirs = [sys.executable, str(HERE / "baseline.py"), "cov.npy", "u.npy"]
+        for state in ("cold", "warm"):
+            mine, other = _seconds(ours, folder, "ours"), _seconds(theirs, folder, "theirs")
+            work = f"`logbekk fit --method nuts` on banks6, whole process, caches {state}"
+            yield work, f"{mine:.1f} s", f"{other:.0f} s", f"{other / mine:.3g} times as fast"
+        _seconds(
+            [*LOGBEKK, "fit", "banks6.csv", "--method", "ml", "--out", "fit.nc"], folder, "ours"
+        )
+        for line in ("--help", "inspect banks6.csv", "forecast fit.nc"):
+            command = [sys.executable, "-X", "importtime", *LOGBEKK[1:], *line.split()]
+            imports = subprocess.run(
+                command, cwd=folder, check=True, capture_output=True, text=True
+            )
+            seconds = _seconds([*LOGBEKK, *line.split()], folder, "ours")
+            verdict = "Imports PyMC" if "pymc" in imports.stderr else "No import of PyMC"
+            yield f"`logbekk {line.split()[0]}`, whole process", f"{seconds:.1f} s", "", verdict
+
+
+def _job(name: str, n: int, periods: int = 2500) -> dict[str, float]:
+    command = [sys.executable, str(HERE / "jobs.py"), name, str(n), str(periods)]
+    return json.loads(subprocess.check_output(command))
+
+
+def _beside_matrices(work: str, seconds: float, job: dict[str, float], remark: str = "") -> Row:
+    ratio = f"{seconds / job['matrices']:.1f} times the cost{remark}"
+    return work, f"{seconds:.1f} s, {job['peak']:.1f} GB", f"{job['matrices']:.1f} s", ratio
+
+
+def scale(_: xr.DataArray) -> Iterator[Row]:
+    for n, periods in ((50, 2500), (100, 1250), (100, 2500)):
+        job = _job("map", n, periods)
+        work = f"`forecast` by MAP and one step ahead, n = {n}, T = {periods:,}"
+        yield _beside_matrices(work, job["fit"] + job["one"], job)
+    yield _beside_matrices("The same, ten steps ahead", job["fit"] + job["ten"], job)
+    job = _job("paper-ml", 50)
+    converged = "; converged" if job["converged"] else "; did not converge"
+    yield _beside_matrices("`paper` by ML, n = 50", job["fit"], job, converged)
+    job = _job("backtest", 10)
+    ratio = f"{job['backtest'] / job['fit']:.1f} times the cost; {job['graphs']} graph built"
+    work = "Backtest of `forecast` with 20 refits, n = 10, one core, beside one fit"
+    yield work, f"{job['backtest']:.1f} s", f"{job['fit']:.1f} s", ratio
+
+
+def posteriors(_: xr.DataArray) -> Iterator[Row]:
+    for name, n in (("forecast", 100), ("paper", 30)):
+        job = _job(f"{name}-nuts", n)
+        remark = f"; R̂ {job['r_hat']:.3f}, {job['divergences']} divergences"
+        yield _beside_matrices(f"`{name}` by NUTS, n = {n}", job["fit"], job, remark)
+
+
+SECTIONS = {section.__name__: section for section in (gradients, processes, scale, posteriors)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    parser.add_argument("--banks6", metavar="FILE", help="a copy of banks6, instead of a download")
+    args = parser.parse_args()
+    if unknown := set(args.sections) - set(SECTIONS):
+        parser.error(f"no section {', '.join(unknown)}. Valid choices: {', '.join(SECTIONS)}")
+    banks = lb.read(args.banks6) if args.banks6 else lb.example("banks6")
+    print("| Work | Ours | Baseline | Result |\n|---|---|---|---|")
+    for name in args.sections or SECTIONS:
+        for row in SECTIONS[name](banks):
+            print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
