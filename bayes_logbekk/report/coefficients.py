@@ -17,7 +17,7 @@ from bayes_logbekk.report.text import literal, set_title, shortened
 from bayes_logbekk.results.fit import Fit
 from bayes_logbekk.results.state import State
 from bayes_logbekk.results.tables import posterior_of, rows_of
-from bayes_logbekk.spd import Array, unvech, vech
+from bayes_logbekk.spd import Array, is_diagonal, side, unvech, vech
 
 _MOST_NAMES, _MOST_ANNOTATED = 34, 7
 _ONE_SD = 2 * special.ndtr(1) - 1
@@ -106,9 +106,13 @@ def _estimates(state: State) -> tuple[dict[str, Array], dict[str, Array], str]:
 
 def _norm(values: Array, periods: int | None) -> tuple[colors.Normalize, str]:
     """The scale of a map, and which of its ends are cut. One in ``periods`` is logarithmic."""
-    known = values[np.isfinite(values)] if np.isfinite(values).any() else np.ones(1)
-    # Among many elements, a few wild ones must not wash out the rest.
-    low, high = np.quantile(known, [0, 0.98 if known.size > 50 else 1])
+    finite = np.isfinite(values)
+    if not finite.any():
+        return colors.Normalize(0, 1), "neither"
+    known, on = values[finite], is_diagonal(side(values.size))[finite]
+    # A few wild elements must not wash out the rest. The diagonal is few, but not wild.
+    low = known.min()
+    high = max(np.quantile(v, 0.98, method="higher") for v in (known[on], known[~on]) if v.size)
     if periods is None:
         norm = colors.Normalize(low, max(high, low + 1e-9))
     else:

@@ -75,6 +75,7 @@ def write_report(
         else "",
         some_periods=PERIODS if fit.cov.sizes["time"] > PERIODS else 0,
         recipe=content.recipe(fit, forecast),
+        sampled=fit.method == "nuts",
         versions=content.versions(),
     )
     with atomic(path) as scratch:

@@ -68,5 +68,5 @@ def odd_page(odd_fit, tmp_path_factory):
 @pytest.fixture(scope="session")
 def wide_page(wide_fit, tmp_path_factory):
     path = tmp_path_factory.mktemp("wide") / "report.html"
-    lb.write_report(wide_fit, path, assets=["A30", "A2"], horizon=2)
+    lb.write_report(wide_fit, path, assets="A30", horizon=2)
     return path

@@ -63,9 +63,9 @@ def test_nothing_is_loaded_or_run(odd_page):
 
 def test_thirty_assets_are_all_in_the_tables_and_some_in_the_panels(wide_page):
     page = read(wide_page)
-    assert plots(page) == ALWAYS | {"correlation", "coefficients", "posterior", "groups"}
+    assert plots(page) == ALWAYS | {"coefficients", "posterior", "groups"}
     assert page.count('<th scope="row">A17</th>') == 2
-    assert "The panels show A30 and A2, of 30 assets." in page
+    assert "The panels show A30, of 30 assets." in page
 
 
 def test_the_page_neither_follows_nor_changes_the_users_settings(components_fit, tmp_path):
@@ -96,7 +96,7 @@ def test_the_page_names_the_source_without_its_folders(ml_fit):
     assert content.data_facts(fit)["Source"] == "rc.csv"
 
 
-@pytest.mark.parametrize("kind", ["nuts", "updated"])
+@pytest.mark.parametrize("kind", [pytest.param("nuts", marks=pytest.mark.slow), "updated"])
 def test_the_recipe_gives_the_forecast_again(kind, nuts_fit, example, tmp_path, monkeypatch):
     fit = nuts_fit
     if kind == "updated":

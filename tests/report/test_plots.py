@@ -8,9 +8,9 @@ from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 
 import bayes_logbekk as lb
-from bayes_logbekk.report.coefficients import half_life
+from bayes_logbekk.report.coefficients import _norm, half_life
 from bayes_logbekk.report.text import shortened
-from bayes_logbekk.spd import correlation, diagonal, unvech
+from bayes_logbekk.spd import correlation, diagonal, is_diagonal, unvech
 
 OF_A_FIT = ["fitted", "corrections", "coefficients", "posterior", "residuals", "sampler"]
 
@@ -91,6 +91,13 @@ def test_heat_maps_hold_the_estimates_and_their_errors(ml_fit):
     np.testing.assert_allclose((a + b) ** life, 0.5)
     np.testing.assert_allclose(error, unvech(ml_fit.summary().loc["a", "se_sandwich"].to_numpy()))
     assert np.isfinite(half_life(np.array([-0.5, 0, 1]))).all()
+
+
+def test_the_colour_scale_spans_the_diagonal_of_a_hundred_assets_but_not_one_wild_element():
+    values = np.where(is_diagonal(100), 0.6, 0.1)
+    values[1] = 50
+    norm, cut = _norm(values, None)
+    assert (norm.vmin, norm.vmax, cut) == (0.1, 0.6, "max")
 
 
 def test_what_is_not_identified_gets_no_colour_and_no_ellipse(quiet_fit):
