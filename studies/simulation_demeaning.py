@@ -37,15 +37,15 @@ def replicate(n: int, periods: int, rng: np.random.Generator) -> list[float]:
     # The finding gives the worst of the parts' biases, and not the part's name.
     part = np.abs(total_weight(state.frequentist.demeaning_bias()) - claim).argmin()
     known = Sample.of(cov.values, np.array(json.loads(cov.attrs["params"])["gamma_bar"]))
+    again = estimate(state.parts, known, "map", warm=state.estimate.start)
     found, with_known_mean, true = (
-        total_weight(theta)[part]
-        for theta in (state.estimate.theta, estimate(state.parts, known, "map").theta, COEFFICIENTS)
+        total_weight(theta)[part] for theta in (state.estimate.theta, again.theta, COEFFICIENTS)
     )
     return [claim, found - with_known_mean, found - true, finding.figures["standard_errors"]]
 
 
 def tables(seed: int, quick: bool) -> list[Table]:
-    sizes, periods, count = ([3], 250, 2) if quick else ([5, 30], 1000, 20)
+    sizes, periods, count = ([3], 250, 2) if quick else ([5, 20], 1000, 10)
     header = ["n", "T", "Claimed", "Against a fit with `γ̄` known", "Against the truth"]
     title = f"Bias of `w_fast + w_slow` from demeaning ({count} replications)"
     table = Table(title, [*header, "Claimed, in standard errors"])

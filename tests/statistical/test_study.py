@@ -1,0 +1,47 @@
+"""The simulation study runs, and its own simulator agrees with the package."""
+
+import importlib
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bayes_logbekk as lb
+from bayes_logbekk.model.backend import NUMPY
+from bayes_logbekk.model.parts import Parts
+from bayes_logbekk.model.sample import Sample
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture(autouse=True)
+def studies(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "studies")
+
+
+def run(monkeypatch, capsys, *arguments):
+    monkeypatch.setattr("sys.argv", ["simulation.py", "--quick", *arguments])
+    importlib.import_module("simulation").main()
+    return capsys.readouterr().out
+
+
+def test_the_quick_study_prints_the_tables_of_the_docs(monkeypatch, capsys):
+    printed = run(monkeypatch, capsys)
+    assert "nan" not in printed
+    headers = re.findall(r"^(\|.*\|)\n\| --", printed, flags=re.MULTILINE)
+    assert len(headers) == 5
+    page = (ROOT / "docs" / "simulation-study.md").read_text(encoding="utf-8")
+    assert all(header in page for header in headers)
+    # The seed alone fixes a part's figures, whatever else is run.
+    assert run(monkeypatch, capsys, "--parts", "corrections") in printed
+    assert run(monkeypatch, capsys, "--parts", "corrections", "--seed", "1") not in printed
+
+
+def test_the_studys_truth_is_the_papers_model():
+    truth = importlib.import_module("simulation_truth").Truth(3, "kronecker", 0.2)
+    cov, mu = truth.draw(50, np.random.default_rng(0))
+    parts, sample = Parts(lb.LogBEKK(), ["A", "B", "C"]), Sample.of(cov, mu[0])
+    residuals = parts.filter({"a": truth.a, "b": truth.b}).residuals(sample)
+    np.testing.assert_allclose(sample.x - residuals, mu - mu[0], atol=1e-10)
+    np.testing.assert_allclose(truth.covariance, parts.noise.covariance(NUMPY, {"u": truth.u}))
