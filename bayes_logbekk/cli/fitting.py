@@ -111,7 +111,8 @@ def show(fits: dict[str, "Fit"], as_json: bool, every_row: bool = False) -> None
 
     table = _side_by_side(summaries)
     short = table if every_row else _shortened(table, fit)
-    print(_describe(fit), "", "Estimates", _text(short), sep="\n")
+    title = f"Estimates, with the standard errors of the {next(iter(fits)).upper()} fit"
+    print(_describe(fit), "", title, _text(short), sep="\n")
     if len(short) < len(table):
         print("--all prints every element.")
     logliks = ", ".join(f"{method.upper()} {each.loglik:,.2f}" for method, each in fits.items())

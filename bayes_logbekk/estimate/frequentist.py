@@ -13,7 +13,6 @@ from bayes_logbekk.model.backend import NUMPY, Params
 from bayes_logbekk.model.coordinates import Coordinates
 from bayes_logbekk.model.dynamics.pairs import Elementwise, has_free_pairs
 from bayes_logbekk.model.parts import Parts
-from bayes_logbekk.model.regions import UNIDENTIFIED
 from bayes_logbekk.model.sample import Sample
 from bayes_logbekk.spd import Array
 
@@ -76,13 +75,13 @@ class Frequentist:
         self.residuals = information.Residuals(parts, sample, mode.theta)
 
     @cached_property
-    def _edges(self) -> dict[str, np.ndarray]:
-        return self.parts.dynamics.edges(self.mode.theta)
+    def _unidentified(self) -> np.ndarray:
+        return self.parts.dynamics.unidentified(self.mode.theta)
 
     def _of_pairs(self) -> _Local:
         groups, first = self.parts.dynamics.groups, self.parts.dynamics.distinct()
         assert groups is not None
-        kept = np.flatnonzero(np.tile(~self._edges[UNIDENTIFIED][first], 2))
+        kept = np.flatnonzero(np.tile(~self._unidentified[first], 2))
         # On an edge the observed information need not be positive definite. The expected one is.
         for exact in (True, False):
             matrix, scores = information.of_pairs(self.residuals, groups, exact)
@@ -162,9 +161,9 @@ class Frequentist:
             shared /= np.maximum(errors["a"], 1e-300)
             own = np.sqrt(np.maximum(errors["b"] ** 2 - shared**2, 0))
             directions = {"a": np.stack([errors["a"], 0 * own]), "b": np.stack([shared, own])}
-        if UNIDENTIFIED in self._edges:
-            for name in ("a", "b"):
-                errors[name] = np.where(self._edges[UNIDENTIFIED], np.nan, errors[name])
+        for name in dynamics.required:
+            if errors[name].shape == self._unidentified.shape:
+                errors[name] = np.where(self._unidentified, np.nan, errors[name])
         return Spread(errors, directions)
 
     @cached_property

@@ -32,6 +32,8 @@ _EVALUATIONS = 100
 
 def check_sample(assets: Sequence[str], sample: Sample) -> None:
     """Refuse a series from which the model cannot be estimated."""
+    if sample.n < 2:
+        raise DataError("The series has one asset, and a model of covariances needs at least two.")
     if sample.periods < MIN_PERIODS:
         raise DataError(
             f"The series is too short to estimate: it has {sample.periods} "

@@ -44,7 +44,7 @@ def _continued(time: pd.Index, count: int) -> pd.Index:
         return pd.date_range(time[-1], periods=count + 1, freq="B" if trading_days else rule)[1:]
     if time.dtype.kind in "iuf":
         return pd.Index(time[-1] + (time[-1] - time[-2]) * np.arange(1, count + 1))
-    return pd.Index([f"period {len(time) + k + 1}" for k in range(count)])
+    return pd.Index([f"{time[-1]} +{k + 1}" for k in range(count)])
 
 
 def _family(time: pd.Index) -> str:
@@ -81,7 +81,8 @@ def _unseen(old: xr.DataArray, labels: pd.Index, values: Array) -> np.ndarray:
             f"The new data overlaps the fit and has other values for "
             f"{listing(labels[known][differs])}. Give only the periods after {last}, or fit again."
         )
-    if _family(time) != "text" and (early := ~known & (labels < time[-1])).any():
+    # Text such as 2006-W01 has an order too, if the fit's own labels follow it.
+    if time.is_monotonic_increasing and (early := ~known & (labels < time[-1])).any():
         raise DataError(
             f"The new data has periods that the fit lacks, before its last one, {last}: "
             f"{listing(labels[early])}. Give only later periods, or fit again."

@@ -80,7 +80,11 @@ def boundary(state: State) -> Finding:
         words: list(compress(labels, on_edge[rows]))
         for words, on_edge in dynamics.edges(state.estimate.theta).items()
     }
-    found = [f"{words} ({listing(names, 3)})" for words, names in edges.items() if names]
+    found = [
+        f"{words}, for {listing([f'({name})' for name in names], 3)}"
+        for words, names in edges.items()
+        if names
+    ]
     figures = {"on_edge": len({name for names in edges.values() for name in names})}
     if not found:
         return Finding("boundary", "ok", "No estimate lies on the edge of the region.", "", figures)
@@ -89,8 +93,8 @@ def boundary(state: State) -> Finding:
         "warning",
         f"Some estimates lie on the edge of the region: {'; '.join(found)}. "
         "Their standard errors do not hold.",
-        "Fit by NUTS, whose intervals respect the region, or pool elements with the "
-        '"hierarchical" model.',
+        "Fit by NUTS, whose intervals respect the region, or by MAP with a prior that pools, as in "
+        'the "hierarchical" and "forecast" models.',
         figures,
     )
 

@@ -142,7 +142,7 @@ class Fit:
         from bayes_logbekk.results.estimation_checks import estimation_findings
         from bayes_logbekk.results.model_checks import model_findings
 
-        findings = estimation_findings(self._state) + model_findings(self._state)
+        findings = estimation_findings(self._state) + model_findings(self._state, self._time)
         if changes := self._cov.attrs.get("changes"):
             remedy = "Check that the results hold without those periods."
             findings.append(Finding("data", "note", str(changes), remedy))

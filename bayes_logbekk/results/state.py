@@ -31,6 +31,10 @@ class State:
         self.parts, self.sample, self.n_fitted, self.estimate = parts, sample, n_fitted, estimate
         self._parameter_variances: dict[str, Array] = {}
 
+    def __reduce__(self) -> tuple[object, ...]:
+        # A copy for another process leaves the cached results behind.
+        return State, (self.parts, self.sample, self.n_fitted, self.estimate)
+
     @cached_property
     def history(self) -> History:
         return History(self.parts.filter(self.estimate.theta), self.sample, self.n_fitted)

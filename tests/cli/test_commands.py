@@ -109,3 +109,15 @@ def test_light_commands_never_import_pymc(run, line):
     )
     output = subprocess.check_output([sys.executable, "-c", code, *line.split()], text=True)
     assert output.endswith("set()\n")
+
+
+@pytest.mark.parametrize(
+    "name", ["bacjpm2.mat", "banks6.csv", "dji10.csv", "dj30_weekly.csv", "eeg14.csv"]
+)
+def test_every_published_file_goes_to_a_saved_fit(run, shared, name):
+    file = str(shared / "data" / name)
+    if name == "eeg14.csv":
+        assert main(["realized", file, "--window", "128", "--out", "eeg.csv"]) == 0
+        file = "eeg.csv"
+    assert main(["fit", file, "--model", "scalar", "--method", "ml", "--out", "saved.nc"]) == 0
+    assert lb.load("saved.nc").cov.equals(lb.read(file))

@@ -89,7 +89,7 @@ def test_an_element_with_no_dynamics_gets_no_made_up_error():
     model = lb.LogBEKK(region="stationary")
     cov = model.simulate(300, {"a": a, "b": [0.6, 0.6, 0.6]}, random_seed=0)
     for method in ("ml", "map"):
-        with pytest.warns(lb.BoundaryWarning, match=r"b is not identified \(A2,A1\)"):
+        with pytest.warns(lb.BoundaryWarning, match=r"b is not identified, for \(A2,A1\)"):
             fit = lb.LogBEKK().fit(cov, method)
         row = fit.summary().loc["b", "A2,A1"]
         assert np.isnan(row["se_hessian"])
@@ -135,6 +135,7 @@ def test_merging_stops_at_the_wald_tests_level():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
+        (lambda cov: cov[:, :1, :1], "one asset"),
         (lambda cov: cov[:5], "too short.*5 periods"),
         (lambda cov: np.tile(2 * np.eye(3), (50, 1, 1)), "same matrix"),
         (lambda cov: cov.values * np.diag([1, 1, 0]) + np.diag([0, 0, 1]), "variance of A3"),

@@ -53,3 +53,15 @@ def test_dropped_periods_are_on_record(example, tmp_path):
         cov = lb.read(broken, bad_periods="drop")
     lb.LogBEKK().fit(cov, "ml").save(tmp_path / "fit.nc")
     assert "1999-08-31" in lb.load(tmp_path / "fit.nc").diagnose()["data"].message
+
+
+@pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")
+def test_one_gross_period_that_carries_the_default_correction_is_named(example, ml_fit):
+    cov = example.copy()
+    cov[100] *= 1e4
+    fit = lb.LogBEKK("scalar").fit(cov, "ml")
+    finding = fit.diagnose()["outliers"]
+    assert (finding.level, ml_fit.diagnose()["outliers"].level) == ("warning", "ok")
+    assert "2007-05-31" in finding.message
+    raised = np.median(spd.diagonal((fit.fitted("smearing") / ml_fit.fitted("smearing")).values))
+    assert finding.figures["factor"] == pytest.approx(raised, rel=0.3)

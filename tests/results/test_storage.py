@@ -1,4 +1,5 @@
 import json
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -134,3 +135,8 @@ def test_a_bad_file_gets_a_clear_error(ml_fit, tmp_path, damage, message):
     damage(tmp_path / "fit.nc")
     with pytest.raises(lb.DataError, match=message):
         lb.load(tmp_path / "fit.nc")
+
+
+def test_a_fit_can_be_sent_to_a_worker(ml_fit):
+    expected = results(ml_fit)
+    assert_allclose(results(pickle.loads(pickle.dumps(ml_fit))), expected)

@@ -78,3 +78,19 @@ def test_a_gap_and_other_units_are_pointed_out(early, example):
         early.update(example[210:])
     with pytest.warns(lb.DataWarning, match="same units"):
         early.update(1e4 * example[200:])
+
+
+def test_text_labels_keep_their_order(example):
+    cov = example.assign_coords(time=example["time"].dt.strftime("%Y-M%m"))
+    fit = lb.LogBEKK("scalar").fit(cov[10:200], "ml")
+    assert fit.update(cov[200:]).forecast().attrs["origin"] == "2018-M12"
+    assert fit.update(example.values[200:202]).forecast().attrs["origin"] == "2015-M08 +2"
+    with pytest.raises(lb.DataError, match="before its last"):
+        fit.update(cov[:10])
+
+
+def test_a_fit_and_its_input_are_independent(example):
+    values = example.values.copy()
+    fit = lb.LogBEKK("scalar").fit(values, "ml")
+    values[:] = 0
+    assert_allclose(fit.cov, example)

@@ -18,7 +18,7 @@ import numpy as np
 
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
 from bayes_logbekk.model.priors import Parameter, Prior, Slot
-from bayes_logbekk.model.regions import REGIONS
+from bayes_logbekk.model.regions import REGIONS, UNIDENTIFIED
 from bayes_logbekk.spd import Array, Index
 
 
@@ -95,6 +95,10 @@ class Dynamics(ABC):
     def edges(self, theta: Params) -> dict[str, np.ndarray]:
         """For each edge of the region, in words, the coefficients that lie on it."""
         return self.region.edges(theta["a"], theta["b"])
+
+    def unidentified(self, theta: Params) -> np.ndarray:
+        """Which entries of the coefficients can have no standard error."""
+        return self.edges(theta)[UNIDENTIFIED]
 
     def distinct(self) -> Index:
         """One element for each set of elements that share their coefficients."""

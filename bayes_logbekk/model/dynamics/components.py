@@ -93,6 +93,9 @@ class Components(Dynamics):
             "lambda_slow = 1": slow > 1 - near,
         }
 
+    def unidentified(self, theta: Params) -> np.ndarray:
+        return np.logical_or.reduce(list(self.edges(theta).values()))
+
     def scan(self, theta: Params, x: Tensor, rho: Tensor) -> Tensor:
         import pytensor
         import pytensor.tensor as pt
