@@ -116,7 +116,7 @@ def _norm(values: Array, periods: int | None) -> tuple[colors.Normalize, str]:
     if periods is None:
         norm = colors.Normalize(low, max(high, low + 1e-9))
     else:
-        high = float(np.clip(high, 0.02, periods))
+        high = np.clip(high, 0.02, periods)
         norm = colors.LogNorm(float(np.clip(low, high / 1000, high / 2)), high)
     return norm, "max" if known.max() > high * (1 + 1e-9) + 1e-9 else "neither"
 
