@@ -117,7 +117,7 @@ def _with_pymc(engine: Engine, arrays: Params, start: Array, run: Run) -> tuple[
     names = [parameter.name for parameter in coordinates.parameters]
     trace = pm.sample(
         **run.settings,
-        model=fast_model(engine, arrays)[0],
+        model=fast_model(engine, arrays),
         nuts_sampler="pymc",
         initvals=coordinates.split(coordinates.from_real(start)),
         var_names=names,

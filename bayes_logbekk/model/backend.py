@@ -18,6 +18,10 @@ class _Numeric:
         return getattr(np, name)
 
     @staticmethod
+    def asarray(value: Any, name: str | None = None) -> Tensor:
+        return np.asarray(value)
+
+    @staticmethod
     def gammaln(value: Tensor) -> Tensor:
         from scipy.special import gammaln
 

@@ -53,7 +53,7 @@ _functions: OrderedDict[object, _Function] = OrderedDict()
 
 def _pieces(xp: Symbolic, engine: Engine, vector: Tensor) -> list[Tensor]:
     coordinates = Coordinates(engine.parts.parameters())
-    sizes = xp.asarray(np.diff(coordinates.offsets))
+    sizes = xp.asarray(np.diff(coordinates.offsets), "sizes")
     pieces = pt.split(vector, sizes, n_splits=len(coordinates.parameters))
     return [
         piece if parameter.dim else piece[0]
@@ -61,9 +61,8 @@ def _pieces(xp: Symbolic, engine: Engine, vector: Tensor) -> list[Tensor]:
     ]
 
 
-def _pure(point: Tensor, value: Tensor, data: Params, mode: Any) -> tuple[Any, list[Any]]:
+def _pure(point: Tensor, value: Tensor, arrays: Params, mode: Any) -> tuple[Any, list[Any]]:
     """Compile ``value`` and its gradient, with every shared variable as an argument."""
-    names = {variable: name for name, variable in data.items()}
     shared = [item for item in graph_inputs([value]) if hasattr(item, "get_value")]
     inputs = [item.type() for item in shared]
     value = clone_replace(value, dict(zip(shared, inputs, strict=True)))
@@ -75,12 +74,14 @@ def _pure(point: Tensor, value: Tensor, data: Params, mode: Any) -> tuple[Any, l
         on_unused_input="ignore",
         trust_input=True,
     )
-    return function, [names.get(item) or item.get_value(borrow=True) for item in shared]
+    return function, [
+        item.name if item.name in arrays else item.get_value(borrow=True) for item in shared
+    ]
 
 
 def _natural(engine: Engine, arrays: Params, with_prior: bool) -> _Function:
     parts, xp = engine.parts, Symbolic()
-    model, data = fast_model(engine, arrays)
+    model = fast_model(engine, arrays)
     point = pt.dvector("point")
     names = [parameter.name for parameter in parts.parameters()]
     free = dict(zip(names, _pieces(xp, engine, point), strict=True))
@@ -94,52 +95,52 @@ def _natural(engine: Engine, arrays: Params, with_prior: bool) -> _Function:
             value -= parts.noise.log_jacobian(xp, free)
     # An optimiser makes a few hundred calls, which NumPy finishes before a compiler would.
     mode = Mode(VMLinker(use_cloop=False, c_thunks=False), "fast_compile")
-    return _Function(*_pure(point, value, data, mode))
+    return _Function(*_pure(point, value, arrays, mode))
 
 
 def _transformed(engine: Engine, arrays: Params) -> _Function:
     import numba
 
-    model, data = fast_model(engine, arrays)
+    model = fast_model(engine, arrays)
     point = pt.dvector("point")
     values = [model.rvs_to_values[model[p.name]] for p in engine.parts.parameters()]
     pieces = dict(zip(values, _pieces(Symbolic(), engine, point), strict=True))
     value = clone_replace(model.logp(), pieces, rebuild_strict=False)
     # Priors are checked when the spec is made, and the transforms keep their values in bounds.
     mode = get_mode("NUMBA").including("local_remove_check_parameter")
-    function, arguments = _pure(point, value, data, mode)
+    function, arguments = _pure(point, value, arrays, mode)
     # PyTensor's own wrapper holds the GIL and is not safe for threads. Its disk cache still serves.
     inner = function.vm.jit_fn.py_func
     return _Function(numba.njit(nogil=True, cache=True)(inner), arguments)
 
 
-def _function(
-    engine: Engine, arrays: Params, kind: str, build: Callable[[], _Function]
-) -> _Function:
+def _density(
+    engine: Engine, arrays: Params, build: Callable[..., _Function], *options: bool
+) -> Density:
     parts = engine.parts
-    groups = parts.dynamics.groups
-    spec = replace(parts.spec, sampling={})
-    key = kind, tuple(arrays), spec, parts.n, None if groups is None else groups.tobytes()
+    # Clusters differ from sample to sample, so all that depends on them is an argument too.
+    arrays = arrays | {
+        dim: np.array(len(labels)) for dim, labels in parts.dynamics.coords().items()
+    }
+    arrays["sizes"] = np.diff(Coordinates(parts.parameters()).offsets)
+    if parts.dynamics.groups is not None:
+        arrays["groups"] = parts.dynamics.groups
+    key = build, options, tuple(arrays), replace(parts.spec, sampling={}), parts.n
     if key not in _functions:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="pytensor|numba")
-            _functions[key] = build()
+            _functions[key] = build(engine, arrays, *options)
         if len(_functions) > _KEPT:
             _functions.popitem(last=False)
     _functions.move_to_end(key)
-    return _functions[key]
+    return _functions[key].bind(arrays)
 
 
 def objective(engine: Engine, arrays: Params, with_prior: bool) -> Density:
     """What MAP maximises, or with no prior ML, as a function of the free variables."""
-    kind = "posterior" if with_prior else "likelihood"
-    return _function(engine, arrays, kind, lambda: _natural(engine, arrays, with_prior)).bind(
-        arrays
-    )
+    return _density(engine, arrays, _natural, with_prior)
 
 
 def log_posterior(engine: Engine, arrays: Params) -> Density:
     """The density that NUTS samples, of the free variables mapped to the real line."""
-    return _function(engine, arrays, "transformed", lambda: _transformed(engine, arrays)).bind(
-        arrays
-    )
+    return _density(engine, arrays, _transformed)

@@ -43,10 +43,10 @@ def scan_model(parts: Parts, sample: Sample, scale: Params) -> pm.Model:
     return model
 
 
-def fast_model(engine: Engine, arrays: Params) -> tuple[pm.Model, Params]:
-    """The same density through an engine, and the shared variables that hold its arrays."""
+def fast_model(engine: Engine, arrays: Params) -> pm.Model:
+    """The same density through an engine. Shared variables hold its arrays, under their names."""
     xp = Symbolic()
     data = {name: xp.asarray(value, name) for name, value in arrays.items()}
     with pm.Model(coords=engine.parts.coords()) as model:
         pm.Potential("likelihood", engine.log_likelihood(xp, priors(engine.parts, xp), data))
-    return model, data
+    return model

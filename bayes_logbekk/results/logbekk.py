@@ -104,7 +104,7 @@ class LogBEKK(Spec):
             return scan_model(parts, sample, scale)
         fast = choose_engine(parts, sample.periods)
         arrays = fast.sample_arrays(sample) | (fast.scale_arrays(scale) if scale else {})
-        return fast_model(fast, arrays)[0]
+        return fast_model(fast, arrays)
 
     def fit(
         self,

@@ -155,3 +155,17 @@ def test_repeated_eigenvalues_give_finite_results(name, example):
     assert np.isfinite(fit.forecast(2).to_dataarray()).all()
     assert np.isfinite(lb.compare_corrections(fit)).all(axis=None)
     assert "nan" not in str(fit.diagnose()).split()
+
+
+@pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")
+def test_one_graph_serves_samples_with_different_clusters(example):
+    from bayes_logbekk.model import compiled
+
+    model, sizes = lb.LogBEKK("grouped", cluster_level=0.3), set()
+    before = set(compiled._functions)
+    for periods in (40, 90, 240):
+        fit = model.fit(example[:periods], "map")
+        assert_allclose(fit.b, model.fit(example[:periods], "ml").b, atol=1e-5)
+        sizes.add(int(fit.groups.max()))
+    assert len(sizes) > 1
+    assert len(set(compiled._functions) - before) == 1

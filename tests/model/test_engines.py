@@ -103,7 +103,7 @@ def test_the_sampler_gets_the_pymc_models_density(example, ml_fit):
     _, parts, sample = lb.LogBEKK()._bind(example)
     engine = engines.choose_engine(parts, sample.periods)
     arrays = engine.sample_arrays(sample) | engine.scale_arrays({"u": ml_fit.u.values})
-    model = fast_model(engine, arrays)[0]
+    model = fast_model(engine, arrays)
     point = points(model)[1]
     value, gradient = log_posterior(engine, arrays)(np.hstack(list(point.values())))
     assert_allclose([value, *gradient], density(model)(point), rtol=1e-10)

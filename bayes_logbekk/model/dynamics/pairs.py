@@ -62,7 +62,7 @@ class Grouped(Elementwise):
 
     def coefficients(self, xp: Namespace, free: Params) -> Params:
         a, b = self.region.pair(free)
-        groups = xp.asarray(self.groups)
+        groups = xp.asarray(self.groups, "groups")
         return {"a": a[..., groups], "b": b[..., groups]}
 
     def log_jacobian(self, xp: Namespace, free: Params) -> Tensor:

@@ -9,9 +9,9 @@ from numba import njit
 from bayes_logbekk.model.fast.tables import TERMS
 from bayes_logbekk.spd import Array
 
-_kernel = njit(
-    cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "arcp", "nsz"}
-)
+# No fastmath: with it, code that was just compiled and code from the cache round differently, and
+# then the same seed gives other draws.
+_kernel = njit(cache=True, nogil=True, error_model="numpy")
 
 
 @_kernel
@@ -20,12 +20,11 @@ def _look_up(decay: Array, table: Array, starts: np.ndarray, periods: float) -> 
     sums, series = decay.shape
     count = table.shape[0]
     found = np.empty((sums, 2, table.shape[2]))
-    value, slope = np.empty(TERMS), np.empty(TERMS)
     pieces_per_unit = count / np.log1p(periods)
     for k in range(sums):
         i = 0
         while i < series:
-            # Neighbours with the same decay share one evaluation of the polynomials.
+            # Neighbours with the same decay share one pass along the table.
             b, end = decay[k, i], i + 1
             while end < series and decay[k, end] == b:
                 end += 1
@@ -33,16 +32,11 @@ def _look_up(decay: Array, table: Array, starts: np.ndarray, periods: float) -> 
             place = np.log(gap) * pieces_per_unit
             piece = int(place) if 0 < place < count else (count - 1 if place > 0 else 0)
             s, ds = 2 * (place - piece) - 1, -2 * pieces_per_unit * periods / gap
-            value[0], value[1], slope[0], slope[1] = 1.0, s, 0.0, ds
-            for d in range(2, TERMS):
-                value[d] = 2 * s * value[d - 1] - value[d - 2]
-                slope[d] = 2 * (ds * value[d - 1] + s * slope[d - 1]) - slope[d - 2]
             for slot in range(np.uint64(starts[i]), np.uint64(starts[end])):
-                total, change = 0.0, 0.0
-                for d in range(TERMS):
-                    total += value[d] * table[piece, d, slot]
-                    change += slope[d] * table[piece, d, slot]
-                found[k, 0, slot], found[k, 1, slot] = total, change
+                value, slope = table[piece, TERMS - 1, slot], 0.0
+                for d in range(TERMS - 2, -1, -1):
+                    value, slope = value * s + table[piece, d, slot], slope * s + value
+                found[k, 0, slot], found[k, 1, slot] = value, slope * ds
             i = end
     return found
 
@@ -64,31 +58,38 @@ def scatter(
     out, total = np.empty(gram.size), np.zeros(())
     d_gain, d_decay = np.zeros((sums, series)), np.zeros((sums, series))
     weighted = 0.0
-    for p in range(gram.size):
-        out[p] = gram[p]
+    for q in range(gram.size):
+        out[q] = gram[q]
     for k in range(sums):
         for h in range(sums):
             # The terms with one gain are counted in the passes in which the two sums agree.
             once = 1.0 if k == h else 0.0
-            for p in range(gram.size):
-                i, j, ij, ji = links[p, 0], links[p, 1], links[p, 2], links[p, 3]
-                a_i, a_j, b_i, b_j = gain[k, i], gain[h, j], decay[k, i], decay[h, j]
-                f_i, df_i = found[k, 0, ij], found[k, 1, ij]
-                f_j, df_j = found[h, 0, ji], found[h, 1, ji]
+            p = np.uint64(0)
+            while p < gram.size:
+                # The pairs come in runs with the same first series.
+                i = links[p, 0]
+                a_i, b_i, by_gain, by_decay = gain[k, i], decay[k, i], 0.0, 0.0
                 w_i, dw_i = found[k, 0, starts[i]], found[k, 1, starts[i]]
-                w_j, dw_j = found[h, 0, starts[j]], found[h, 1, starts[j]]
-                inverse = 1 / max(1 - b_i * b_j, 1e-15)
-                z = (gram[p] + b_i * f_i + b_j * f_j - w_i * w_j) * inverse
-                dz_i = (f_i + b_i * df_i - dw_i * w_j + b_j * z) * inverse
-                dz_j = (f_j + b_j * df_j - dw_j * w_i + b_i * z) * inverse
-                out[p] += a_i * a_j * z - once * (a_i * f_i + a_j * f_j)
-                weight = weights[p]
-                d_gain[k, i] += weight * (a_j * z - once * f_i)
-                d_gain[h, j] += weight * (a_i * z - once * f_j)
-                d_decay[k, i] += weight * a_i * (a_j * dz_i - once * df_i)
-                d_decay[h, j] += weight * a_j * (a_i * dz_j - once * df_j)
-    for p in range(gram.size):
-        weighted += weights[p] * out[p]
+                while p < gram.size and links[p, 0] == i:
+                    j, ij, ji = links[p, 1], links[p, 2], links[p, 3]
+                    a_j, b_j, weight = gain[h, j], decay[h, j], weights[p]
+                    f_i, df_i = found[k, 0, ij], found[k, 1, ij]
+                    f_j, df_j = found[h, 0, ji], found[h, 1, ji]
+                    w_j, dw_j = found[h, 0, starts[j]], found[h, 1, starts[j]]
+                    inverse = 1 / max(1 - b_i * b_j, 1e-15)
+                    z = (gram[p] + b_i * f_i + b_j * f_j - w_i * w_j) * inverse
+                    dz_i = (f_i + b_i * df_i - dw_i * w_j + b_j * z) * inverse
+                    dz_j = (f_j + b_j * df_j - dw_j * w_i + b_i * z) * inverse
+                    out[p] += a_i * a_j * z - once * (a_i * f_i + a_j * f_j)
+                    by_gain += weight * (a_j * z - once * f_i)
+                    by_decay += weight * (a_j * dz_i - once * df_i)
+                    d_gain[h, j] += weight * (a_i * z - once * f_j)
+                    d_decay[h, j] += weight * a_j * (a_i * dz_j - once * df_j)
+                    p += np.uint64(1)
+                d_gain[k, i] += by_gain
+                d_decay[k, i] += a_i * by_decay
+    for q in range(gram.size):
+        weighted += weights[q] * out[q]
     total[()] = weighted
     return out, total, d_gain, d_decay
 

@@ -5,8 +5,8 @@ For series ``i`` and ``j``, let ``G = Σ_t y_it y_jt``, ``F_ij(b) = Σ_t z_it(b)
 
     Σ_t z_it z_jt = (G + b_i F_ij + b_j F_ji − w_i w_j) / (1 − b_i b_j).
 
-``F_ij`` and ``w_i`` are smooth in ``u = log(1 − b + 1/T)``, and are stored as piecewise Chebyshev
-series in ``u`` for ``0 ≤ b ≤ 1``.
+``F_ij`` and ``w_i`` are smooth in ``u = log(1 − b + 1/T)``, and are stored for ``0 ≤ b ≤ 1`` as
+piecewise polynomials in ``u``, which interpolate at Chebyshev nodes.
 """
 
 from functools import cached_property
@@ -31,14 +31,14 @@ def table_bytes(links: int, periods: int) -> int:
 
 
 def _power_series(periods: int) -> Array:
-    """The Chebyshev coefficients of ``b^k`` for ``k = 0 … T − 1``, (pieces × TERMS, T)."""
+    """The polynomials' coefficients for ``b^k`` for ``k = 0 … T − 1``, (pieces × TERMS, T)."""
     count = _piece_count(periods)
     nodes = np.polynomial.chebyshev.chebpts1(TERMS)
     u = -np.log(periods) + (np.arange(count)[:, None] + (nodes + 1) / 2) * np.log1p(periods) / count
     log_powers = np.log1p(1 / periods - np.exp(u))[..., None] * np.arange(periods)
     # Denormal numbers would slow the products that follow.
     powers = np.exp(np.maximum(log_powers, -100))
-    to_series = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, TERMS - 1))
+    to_series = np.linalg.inv(np.vander(nodes, increasing=True))
     return (to_series @ powers).reshape(-1, periods)
 
 
