@@ -24,7 +24,7 @@ _ESTIMATES = {
     "upper": ("95%", ".4f"),
     "se_hessian": ("Hessian se", ".4f"),
     "se_sandwich": ("sandwich se", ".4f"),
-    "r_hat": ("R-hat", ".3f"),
+    "r_hat": ("R̂", ".3f"),
     "ess_bulk": ("bulk ESS", ",.0f"),
     "ess_tail": ("tail ESS", ",.0f"),
     "note": ("note", ""),
