@@ -108,10 +108,15 @@ def _transformed(engine: Engine, arrays: Params) -> _Function:
     value = clone_replace(model.logp(), pieces, rebuild_strict=False)
     # Priors are checked when the spec is made, and the transforms keep their values in bounds.
     mode = get_mode("NUMBA").including("local_remove_check_parameter")
-    function, arguments = _pure(point, value, arrays, mode)
-    # PyTensor's own wrapper holds the GIL and is not safe for threads. Its disk cache still serves.
-    inner = function.vm.jit_fn.py_func
-    return _Function(numba.njit(nogil=True, cache=True)(inner), arguments)
+    # With fastmath, new code and cached code round differently, and one seed gives other draws.
+    with pytensor.config.change_flags(numba__fastmath=False):
+        function, arguments = _pure(point, value, arrays, mode)
+        # PyTensor's own wrapper holds the GIL and is not safe for threads. Its cache still serves.
+        compiled = _Function(
+            numba.njit(nogil=True, cache=True)(function.vm.jit_fn.py_func), arguments
+        )
+        compiled.bind(arrays)(np.zeros(arrays["sizes"].sum()))  # Numba compiles on the first call.
+    return compiled
 
 
 def _density(

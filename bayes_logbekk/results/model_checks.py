@@ -110,13 +110,16 @@ def demeaning(state: State) -> Finding:
     sds = -bias / np.maximum(spread, 1e-8)
     worst = int(sds.argmax())
     figures = {"bias": float(bias[worst]), "standard_errors": float(sds[worst])}
+    caveat = parts.dynamics.demeaning_caveat
     if sds[worst] < 1:
-        message = "Centring on the sample mean biases no coefficient by as much as its error."
-        return Finding("demeaning", "ok", message, "", figures)
+        message = f"Centring on the sample mean hardly biases the persistence.{caveat}"
+        remedy = "Judge the model by its forecasts." if caveat else ""
+        return Finding("demeaning", "note" if caveat else "ok", message, remedy, figures)
     message = (
         "Centring on the sample mean biases persistence downward, and pooling shrinks the errors "
         f"but not this bias. At worst, a total weight on the past of {gain[worst]:.3f} is too low "
-        f"by about {-bias[worst]:.2g}, or {sds[worst]:.1f} standard errors."
+        f"by about {-bias[worst]:.2g}, or {sds[worst]:.1f} standard errors, and with slow decays "
+        f"by up to twice that.{caveat}"
     )
     remedy = "Widen intervals for the weights upward by that much. Only more periods shrink it."
     return Finding("demeaning", "warning" if sds[worst] > 2 else "note", message, remedy, figures)

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import arviz as az
 import numpy as np
 import pytest
@@ -86,3 +90,21 @@ def test_log_likelihood_and_predictive_draws_on_request(example):
 def test_pymcs_own_sampler_agrees(example, nuts_fit):
     fit = lb.LogBEKK().fit(example, random_seed=0, sampler="pymc", chains=2)
     assert_allclose(fit.a, nuts_fit.a, atol=0.015)
+
+
+@pytest.mark.slow
+def test_the_seed_gives_the_same_draws_from_a_cold_and_a_warm_cache(tmp_path):
+    code = (
+        "import sys, bayes_logbekk as lb; model, cov = lb.LogBEKK(), lb.example();"
+        "[model.fit(cov, method) for method in sys.argv[1:]];"
+        "print(model.fit(cov, random_seed=1).a.values.tolist())"
+    )
+    caches = {
+        "PYTENSOR_FLAGS": f"base_compiledir={tmp_path}",
+        "NUMBA_CACHE_DIR": str(tmp_path / "n"),
+    }
+    outputs = {
+        subprocess.check_output([sys.executable, "-c", code, *before], env=os.environ | caches)
+        for before in ([], [], ["map"])
+    }
+    assert len(outputs) == 1

@@ -38,6 +38,8 @@ class Dynamics(ABC):
     near_normal: ClassVar[bool] = True
     #: Whether the paper's formula gives the parameter variance of the delta correction.
     as_printed: ClassVar[bool] = False
+    #: A bias from centring on the sample mean that is peculiar to this dynamics, in words.
+    demeaning_caveat: ClassVar[str] = ""
     #: Defaults for NUTS, where the geometry asks for other than the usual ones.
     sampling: ClassVar[Mapping[str, float]] = {}
 

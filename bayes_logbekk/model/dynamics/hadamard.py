@@ -15,6 +15,9 @@ class Hadamard(Scalar):
     dims: ClassVar[Mapping[str, tuple[str, ...]]] = {**Scalar.dims, "phi": ()}
     required = ("a", "b", "phi")
     uses_correlations = True
+    demeaning_caveat = (
+        " Centring biases phi toward 0 at any length of series, since a varying a moves the mean."
+    )
 
     @classmethod
     def slots(cls, region: str) -> dict[str, Slot]:

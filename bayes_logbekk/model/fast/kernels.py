@@ -9,8 +9,7 @@ from numba import njit
 from bayes_logbekk.model.fast.tables import TERMS
 from bayes_logbekk.spd import Array
 
-# No fastmath: with it, code that was just compiled and code from the cache round differently, and
-# then the same seed gives other draws.
+# No fastmath, so that a seed gives the same draws whether the kernels are new or cached.
 _kernel = njit(cache=True, nogil=True, error_model="numpy")
 
 
