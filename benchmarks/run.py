@@ -75,6 +75,9 @@ def _seconds(command: list[str], folder: Path, cache: str) -> float:
         "PYTENSOR_FLAGS": f"base_compiledir={folder / cache}",
         "NUMBA_CACHE_DIR": str(folder / cache / "kernels"),
     }
+    if cache == "theirs":
+        # Its chains already fill the cores, and BLAS threads on top would slow it unfairly.
+        env |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     return timed(
         lambda: subprocess.run(command, cwd=folder, env=env, check=True, capture_output=True)
     )[1]

@@ -1,10 +1,14 @@
 import functools
+import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import bayes_logbekk as lb
+
+# The suite runs in several processes. Their children inherit this.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded",

@@ -5,6 +5,7 @@ inside ``run``, so that ``--help`` stays quick.
 """
 
 import argparse
+import gc
 import importlib
 import os
 import sys
@@ -54,6 +55,9 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code: 0, or 2 for bad input."""
     args = build_parser().parse_args(argv)
+    if argv is None:
+        # Importing the libraries makes a million objects, and collecting among them finds little.
+        gc.set_threshold(100_000)
     if hasattr(sys.stdout, "reconfigure"):
         # A legacy console may lack the characters of an asset's name.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,8 +1,6 @@
 """NUTS on the PyMC model, started at the mode and whitened by the curvature there."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -16,13 +14,12 @@ from bayes_logbekk.model.compiled import Density, log_posterior
 from bayes_logbekk.model.coordinates import Coordinates
 from bayes_logbekk.model.fast.engines import Engine
 from bayes_logbekk.model.graph import fast_model
+from bayes_logbekk.model.native import NativeDensity, copier
 from bayes_logbekk.progress import progress_bar
 from bayes_logbekk.spd import Array, compose, symmetrize
 
 # Beyond this many variables, the whitening costs more than it saves.
 _MOST_WHITENED = 1500
-# Threads lose more in waiting for the GIL than they gain on a gradient quicker than this.
-_THREADS_PAY = 1e-4
 _STATS = ("diverging", "energy", "logp", "n_steps", "step_size", "depth", "mean_tree_accept")
 _PYMC_NAMES = {"logp": "lp", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate"}
 
@@ -48,14 +45,29 @@ def _whitening(density: Density, start: Array) -> tuple[Array, Array]:
     return centre, compose(1 / np.sqrt(np.maximum(values, 0.25)), vectors)
 
 
-def _seconds(density: Density, point: Array) -> float:
-    density(point)
-    began = perf_counter()
-    density(point)
-    return perf_counter() - began
+def _nutpie_model(density: NativeDensity) -> Any:
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    size = density.centre.size
+    return CompiledPyMCModel(
+        compiled_logp_func=density.function,
+        compiled_expand_func=copier(),
+        user_data=density.table,
+        logp_func=density,
+        expand_func=None,
+        initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
+        shape_info=(["point"], [slice(size)], [(size,)]),
+        n_expanded=size,
+        _n_dim=size,
+        _shapes={"point": (size,)},
+        _coords={},
+        dims={},
+        shared_data={},
+        shared_var_keys={},
+    )
 
 
-def _wait_for(model: Any, run: Run, threads: int) -> Any:
+def _wait_for(model: Any, run: Run) -> Any:
     import nutpie
 
     settings = run.settings
@@ -65,7 +77,7 @@ def _wait_for(model: Any, run: Run, threads: int) -> Any:
             model,
             **settings,
             seed=run.seed,
-            cores=threads,
+            cores=run.threads,
             save_warmup=False,
             progress_bar=False,
             progress_callback=lambda chains: report(sum(c.finished_draws for c in chains)),
@@ -80,32 +92,10 @@ def _wait_for(model: Any, run: Run, threads: int) -> Any:
 
 
 def _with_nutpie(engine: Engine, arrays: Params, start: Array, run: Run) -> tuple[Array, Params]:
-    from nutpie.compiled_pyfunc import from_pyfunc
-
     density = log_posterior(engine, arrays)
     whitened = engine.parts.dynamics.near_normal and start.size <= _MOST_WHITENED
     centre, root = _whitening(density, start) if whitened else (start, np.array(0.1))
-
-    def logp(point: Array) -> tuple[float, Array]:
-        try:
-            value, gradient = density(centre + root.dot(point))
-        except (np.linalg.LinAlgError, ZeroDivisionError):
-            return -np.inf, np.zeros_like(point)
-        return value, root.dot(gradient)
-
-    def expand(*_: int) -> Callable[[Array], Params]:
-        return lambda point: {"point": point}
-
-    model = from_pyfunc(
-        start.size,
-        lambda: logp,
-        expand,
-        [np.dtype(np.float64)],
-        [(start.size,)],
-        ["point"],
-        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-2, 2, start.size),
-    )
-    trace = _wait_for(model, run, run.threads if _seconds(density, centre) > _THREADS_PAY else 1)
+    trace = _wait_for(_nutpie_model(density.whitened(centre, root)), run)
     stats = {_PYMC_NAMES.get(name, name): trace["sample_stats"][name].values for name in _STATS}
     return centre + np.dot(trace["posterior"]["point"].values, root), stats
 

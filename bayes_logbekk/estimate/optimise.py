@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.optimize import minimize
 
+from bayes_logbekk.batches import one_blas_thread
 from bayes_logbekk.spd import Array
 
 if TYPE_CHECKING:
@@ -60,7 +61,7 @@ def maximise(
 ) -> tuple[Array, float, bool]:
     """The point, the value there, and whether the gradient vanishes there."""
     point = np.clip(start, lower, upper)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), one_blas_thread():
         value, gradient = density(point)
         distance = np.inf
         for _ in range(_RESTARTS if np.isfinite(value) else 0):

@@ -12,13 +12,16 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode, get_mode
 from pytensor.graph.replace import clone_replace
+from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.traversal import graph_inputs
 from pytensor.link.vm import VMLinker
+from pytensor.tensor.rewriting.basic import local_second_to_alloc
 
 from bayes_logbekk.model.backend import Params, Symbolic, Tensor
 from bayes_logbekk.model.coordinates import Coordinates
 from bayes_logbekk.model.fast.engines import Engine
 from bayes_logbekk.model.graph import fast_model
+from bayes_logbekk.model.native import NativeDensity, compile_native
 from bayes_logbekk.spd import Array
 
 #: From a point to a log density and its gradient.
@@ -31,21 +34,15 @@ _KEPT = 16
 class _Function:
     """A function of the point and then of ``arguments``: names of arrays, or constants."""
 
-    call: Callable[..., Any]
+    call: Any
     arguments: list[str | np.ndarray]
+    dtypes: list[str]
 
-    def bind(self, arrays: Params) -> Density:
-        call = self.call
-        values = [
-            np.asarray(arrays[item], order="C") if isinstance(item, str) else item
-            for item in self.arguments
+    def values(self, arrays: Params) -> list[np.ndarray]:
+        given = (arrays[item] if isinstance(item, str) else item for item in self.arguments)
+        return [
+            np.asarray(v, dtype, order="C") for v, dtype in zip(given, self.dtypes, strict=True)
         ]
-
-        def density(point: Array) -> tuple[float, Array]:
-            value, gradient = call(point, *values)
-            return float(value), gradient
-
-        return density
 
 
 _functions: OrderedDict[object, _Function] = OrderedDict()
@@ -61,7 +58,7 @@ def _pieces(xp: Symbolic, engine: Engine, vector: Tensor) -> list[Tensor]:
     ]
 
 
-def _pure(point: Tensor, value: Tensor, arrays: Params, mode: Any) -> tuple[Any, list[Any]]:
+def _pure(point: Tensor, value: Tensor, arrays: Params, mode: Any) -> _Function:
     """Compile ``value`` and its gradient, with every shared variable as an argument."""
     shared = [item for item in graph_inputs([value]) if hasattr(item, "get_value")]
     inputs = [item.type() for item in shared]
@@ -74,9 +71,8 @@ def _pure(point: Tensor, value: Tensor, arrays: Params, mode: Any) -> tuple[Any,
         on_unused_input="ignore",
         trust_input=True,
     )
-    return function, [
-        item.name if item.name in arrays else item.get_value(borrow=True) for item in shared
-    ]
+    arguments = [s.name if s.name in arrays else s.get_value(borrow=True) for s in shared]
+    return _Function(function, arguments, [item.dtype for item in inputs])
 
 
 def _natural(engine: Engine, arrays: Params, with_prior: bool) -> _Function:
@@ -95,12 +91,12 @@ def _natural(engine: Engine, arrays: Params, with_prior: bool) -> _Function:
             value -= parts.noise.log_jacobian(xp, free)
     # An optimiser makes a few hundred calls, which NumPy finishes before a compiler would.
     mode = Mode(VMLinker(use_cloop=False, c_thunks=False), "fast_compile")
-    return _Function(*_pure(point, value, arrays, mode))
+    # Uncompiled, `second` would copy an array one Python call for each number.
+    mode = mode.register((in2out(local_second_to_alloc), 2))
+    return _pure(point, value, arrays, mode)
 
 
 def _transformed(engine: Engine, arrays: Params) -> _Function:
-    import numba
-
     model = fast_model(engine, arrays)
     point = pt.dvector("point")
     values = [model.rvs_to_values[model[p.name]] for p in engine.parts.parameters()]
@@ -108,20 +104,14 @@ def _transformed(engine: Engine, arrays: Params) -> _Function:
     value = clone_replace(model.logp(), pieces, rebuild_strict=False)
     # Priors are checked when the spec is made, and the transforms keep their values in bounds.
     mode = get_mode("NUMBA").including("local_remove_check_parameter")
-    # With fastmath, new code and cached code round differently, and one seed gives other draws.
-    with pytensor.config.change_flags(numba__fastmath=False):
-        function, arguments = _pure(point, value, arrays, mode)
-        # PyTensor's own wrapper holds the GIL and is not safe for threads. Its cache still serves.
-        compiled = _Function(
-            numba.njit(nogil=True, cache=True)(function.vm.jit_fn.py_func), arguments
-        )
-        compiled.bind(arrays)(np.zeros(arrays["sizes"].sum()))  # Numba compiles on the first call.
-    return compiled
+    function = _pure(point, value, arrays, mode)
+    return replace(function, call=compile_native(function.call))
 
 
-def _density(
+def _bound(
     engine: Engine, arrays: Params, build: Callable[..., _Function], *options: bool
-) -> Density:
+) -> tuple[Any, list[np.ndarray]]:
+    """The function that ``build`` makes, and its arguments after the point."""
     parts = engine.parts
     # Clusters differ from sample to sample, so all that depends on them is an argument too.
     arrays = arrays | {
@@ -138,14 +128,25 @@ def _density(
         if len(_functions) > _KEPT:
             _functions.popitem(last=False)
     _functions.move_to_end(key)
-    return _functions[key].bind(arrays)
+    return _functions[key].call, _functions[key].values(arrays)
 
 
 def objective(engine: Engine, arrays: Params, with_prior: bool) -> Density:
     """What MAP maximises, or with no prior ML, as a function of the free variables."""
-    return _density(engine, arrays, _natural, with_prior)
+    call, values = _bound(engine, arrays, _natural, with_prior)
+
+    def density(point: Array) -> tuple[float, Array]:
+        value, gradient = call(point, *values)
+        return float(value), gradient
+
+    return density
 
 
-def log_posterior(engine: Engine, arrays: Params) -> Density:
+def log_posterior(engine: Engine, arrays: Params) -> NativeDensity:
     """The density that NUTS samples, of the free variables mapped to the real line."""
-    return _density(engine, arrays, _transformed)
+    origin = np.zeros(Coordinates(engine.parts.parameters()).size)
+    # With fastmath, new code and cached code round differently, and one seed gives other draws.
+    with pytensor.config.change_flags(numba__fastmath=False):
+        density = NativeDensity(*_bound(engine, arrays, _transformed), origin, np.ones((1, 1)))
+        density(origin)  # PyTensor links its cached code on the first call.
+    return density

@@ -6,6 +6,7 @@ import arviz as az
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import threadpool_limits
 
 import bayes_logbekk as lb
 
@@ -33,14 +34,15 @@ def test_the_posterior_of_one_pair_against_quadrature(example):
         )
 
 
-def test_the_seed_decides_the_draws_on_any_number_of_threads(example, monkeypatch):
+def test_the_seed_decides_the_draws_on_any_number_of_threads(example):
     def draws(seed):
         return lb.LogBEKK().fit(example, random_seed=seed, **SHORT).idata["posterior"]["a"].values
 
     first = draws(3)
     assert not np.array_equal(first, draws(4))
-    monkeypatch.setattr("bayes_logbekk.estimate.nuts._THREADS_PAY", 0)
-    assert_array_equal(first, draws(3))
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            assert_array_equal(first, draws(3))
 
 
 def test_a_fresh_seed_is_recorded(example):
