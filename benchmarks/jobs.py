@@ -8,6 +8,7 @@ import resource
 import sys
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -68,10 +69,12 @@ def backtest(n: int, periods: int) -> dict[str, float]:
 
 
 def _peak() -> float:
-    """Gigabytes. Linux counts kilobytes, and macOS bytes."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e9 if sys.platform == "darwin" else 1e6
-    )
+    """The most memory that this process has held, in gigabytes."""
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+    # On Linux, ru_maxrss starts at the peak of the parent process.
+    status = Path("/proc/self/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
 
 
 JOBS: dict[str, Callable[[int, int], dict[str, float]]] = {
