@@ -158,7 +158,9 @@ def outliers(state: State, time: np.ndarray) -> Finding:
     factor = float(ratios.mean() / np.delete(ratios, gross).mean())
     figures = {"periods": gross.size, "factor": factor}
     if factor < 1.1:
-        return Finding("outliers", "ok", "No few periods dominate the corrections.", "", figures)
+        return Finding(
+            "outliers", "ok", "No extreme period dominates the corrections.", "", figures
+        )
     worst = time[gross[np.argsort(-ratios[gross])]]
     message = (
         f"The forecast was exceeded over {_GROSS} times in {counted(gross.size, 'period')}: "
