@@ -64,7 +64,7 @@ def parse_periods(labels: pd.Index, request: Request, *, serials: bool = True) -
         return labels
     if labels.dtype.kind in "iuf":
         numbers = labels.to_numpy(dtype=np.float64)
-        if serials and (dates := from_numbers(numbers, request)) is not None:
+        if serials and (dates := _from_numbers(numbers, request)) is not None:
             return dates
         whole = labels.dtype.kind == "f" and is_whole(numbers) and np.abs(numbers).max() < 2**53
         return pd.Index(numbers.astype(np.int64) if whole else np.asarray(labels))
@@ -87,10 +87,30 @@ def is_whole(numbers: np.ndarray) -> bool:
     return bool(np.isfinite(numbers).all() and (numbers == np.round(numbers)).all())
 
 
-def from_numbers(numbers: np.ndarray, request: Request) -> pd.DatetimeIndex | None:
+def are_dates(numbers: np.ndarray) -> bool:
+    """Whether numbers stand for dates, even if the order of day and month is open."""
+    return _ends_in_years(numbers) or _from_numbers(numbers, Request()) is not None
+
+
+def _ends_in_years(numbers: np.ndarray) -> bool:
+    """Whether numbers spell a day and a month, in either order, and a year, as 15012024 does."""
+    if not numbers.size or not is_whole(numbers):
+        return False
+    low, high = np.sort([numbers // 10**6, numbers // 10**4 % 100], axis=0)
+    year = numbers % 10**4
+    return bool(np.all((low >= 1) & (low <= 12) & (high <= 31) & (year >= 1800) & (year < 2200)))
+
+
+def _from_numbers(numbers: np.ndarray, request: Request) -> pd.DatetimeIndex | None:
     """The dates that numbers such as 20240102 or 45293 stand for, or None."""
     if not numbers.size or not np.isfinite(numbers).all():
         return None
+    if _ends_in_years(numbers):
+        codes, distinct = pd.factorize(numbers.astype(np.int64))
+        days = _days(
+            [f"{k // 10**6:02}/{k // 10**4 % 100:02}/{k % 10**4}" for k in distinct], request
+        )
+        return None if days is None else days.take(codes)
     low, high = numbers.min(), numbers.max()
     for digits, spelling in _COMPACT.items():
         scale = 10 ** (digits - 4)
@@ -108,6 +128,26 @@ def from_numbers(numbers: np.ndarray, request: Request) -> pd.DatetimeIndex | No
             step = 1000 if unit > 1 else 1
             ticks = np.round((numbers - epoch) * (unit * 1e6 / step)).astype(np.int64) * step
             return pd.DatetimeIndex(ticks.astype("datetime64[us]"))
+    return _six_digits(numbers, request) if low > 0 and high < 10**6 and is_whole(numbers) else None
+
+
+def _is_sorted(labels: pd.Index) -> bool:
+    return labels.is_monotonic_increasing or labels.is_monotonic_decreasing
+
+
+def _six_digits(numbers: np.ndarray, request: Request) -> pd.DatetimeIndex | None:
+    """Numbers such as 150124 that are in no order themselves, but are as dates."""
+    codes, distinct = pd.factorize(numbers.astype(np.int64))
+    if _is_sorted(pd.Index(distinct)):
+        return None
+    texts = [f"{k:06}" for k in distinct]
+    for spelling in ("%y%m%d", "%d%m%y", "%m%d%y"):
+        days = pd.to_datetime(texts, format=spelling, errors="coerce")
+        if not days.hasnans and _is_sorted(days):
+            request.notice(
+                f"Read labels such as {texts[0]} as dates: that one is {days[0]:%d %B %Y}."
+            )
+            return days.take(codes)
     return None
 
 

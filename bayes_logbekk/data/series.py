@@ -120,6 +120,12 @@ def _order_periods(raw: Raw, request: Request) -> None:
             )
     elif (np.diff(order) < 0).any():
         request.facts["order"] = "newest first" if (np.diff(order) < 0).all() else "not by date"
+        # Among numbers, only a counter is sure to sort as time does.
+        if time.dtype.kind in "iuf" and (np.diff(order) > 0).any() and np.ptp(np.diff(time[order])):
+            request.notice(
+                f"The periods were sorted by labels such as {period_label(time[0])}, which are "
+                "numbers in no order. If they spell dates, write them as in 2024-01-15."
+            )
         raw.values, raw.time, raw.borrowed = raw.values[order], time[order], False
         raw.place = place and (lambda t: place(int(order[t])))
 

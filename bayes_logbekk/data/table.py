@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bayes_logbekk.data.checks import spaced
-from bayes_logbekk.data.dates import from_numbers, is_whole, looks_like_date, parse_periods
+from bayes_logbekk.data.dates import are_dates, is_whole, looks_like_date, parse_periods
 from bayes_logbekk.data.labels import as_name
 from bayes_logbekk.data.limits import check_shape
 from bayes_logbekk.data.numbers import decimal_mark, is_missing, is_number, parse_numbers
@@ -229,7 +229,7 @@ def _leads_as_time(column: Column, table: Table, fits: Callable[[int], bool] | N
     rest = [other for other in table.columns[1:] if other.numbers is not None]
     if not rest or (fits(len(rest) + 1) and not fits(len(rest))):
         return False
-    if from_numbers(column.numbers, Request()) is not None:
+    if are_dates(column.numbers):
         return column.is_whole() or (len(table) > 5 and _is_ordered(column.numbers))
     if not _is_ordered(column.numbers):
         return False
@@ -268,7 +268,7 @@ def split_time(
         # Row numbers, then dates as numbers.
         second = columns[1]
         if second.numbers is not None and second.is_whole():
-            dated = [second] * (from_numbers(second.numbers, Request()) is not None)
+            dated = [second] * are_dates(second.numbers)
     by_name = {column.name.lower(): column for column in named}
     if not dated and "date" not in by_name and {"year", "month"} <= by_name.keys():
         time = [by_name[name] for name in ("year", "month", "day") if name in by_name]

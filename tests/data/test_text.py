@@ -1,5 +1,7 @@
 """Files as people save them."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -230,3 +232,27 @@ def test_damage_gives_a_series_or_a_data_error(read, recwarn):
                 assert np.isfinite(read(bytes(damaged))).all()
             except lb.DataError:
                 continue
+
+
+@pytest.mark.parametrize("spelling", ["%d%m%Y", "%m%d%Y", "%d%m%y", "%m%d%y", "%y%m%d"])
+@pytest.mark.parametrize("header", [HEADER + "\n", ""])
+def test_dates_without_separators_keep_the_order_of_time(read, spelling, header):
+    days = pd.bdate_range("1999-11-20", "2000-02-20")
+    text = header + "".join(f"{day:{spelling}},{4.5 + k},1,3\n" for k, day in enumerate(days))
+    with pytest.warns(lb.DataWarning, match="as dates") if "y" in spelling else nullcontext():
+        cov = read(text)
+    np.testing.assert_array_equal(cov["time"], days)
+    np.testing.assert_array_equal(cov[:, 0, 0], 4.5 + np.arange(len(days)))
+
+
+def test_open_day_and_month_without_separators(read):
+    text = f"{HEADER}\n01022024,4,1,3\n02022024,5,1,3\n"
+    with pytest.raises(lb.DataError, match="--dayfirst"):
+        read(text)
+    assert period_label(read(text, dayfirst=True)["time"][0]) == "2024-02-01"
+
+
+def test_sorting_by_numbers_that_are_no_counter_is_pointed_out(read):
+    assert read(f"{HEADER}\n2,5,1,3\n1,4,1,3\n3,6,1,3\n").values[:, 0, 0].tolist() == [4, 5, 6]
+    with pytest.warns(lb.DataWarning, match="numbers in no order"):
+        read(f"{HEADER}\n20,5,1,3\n1,4,1,3\n90,6,1,3\n")

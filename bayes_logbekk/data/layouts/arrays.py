@@ -96,7 +96,9 @@ def from_dataarray(array: xr.DataArray, request: Request) -> Raw:
         if not stamps:
             return from_table(from_frame(as_frame(array)), request)
         array = array.expand_dims(stamps[0])
-    if array.ndim != 3 or not array.size:
+    if not array.size:
+        raise DataError(f"The series is empty: its sizes are {dict(array.sizes)}.")
+    if array.ndim != 3:
         raise DataError(f"Expected the dimensions (time, row, col), but got {dict(array.sizes)}.")
     named = [i for i, dim in enumerate(array.dims) if is_time_name(str(dim))]
     axis = named[0] if named and not request.layout else _time_axis(array.data, request.layout)
