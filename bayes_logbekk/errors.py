@@ -16,7 +16,7 @@ class LogBEKKWarning(UserWarning):
 
 
 class DataWarning(LogBEKKWarning):
-    """Part of the input was left out, repaired, or read under an assumption."""
+    """Part of the input was left out, repaired, read under an assumption, or looks wrong."""
 
 
 class ConvergenceWarning(LogBEKKWarning):

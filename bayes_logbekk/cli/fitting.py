@@ -25,15 +25,18 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
 def fit_each(
     model: "LogBEKK", cov: "xr.DataArray", methods: tuple[str, ...], **options: Any
 ) -> dict[str, "Fit"]:
-    """One fit for each method. A warning that several of them raise is shown once."""
+    """One fit for each method. A warning is shown once, after the methods that raised it."""
     fits = {}
-    with warnings.catch_warnings(record=True) as caught:
-        for method in methods:
-            if sys.stderr.isatty():
-                print(f"Fitting by {method.upper()} ...", file=sys.stderr)
+    raised: dict[tuple[str, type[Warning]], list[str]] = {}
+    for method in methods:
+        if sys.stderr.isatty():
+            print(f"Fitting by {method.upper()} ...", file=sys.stderr)
+        with warnings.catch_warnings(record=True) as caught:
             fits[method] = model.fit(cov, method, **options)
-    for message, category in {str(item.message): item.category for item in caught}.items():
-        warnings.warn(message, category, stacklevel=1)
+        for key in dict.fromkeys((str(item.message), item.category) for item in caught):
+            raised.setdefault(key, []).append(method.upper())
+    for (message, category), names in raised.items():
+        warnings.warn(f"{', '.join(names)}: {message}", category, stacklevel=1)
     return fits
 
 

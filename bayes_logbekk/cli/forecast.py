@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayes_logbekk.cli.fitting import add_seed
 from bayes_logbekk.cli.output import print_json
-from bayes_logbekk.cli.reading import add_reading_options, name_list, read_file
+from bayes_logbekk.cli.reading import add_reading_options, name_list, read_file, reading_options
 from bayes_logbekk.errors import SpecError
 from bayes_logbekk.files import check_writable
 
@@ -82,6 +82,11 @@ def run(args: argparse.Namespace) -> None:
 
     if args.save and not args.new:
         raise SpecError("--save needs --new: without new periods the fit is unchanged.")
+    given = [name for name, value in reading_options(args).items() if value not in (None, "raise")]
+    if given and not args.new:
+        raise SpecError(
+            f"--{given[0].replace('_', '-')} says how to read --new, which is not given."
+        )
     if args.save:
         check_writable(args.save, keep=[args.new, args.out])
     if args.out:

@@ -168,10 +168,12 @@ class Steps:
             return self.pilot
         if not self._determined:
             raise singular_scale(parts, self.sample)
+        # A user's prior would lend its bounds to the search.
+        spec = replace(parts.spec, priors={})
         if parts.conjugate:
             # For such noise the moments are the ML estimate, so the paper's iteration finds it.
-            spec = replace(parts.spec, scale="plug-in", priors={})
-            parts = Parts(spec, parts.assets, parts.dynamics.groups)
+            spec = replace(spec, scale="plug-in")
+        parts = Parts(spec, parts.assets, parts.dynamics.groups)
         return self._optimise(parts, False, _EVALUATIONS)
 
     def map(self) -> Mode:

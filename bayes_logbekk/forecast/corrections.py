@@ -127,6 +127,13 @@ def _adaptive(evidence: Evidence) -> Adjust:
     return adjust
 
 
+def adaptive_weights(in_k: Array) -> Array:
+    """Each period's weight in `adaptive` at the end of the series, given its weight in ``K``."""
+    kept = _RECENT_DECAY ** np.arange(in_k.size, -1, -1)
+    in_w = kept[0] * in_k + (1 - _RECENT_DECAY) * kept[1:]
+    return (1 - _RECENT_SHARE) * in_k + _RECENT_SHARE * in_w
+
+
 CORRECTIONS: dict[str, Callable[[Evidence], Adjust]] = {
     "none": _none,
     "delta": _delta,
@@ -137,13 +144,14 @@ CORRECTIONS: dict[str, Callable[[Evidence], Adjust]] = {
 }
 #: The corrections that depend on the variance of the coefficients.
 USE_VARIANCE = ("delta", "delta-literal")
-_LEARN_EACH_STEP = ("smearing", "adaptive")
+#: Those that learn from the realized matrices, at each step ahead.
+LEARN_EACH_STEP = ("smearing", "adaptive")
 
 
 def check_horizon(correction: str, horizon: int, n_fitted: int) -> None:
     """Refuse an unknown correction, or one that has too few forecasts to learn from."""
-    if choose("correction", correction, CORRECTIONS) in _LEARN_EACH_STEP and 2 * horizon > n_fitted:
-        others = ", ".join(name for name in CORRECTIONS if name not in _LEARN_EACH_STEP)
+    if choose("correction", correction, CORRECTIONS) in LEARN_EACH_STEP and 2 * horizon > n_fitted:
+        others = ", ".join(name for name in CORRECTIONS if name not in LEARN_EACH_STEP)
         raise SpecError(
             f"A horizon of {horizon} is too long for the {correction} correction, which learns "
             f"from the sample's own forecasts: {n_fitted} periods allow {n_fitted // 2}. "

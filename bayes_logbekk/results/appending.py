@@ -39,9 +39,12 @@ def _continued(time: pd.Index, count: int) -> pd.Index:
     """Labels for periods that came without any."""
     if isinstance(time, pd.DatetimeIndex):
         step = pd.Series(time[-50:]).diff().median()
-        trading_days = step == pd.Timedelta(days=1) and time.dayofweek.max() < 5
-        rule = pd.infer_freq(time[-50:]) or ("B" if trading_days else step)
-        return pd.date_range(time[-1], periods=count + 1, freq="B" if trading_days else rule)[1:]
+        trading_days = step == pd.Timedelta(days=1) and time.day_of_week.max() < 5
+        with warnings.catch_warnings():
+            # pandas will return an offset in place of its name, and date_range takes either.
+            warnings.filterwarnings("ignore", ".*BaseOffset")
+            rule = "B" if trading_days else pd.infer_freq(time[-50:]) or step
+        return pd.date_range(time[-1], periods=count + 1, freq=rule)[1:]
     if time.dtype.kind in "iuf":
         return pd.Index(time[-1] + (time[-1] - time[-2]) * np.arange(1, count + 1))
     return pd.Index([f"{time[-1]} +{k + 1}" for k in range(count)])
@@ -101,12 +104,21 @@ def _note_surprises(old: xr.DataArray, labels: pd.Index, values: Array) -> None:
             f"The fit ends at {period_label(time[-1])} and the new data starts at "
             f"{period_label(labels[0])}, a longer gap than any before. It counts as one step."
         )
-    before, after = (np.log(diagonal(cov)).mean(axis=1) for cov in (old.values, values))
-    level = np.median(after)
-    if not before.min() - 2 < level < before.max() + 2:
+    recent = old.values[-len(values) :]
+    if (same := np.isclose(recent, values[0], rtol=1e-6, atol=0).all(axis=(1, 2))).any():
+        twin = period_label(time[-len(recent) :][same][-1])
         _warn(
-            f"The new variances are about {np.exp(level - np.median(before)):.2g} times the fit's "
-            "usual ones. Check that they are in the same units."
+            f"The first new matrix repeats that of period {twin}, but counts as a new period. "
+            "Check that it is not added twice."
+        )
+    before, after = (np.log(diagonal(cov)) for cov in (old.values, values))
+    level = np.median(after, axis=0)
+    if (odd := (level < before.min(axis=0) - 2) | (level > before.max(axis=0) + 2)).any():
+        shifts = level - np.median(before, axis=0)
+        _warn(
+            f"The new variances of {listing(old['row'].values[odd])} are far outside the fit's "
+            f"range, at about {np.exp(max(shifts[odd], key=abs)):.2g} times the usual ones. Check "
+            "that they are right, and in the same units."
         )
 
 

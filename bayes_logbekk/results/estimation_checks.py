@@ -5,6 +5,7 @@ from itertools import compress
 import numpy as np
 
 from bayes_logbekk.data.labels import listing
+from bayes_logbekk.model.regions import ON_EDGE
 from bayes_logbekk.results.findings import Finding
 from bayes_logbekk.results.state import State
 from bayes_logbekk.results.tables import convergence, posterior_of, rows_of
@@ -73,6 +74,19 @@ def optimiser(state: State) -> Finding:
     )
 
 
+def _held_by_priors(state: State) -> list[str]:
+    """The free variables that MAP left on a bound of the user's prior."""
+    if state.estimate.method != "map":
+        return []
+    free = state.estimate.mode.free
+    return [
+        f"{name} = {end:g}, where its prior ends"
+        for name, prior in state.parts.spec.priors.items()
+        for end in (prior.arguments[key] for key in ("lower", "upper") if key in prior.arguments)
+        if (np.abs(free[name] - end) < ON_EDGE).any()
+    ]
+
+
 def boundary(state: State) -> Finding:
     dynamics = state.parts.dynamics
     rows, labels = rows_of(state, dynamics.required[0])
@@ -85,16 +99,19 @@ def boundary(state: State) -> Finding:
         for words, names in edges.items()
         if names
     ]
-    figures = {"on_edge": len({name for names in edges.values() for name in names})}
-    if not found:
+    held = _held_by_priors(state)
+    figures = {"on_edge": len({name for names in edges.values() for name in names}) + len(held)}
+    if not found and not held:
         return Finding("boundary", "ok", "No estimate lies on the edge of the region.", "", figures)
     return Finding(
         "boundary",
         "warning",
-        f"Some estimates lie on the edge of the region: {'; '.join(found)}. "
+        f"Some estimates lie on the edge of the region: {'; '.join(found + held)}. "
         "Their standard errors do not hold.",
-        "Fit by NUTS, whose intervals respect the region, or by MAP with a prior that pools, as in "
-        'the "hierarchical" and "forecast" models.',
+        "Widen the prior, or fit by NUTS, whose intervals respect its bounds."
+        if held
+        else "Fit by NUTS, whose intervals respect the region, or by MAP with a prior that pools, "
+        'as in the "hierarchical" and "forecast" models.',
         figures,
     )
 

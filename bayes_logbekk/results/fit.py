@@ -16,6 +16,7 @@ from bayes_logbekk.forecast.corrections import DEFAULT
 from bayes_logbekk.results import checks, labelling, outlook, storage, tables
 from bayes_logbekk.results.appending import appended
 from bayes_logbekk.results.findings import Diagnosis, Finding
+from bayes_logbekk.results.outliers import warn_of_outliers
 from bayes_logbekk.results.state import PATHS, State
 from bayes_logbekk.spd import unvech
 
@@ -230,12 +231,18 @@ class Fit:
         xarray.Dataset
             ``mean``, ``lower`` and ``upper`` along ``horizon``. ``mean`` is the quantity of the
             mean matrix.
+
+        Warns
+        -----
+        DataWarning
+            If a few gross outliers raise the mean by over half, through the correction.
         """
         result = outlook.forecast(
             self._state, horizon, ci_prob, random_seed, quantity=quantity, weights=weights,
             cumulative=cumulative, correction=correction, variance=variance, paths=paths,
             innovations=innovations,
         )  # fmt: skip
+        warn_of_outliers(self._state, self._time, correction)
         return result.assign_attrs(origin=period_label(self._time[-1]))
 
     def iter_paths(

@@ -3,17 +3,15 @@
 import numpy as np
 from scipy import special
 
-from bayes_logbekk.batches import pieces
-from bayes_logbekk.data.labels import counted, listing
 from bayes_logbekk.model.dynamics.pairs import Elementwise
 from bayes_logbekk.results.checks import half_widths
 from bayes_logbekk.results.findings import Finding
+from bayes_logbekk.results.outliers import outliers
 from bayes_logbekk.results.state import State
 from bayes_logbekk.spd import Array, is_diagonal
 
 _LAGS, _LEVEL = 10, 0.01
 _STEP = 1e-6
-_GROSS = 50
 
 
 def _residuals(state: State) -> Array:
@@ -141,34 +139,6 @@ def comovement(state: State) -> Finding:
     )
     remedy = "Quote the sandwich errors for those coefficients. Forecasts hardly change."
     return Finding("co-movement", "warning" if ratio > 4 else "note", message, remedy, figures)
-
-
-def outliers(state: State, time: np.ndarray) -> Finding:
-    """The default correction is a mean of realized over forecast, which a few periods can carry."""
-    first, cov = state.history.first, state.fitted_sample.cov
-    first.keep_spectra()
-
-    def ratio(piece: slice) -> Array:
-        values, vectors = first.spectrum(piece)
-        along = np.einsum("tij,tij->tj", vectors, cov[piece] @ vectors)
-        return (along * np.exp(-values)).mean(axis=1)
-
-    ratios = np.concatenate([ratio(piece) for piece in pieces(len(cov), cov[0].size)])
-    gross = np.flatnonzero(ratios > _GROSS * np.median(ratios))
-    factor = float(ratios.mean() / np.delete(ratios, gross).mean())
-    figures = {"periods": gross.size, "factor": factor}
-    if factor < 1.1:
-        return Finding(
-            "outliers", "ok", "No extreme period dominates the corrections.", "", figures
-        )
-    worst = time[gross[np.argsort(-ratios[gross])]]
-    message = (
-        f"The forecast was exceeded over {_GROSS} times in {counted(gross.size, 'period')}: "
-        f"{listing(worst, 3)}. That raises the smearing and adaptive corrections about "
-        f"{factor:,.1f} times."
-    )
-    remedy = 'If those are errors, drop them. The "bauer-vorkink" correction rests on medians.'
-    return Finding("outliers", "warning" if factor > 1.5 else "note", message, remedy, figures)
 
 
 def model_findings(state: State, time: np.ndarray) -> list[Finding]:

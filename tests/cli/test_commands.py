@@ -61,7 +61,14 @@ def test_the_daily_routine(run, example):
     assert_allclose(lb.read("next.csv"), expected["mean"])
     assert len(lb.load("fit.nc").cov) == 231
     assert "no period after" in run(line, 2).err
+    assert "--assets says how to read --new" in run("forecast fit.nc --assets WTI", 2).err
     assert "portfolio-variance" in run("forecast fit.nc --weights SP500=0.6,WTI=0.4").out
+
+
+def test_a_warning_names_the_estimators_that_raised_it(run, tmp_path):
+    spec = '[priors]\npersistence = { dist = "Uniform", lower = 0.98, upper = 0.999 }\n'
+    (tmp_path / "mine.toml").write_text(spec)
+    assert "warning: MAP: Some estimates" in run("fit rc.csv --model mine.toml --method map").err
 
 
 def test_simulate_from_parameters_and_from_a_fit(run, tmp_path):

@@ -65,3 +65,26 @@ def test_one_gross_period_that_carries_the_default_correction_is_named(example, 
     assert "2007-05-31" in finding.message
     raised = np.median(spd.diagonal((fit.fitted("smearing") / ml_fit.fitted("smearing")).values))
     assert finding.figures["factor"] == pytest.approx(raised, rel=0.3)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_bad_tick_after_the_fit_is_named_with_what_it_does_to_the_forecast(example):
+    fit, new = lb.LogBEKK("scalar").fit(example[:200], "ml"), example[200:].copy()
+    clean = fit.update(new).forecast()["mean"]
+    new[0, 2, 2] *= 1000
+    later = fit.update(new)
+    with pytest.warns(lb.DataWarning, match="variance of WTI.*2015-09-30.*adaptive"):
+        raised = (later.forecast()["mean"] / clean).values[0, 2, 2]
+    assert later.diagnose()["outliers"].figures["factor"] == pytest.approx(raised, rel=0.2)
+    unharmed = later.forecast(correction="smearing")["mean"] / clean
+    assert unharmed.values[0, 2, 2] == pytest.approx(1, rel=0.2)
+
+
+@pytest.mark.parametrize("tails", ["normal", "student"])
+def test_the_bound_of_a_prior_holds_map_and_is_reported_but_leaves_ml_alone(example, tails):
+    prior = lb.Prior("Uniform", lower=0.98, upper=0.999)
+    model = lb.LogBEKK("scalar", tails=tails, priors={"persistence": prior})
+    with pytest.warns(lb.BoundaryWarning, match="persistence = 0.98, where its prior ends"):
+        model.fit(example, "map")
+    free = lb.LogBEKK("scalar", tails=tails).fit(example, "ml").summary()
+    assert model.fit(example, "ml").summary().equals(free)

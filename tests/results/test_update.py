@@ -60,6 +60,7 @@ def test_an_array_continues_the_series(early, whole, example):
         (lambda cov: cov[200:, :2, :2], "lacks WTI"),
         (lambda cov: cov.values[200:, :2, :2], "3 assets and the new data 2"),
         (lambda cov: 1.1 * cov[199:], "other values for 2015-08-31"),
+        (lambda cov: cov[:0], "is empty"),
         (lambda cov: cov[190:200], "no period after 2015-08-31"),
         (
             lambda cov: cov[:2].assign_coords(time=pd.date_range("1990", periods=2)),
@@ -78,6 +79,24 @@ def test_a_gap_and_other_units_are_pointed_out(early, example):
         early.update(example[210:])
     with pytest.warns(lb.DataWarning, match="same units"):
         early.update(1e4 * example[200:])
+
+
+def test_one_asset_in_other_units_is_named(early, example):
+    units = np.array([1, 1, 100])
+    with pytest.warns(lb.DataWarning, match="variances of WTI are far outside"):
+        early.update(example[200:] * np.outer(units, units))
+
+
+def test_a_period_that_comes_again_without_its_date_is_pointed_out(early, example):
+    with pytest.warns(lb.DataWarning, match="repeats that of period 2015-07-31"):
+        early.update(example.values[198:200])
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_array_continues_trading_days_past_the_weekend(example):
+    days = pd.bdate_range(end="2024-01-12", periods=200)
+    fit = lb.LogBEKK("scalar").fit(example[:200].assign_coords(time=days), "ml")
+    assert fit.update(example.values[200]).forecast().attrs["origin"] == "2024-01-15"
 
 
 def test_text_labels_keep_their_order(example):
