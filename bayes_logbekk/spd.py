@@ -68,6 +68,11 @@ def compose(values: Array, vectors: Array) -> Array:
     return symmetrize((vectors * values[..., None, :]) @ vectors.mT)
 
 
+def composed_diagonal(values: Array, vectors: Array) -> Array:
+    """The diagonal of `compose`, without forming the matrices."""
+    return np.matvec(vectors * vectors, values)
+
+
 def _apply(function: Callable[[Array], Array], matrices: Array) -> Array:
     values, vectors = np.linalg.eigh(matrices)
     return compose(function(values), vectors)

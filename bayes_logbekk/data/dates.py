@@ -87,6 +87,12 @@ def is_whole(numbers: np.ndarray) -> bool:
     return bool(np.isfinite(numbers).all() and (numbers == np.round(numbers)).all())
 
 
+def is_ordered(labels: np.ndarray | pd.Index) -> bool:
+    """Whether labels never fall or never rise, missing ones aside."""
+    known = pd.Index(labels).dropna()
+    return known.is_monotonic_increasing or known.is_monotonic_decreasing
+
+
 def are_dates(numbers: np.ndarray) -> bool:
     """Whether numbers stand for dates, even if the order of day and month is open."""
     return _ends_in_years(numbers) or _from_numbers(numbers, Request()) is not None
@@ -131,19 +137,15 @@ def _from_numbers(numbers: np.ndarray, request: Request) -> pd.DatetimeIndex | N
     return _six_digits(numbers, request) if low > 0 and high < 10**6 and is_whole(numbers) else None
 
 
-def _is_sorted(labels: pd.Index) -> bool:
-    return labels.is_monotonic_increasing or labels.is_monotonic_decreasing
-
-
 def _six_digits(numbers: np.ndarray, request: Request) -> pd.DatetimeIndex | None:
     """Numbers such as 150124 that are in no order themselves, but are as dates."""
     codes, distinct = pd.factorize(numbers.astype(np.int64))
-    if _is_sorted(pd.Index(distinct)):
+    if is_ordered(distinct):
         return None
     texts = [f"{k:06}" for k in distinct]
     for spelling in ("%y%m%d", "%d%m%y", "%m%d%y"):
         days = pd.to_datetime(texts, format=spelling, errors="coerce")
-        if not days.hasnans and _is_sorted(days):
+        if not days.hasnans and is_ordered(days):
             request.notice(
                 f"Read labels such as {texts[0]} as dates: that one is {days[0]:%d %B %Y}."
             )

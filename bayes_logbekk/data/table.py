@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bayes_logbekk.data.checks import spaced
-from bayes_logbekk.data.dates import are_dates, is_whole, looks_like_date, parse_periods
+from bayes_logbekk.data.dates import are_dates, is_ordered, is_whole, looks_like_date, parse_periods
 from bayes_logbekk.data.labels import as_name
 from bayes_logbekk.data.limits import check_shape
 from bayes_logbekk.data.numbers import decimal_mark, is_missing, is_number, parse_numbers
@@ -195,11 +195,6 @@ def _is_clock(column: Column) -> bool:
     return bool(sample) and all(map(_CLOCK.fullmatch, sample))
 
 
-def _is_ordered(numbers: Array) -> bool:
-    steps = np.diff(numbers[~np.isnan(numbers)])
-    return bool((steps >= 0).all() or (steps <= 0).all())
-
-
 def _named_as_time(column: Column) -> bool:
     """By its name, unless the numbers belie it, as the prices of the ticker DAY would."""
     if not is_time_name(column.name):
@@ -208,10 +203,10 @@ def _named_as_time(column: Column) -> bool:
         return True
     if column.name in _TICKERS:
         days = column.numbers.min() <= 5 and column.numbers.max() <= 31
-        return column.is_whole() and bool(days or _is_ordered(column.numbers))
+        return column.is_whole() and bool(days or is_ordered(column.numbers))
     if column.position == 0 or column.is_whole():
         return True
-    return len(column.numbers) > 5 and _is_ordered(column.numbers)
+    return len(column.numbers) > 5 and is_ordered(column.numbers)
 
 
 def _leads_as_time(column: Column, table: Table, fits: Callable[[int], bool] | None) -> bool:
@@ -220,7 +215,7 @@ def _leads_as_time(column: Column, table: Table, fits: Callable[[int], bool] | N
     has_header = any(other.name for other in table.columns[1:])
     if has_header and _INDEX_NAME.fullmatch(column.name):
         return True
-    if _WEAK_NAME.fullmatch(column.name) and _is_ordered(column.numbers) and column.is_whole():
+    if _WEAK_NAME.fullmatch(column.name) and is_ordered(column.numbers) and column.is_whole():
         return True
     if fits is None and column.name:
         # Prices in an index's points can look like serial dates.
@@ -230,8 +225,8 @@ def _leads_as_time(column: Column, table: Table, fits: Callable[[int], bool] | N
     if not rest or (fits(len(rest) + 1) and not fits(len(rest))):
         return False
     if are_dates(column.numbers):
-        return column.is_whole() or (len(table) > 5 and _is_ordered(column.numbers))
-    if not _is_ordered(column.numbers):
+        return column.is_whole() or (len(table) > 5 and is_ordered(column.numbers))
+    if not is_ordered(column.numbers):
         return False
     if not column.is_whole():
         # Years with a fraction, as R's time series count them.

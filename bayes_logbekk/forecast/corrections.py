@@ -18,6 +18,7 @@ from bayes_logbekk.spd import (
     Array,
     Index,
     compose,
+    composed_diagonal,
     correlation,
     diagonal,
     diagonal_elements,
@@ -47,10 +48,6 @@ def _power(spectrum: Spectrum, exponent: float = 1.0) -> Array:
     return compose(np.exp(exponent * spectrum[0]), spectrum[1])
 
 
-def _diagonal_of(values: Array, vectors: Array) -> Array:
-    return np.matvec(vectors * vectors, values)
-
-
 def delta_variance(history: History, parameter_variance: Array) -> Array:
     """``s²_i − q_it``, before its floor at 0."""
     fitted = history.first.mu[: history.n_fitted, diagonal_elements(history.sample.n)]
@@ -74,7 +71,7 @@ def _delta_literal(evidence: Evidence) -> Adjust:
     factors = _delta_factors(evidence)
 
     def adjust(spectrum: Spectrum, origins: Index) -> Array:
-        variances = np.exp(_diagonal_of(*spectrum)) * factors[origins]
+        variances = np.exp(composed_diagonal(*spectrum)) * factors[origins]
         return rescale(correlation(_power(spectrum)), np.sqrt(variances))
 
     return adjust

@@ -10,7 +10,7 @@ from bayes_logbekk.errors import DataWarning
 from bayes_logbekk.forecast.corrections import LEARN_EACH_STEP, adaptive_weights
 from bayes_logbekk.results.findings import Finding
 from bayes_logbekk.results.state import State
-from bayes_logbekk.spd import Array, diagonal
+from bayes_logbekk.spd import Array, composed_diagonal, diagonal
 
 _GROSS = 50
 _NOTE, _WARNING = 1.1, 1.5
@@ -24,7 +24,7 @@ def _ratios(state: State) -> Array:
     def ratio(piece: slice) -> Array:
         values, vectors = first.spectrum(piece)
         along = np.einsum("tij,tij->tj", vectors, cov[piece] @ vectors) * np.exp(-values)
-        each = diagonal(cov[piece]) / np.matvec(vectors * vectors, np.exp(values))
+        each = diagonal(cov[piece]) / composed_diagonal(np.exp(values), vectors)
         return np.column_stack([each, along.mean(axis=1)])
 
     return np.concatenate([ratio(piece) for piece in pieces(len(cov), cov[0].size)])
@@ -35,12 +35,13 @@ def outliers(
 ) -> Finding:
     """How far gross outliers raise the next forecast under the worst hit of these corrections."""
     ratios, periods = _ratios(state), len(time)
-    gross = ratios > _GROSS * np.median(ratios, axis=0)
+    usual = np.median(ratios, axis=0)
+    gross = ratios > _GROSS * usual
     fitted = (np.arange(periods) < state.n_fitted) / state.n_fitted
     weights = np.array(
         [adaptive_weights(fitted) if c == "adaptive" else fitted for c in corrections]
     )
-    tamed = np.where(gross, np.median(ratios, axis=0), ratios)
+    tamed = np.where(gross, usual, ratios)
     factors = (weights @ ratios) / (weights @ tamed)
     worst, column = np.unravel_index(factors.argmax(), factors.shape)
     factor, at = float(factors[worst, column]), np.flatnonzero(gross[:, column])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_logbekk.data.dates import are_dates, looks_like_date, parse_periods
+from bayes_logbekk.data.dates import are_dates, is_ordered, looks_like_date, parse_periods
 from bayes_logbekk.data.labels import as_name, listing, option
 from bayes_logbekk.data.request import Request
 from bayes_logbekk.data.table import Table, is_time_name
@@ -163,8 +163,7 @@ def _vector(value: Any, length: int) -> pd.Index | None:
 
 def _is_dates(labels: pd.Index) -> bool:
     if labels.dtype.kind == "f":
-        ordered = labels.is_monotonic_increasing or labels.is_monotonic_decreasing
-        return ordered and len(labels) > 1 and are_dates(labels.to_numpy())
+        return is_ordered(labels) and len(labels) > 1 and are_dates(labels.to_numpy())
     return labels.dtype.kind == "M" or all(looks_like_date(as_name(x)) for x in labels[:5])
 
 
