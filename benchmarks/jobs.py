@@ -15,7 +15,7 @@ from typing import Any
 import xarray as xr
 
 import bayes_logbekk as lb
-from bayes_logbekk import spd
+from bayes_logbekk.core import spd
 
 TRUTH = {
     "paper": {"a": 0.15, "b": 0.8},
@@ -57,7 +57,7 @@ def _fit(name: str, method: str, n: int, periods: int) -> dict[str, float]:
 
 
 def backtest(n: int, periods: int) -> dict[str, float]:
-    from bayes_logbekk.model import compiled
+    from bayes_logbekk.engines import compiled
 
     model, cov = lb.LogBEKK.named("forecast"), simulated("forecast", n, periods)
     split = int(0.6 * periods)

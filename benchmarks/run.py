@@ -1,4 +1,4 @@
-"""Measure speed and memory, each beside its baseline, and print the table of docs/speed.md.
+"""Measure speed and memory, each beside its baseline, and print the table of docs/studies/speed.md.
 
 Run it on an idle machine: ``uv run python benchmarks/run.py [SECTION ...]``.
 """

@@ -1,7 +1,7 @@
 """The empirical study: every named model, correction and baseline on three published series.
 
 Run it with ``uv run python studies/empirical.py``. It prints the tables of
-docs/empirical-study.md.
+docs/studies/empirical.md.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Where the paper's model and real series part: the table of docs/paper.md.
+"""Where the paper's model and real series part: the table of docs/models/paper.md.
 
 Run it with ``uv run python studies/real_data.py``.
 """
@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 import bayes_logbekk as lb
-from bayes_logbekk import spd
+from bayes_logbekk.core import spd
 
 SERIES = ("banks6", "dji10", "dj30_weekly")
 

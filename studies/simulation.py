@@ -1,7 +1,7 @@
 """The simulation study: the scale, the corrections and the standard errors, with the truth known.
 
 Run it with ``uv run python studies/simulation.py``. It prints the tables of
-docs/simulation-study.md.
+docs/studies/simulation.md.
 """
 
 import argparse

@@ -7,9 +7,9 @@ from simulation_tables import Table, mean
 from simulation_truth import Truth, generators
 
 import bayes_logbekk as lb
-from bayes_logbekk.forecast.corrections import CORRECTIONS
+from bayes_logbekk.core.spd import Array, diagonal
+from bayes_logbekk.forecast.bias_corrections import CORRECTIONS
 from bayes_logbekk.forecast.losses import qlike
-from bayes_logbekk.spd import Array, diagonal
 
 NOISES = [("kronecker", 0.1), ("kronecker", 0.3), ("block", 0.5)]
 #: The periods that are scored, counted from the end of the fitted sample.

@@ -7,10 +7,10 @@ from simulation_tables import Table, mean
 from simulation_truth import equicorrelated, generators
 
 import bayes_logbekk as lb
+from bayes_logbekk.core.spd import Array
 from bayes_logbekk.estimate.run import estimate
 from bayes_logbekk.model.backend import Params
 from bayes_logbekk.model.sample import Sample
-from bayes_logbekk.spd import Array
 
 #: Near the fit to ten daily stocks, for the two means and the two sets of deviations.
 COEFFICIENTS = {
@@ -32,7 +32,7 @@ def replicate(n: int, periods: int, rng: np.random.Generator) -> list[float]:
     seed = int(rng.integers(2**31))
     cov = model.simulate(periods, COEFFICIENTS | noise, assets=n, random_seed=seed)
     fit = model.fit(cov, "map")
-    finding, state = fit.diagnose()["demeaning"], fit._state
+    finding, state = fit.diagnose()["demeaning"], fit._fitted
     claim = finding.figures["bias"]
     # The finding gives the worst of the parts' biases, and not the part's name.
     part = np.abs(total_weight(state.frequentist.demeaning_bias()) - claim).argmin()

@@ -7,7 +7,7 @@ from simulation_tables import Table, mean
 from simulation_truth import Truth, generators
 
 import bayes_logbekk as lb
-from bayes_logbekk.spd import Array, element_of
+from bayes_logbekk.core.spd import Array, element_of
 
 SCALES = ("plug-in", "estimated")
 

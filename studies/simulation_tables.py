@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayes_logbekk.spd import Array
+from bayes_logbekk.core.spd import Array
 
 _RESAMPLES = 500
 

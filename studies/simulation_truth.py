@@ -8,7 +8,7 @@ from zlib import crc32
 import numpy as np
 from scipy.signal import lfilter
 
-from bayes_logbekk.spd import Array, expm, is_diagonal, logm, unvech, vech, vech_indices
+from bayes_logbekk.core.spd import Array, expm, is_diagonal, logm, unvech, vech, vech_indices
 
 
 def generators(seed: int, cell: object, count: int) -> Iterator[np.random.Generator]:

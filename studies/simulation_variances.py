@@ -8,7 +8,7 @@ from simulation_tables import Table, bootstrapped, mean
 from simulation_truth import Truth, generators
 
 import bayes_logbekk as lb
-from bayes_logbekk.spd import Array, is_diagonal
+from bayes_logbekk.core.spd import Array, is_diagonal
 
 SOURCES = ("posterior", "Hessian", "sandwich")
 CI_PROB = 0.9

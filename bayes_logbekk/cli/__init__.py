@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Sequence
 
 from bayes_logbekk import __version__
-from bayes_logbekk.errors import DataError, LogBEKKWarning, SpecError
+from bayes_logbekk.core.errors import DataError, LogBEKKWarning, SpecError
 
 COMMANDS: tuple[str, ...] = (
     "demo",

@@ -108,8 +108,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from bayes_logbekk.data.labels import counted, period_label
     from bayes_logbekk.evaluate.backtest import backtest
+    from bayes_logbekk.series.labels import counted, period_label
 
     lists: dict[str, Any] = {
         name: [item for group in groups for item in group]

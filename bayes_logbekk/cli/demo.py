@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 from bayes_logbekk.cli.fitting import add_seed, fit_each, show
-from bayes_logbekk.errors import DataError
-from bayes_logbekk.files import check_writable
+from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.files import check_writable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,8 +15,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from bayes_logbekk.data.examples import example
-    from bayes_logbekk.results.logbekk import LogBEKK
+    from bayes_logbekk.api.examples import example
+    from bayes_logbekk.api.logbekk import LogBEKK
 
     folder = Path(args.out).expanduser() if args.out else None
     if folder:

@@ -5,7 +5,7 @@ import sys
 
 from bayes_logbekk.cli.fitting import add_seed, fit_each, show
 from bayes_logbekk.cli.reading import add_reading_options, read_file
-from bayes_logbekk.files import check_writable
+from bayes_logbekk.core.files import check_writable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from bayes_logbekk.results.logbekk import LogBEKK
+    from bayes_logbekk.api.logbekk import LogBEKK
 
     model = LogBEKK._resolve(args.model)
     if args.out:

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from bayes_logbekk.results.fit import Fit
-    from bayes_logbekk.results.logbekk import LogBEKK
+    from bayes_logbekk.api.fit import Fit
+    from bayes_logbekk.api.logbekk import LogBEKK
 
 _MOST_ROWS = 24
 
@@ -77,7 +77,7 @@ def _text(table: "pd.DataFrame", **formats: Any) -> str:
 
 
 def _describe(fit: "Fit") -> str:
-    from bayes_logbekk.data.labels import has_dates, listing, period_label
+    from bayes_logbekk.series.labels import has_dates, listing, period_label
 
     cov, model = fit.cov, fit.model
     time = cov["time"].values
@@ -92,7 +92,7 @@ def _describe(fit: "Fit") -> str:
 
 def show(fits: dict[str, "Fit"], as_json: bool, every_row: bool = False) -> None:
     """Print the estimates of all fits, and the diagnostics and corrections of the last."""
-    from bayes_logbekk.results.tables import compare_corrections
+    from bayes_logbekk.api.summary import compare_corrections
 
     fit = list(fits.values())[-1]
     summaries = {method: each.summary() for method, each in fits.items()}

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from bayes_logbekk.cli.fitting import add_seed
 from bayes_logbekk.cli.output import print_json
 from bayes_logbekk.cli.reading import add_reading_options, name_list, read_file, reading_options
-from bayes_logbekk.errors import SpecError
-from bayes_logbekk.files import check_writable
+from bayes_logbekk.core.errors import SpecError
+from bayes_logbekk.core.files import check_writable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,8 +77,8 @@ def _rows(result: "xr.Dataset") -> "tuple[pd.DataFrame, str]":
 
 
 def run(args: argparse.Namespace) -> None:
-    from bayes_logbekk.data.export import check_destination, write
-    from bayes_logbekk.results.logbekk import load
+    from bayes_logbekk.api.logbekk import load
+    from bayes_logbekk.io.export import check_destination, write
 
     if args.save and not args.new:
         raise SpecError("--save needs --new: without new periods the fit is unchanged.")

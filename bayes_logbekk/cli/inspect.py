@@ -26,8 +26,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from bayes_logbekk.data.inspection import inspect
-    from bayes_logbekk.data.request import Request
+    from bayes_logbekk.io.inspection import inspect
+    from bayes_logbekk.io.request import Request
 
     found = inspect(args.file, Request(**reading_options(args)))
     if args.json:

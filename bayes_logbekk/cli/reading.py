@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bayes_logbekk.files import PathLike
+    from bayes_logbekk.core.files import PathLike
 
 
 def name_list(text: str) -> list[str]:
@@ -57,6 +57,6 @@ def reading_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def read_file(path: "PathLike", args: argparse.Namespace) -> "xr.DataArray":
     """Read ``path`` as the flags say."""
-    from bayes_logbekk.data.reader import read
+    from bayes_logbekk.io.reader import read
 
     return read(path, **reading_options(args))

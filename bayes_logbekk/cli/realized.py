@@ -5,7 +5,7 @@ from pathlib import Path
 
 from bayes_logbekk.cli.output import print_json
 from bayes_logbekk.cli.reading import add_file_options, name_list
-from bayes_logbekk.errors import DataError, SpecError
+from bayes_logbekk.core.errors import DataError, SpecError
 
 _FOR_PRICES = ("interval", "subsamples", "overnight", "returns")
 
@@ -51,10 +51,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from bayes_logbekk.data.export import check_destination, write
-    from bayes_logbekk.data.labels import counted, period_label
-    from bayes_logbekk.data.realized import realized
-    from bayes_logbekk.data.windowed import windowed
+    from bayes_logbekk.io.export import check_destination, write
+    from bayes_logbekk.measures.realized import realized
+    from bayes_logbekk.measures.windowed import windowed
+    from bayes_logbekk.series.labels import counted, period_label
 
     target, source = check_destination(args.out), Path(args.file).expanduser()
     if target.exists() and source.exists() and target.samefile(source):

@@ -6,7 +6,7 @@ import sys
 from bayes_logbekk.cli.fitting import add_seed
 from bayes_logbekk.cli.output import print_json
 from bayes_logbekk.cli.reading import name_list
-from bayes_logbekk.files import check_writable
+from bayes_logbekk.core.files import check_writable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,8 +29,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     path = check_writable(args.out, keep=[args.fit])
 
+    from bayes_logbekk.api.logbekk import load
     from bayes_logbekk.report.page import write_report
-    from bayes_logbekk.results.logbekk import load
 
     fit = load(args.fit)
     write_report(fit, path, assets=args.assets, horizon=args.horizon, random_seed=args.seed)

@@ -8,8 +8,8 @@ from tempfile import TemporaryDirectory
 from bayes_logbekk.cli.fitting import add_seed
 from bayes_logbekk.cli.output import print_json
 from bayes_logbekk.cli.reading import name_list
-from bayes_logbekk.errors import SpecError
-from bayes_logbekk.files import check_writable
+from bayes_logbekk.core.errors import SpecError
+from bayes_logbekk.core.files import check_writable
 
 
 def _assets(text: str) -> int | list[str]:
@@ -32,9 +32,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from bayes_logbekk.data.export import check_destination, write
+    from bayes_logbekk.api.logbekk import LogBEKK, load
+    from bayes_logbekk.io.export import check_destination, write
     from bayes_logbekk.model.named import read_toml
-    from bayes_logbekk.results.logbekk import LogBEKK, load
 
     if args.out:
         check_destination(check_writable(args.out, keep=[args.fit, args.params, args.model]))

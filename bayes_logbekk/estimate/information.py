@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_logbekk.errors import SpecError
+from bayes_logbekk.core.errors import SpecError
+from bayes_logbekk.core.spd import Array, Index, side
 from bayes_logbekk.model.backend import NUMPY, Params
 from bayes_logbekk.model.parts import Parts, solver
 from bayes_logbekk.model.recursion import weighted_sums
 from bayes_logbekk.model.sample import Sample
-from bayes_logbekk.spd import Array, Index, side
 
 # The information of this many pairs takes 1.7 GB.
 MAX_ELEMENTS = 7260

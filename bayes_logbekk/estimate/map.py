@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayes_logbekk.core.spd import Array
+from bayes_logbekk.engines.compiled import Density, objective
+from bayes_logbekk.engines.likelihoods import Engine
 from bayes_logbekk.estimate.ml import SCALE_TOLERANCE, scale_change
 from bayes_logbekk.estimate.optimise import maximise
 from bayes_logbekk.estimate.result import Mode
 from bayes_logbekk.model.backend import NUMPY, Params
-from bayes_logbekk.model.compiled import Density, objective
 from bayes_logbekk.model.coordinates import Coordinates
-from bayes_logbekk.model.fast.engines import Engine
 from bayes_logbekk.model.sample import Sample
-from bayes_logbekk.spd import Array
 
 _MAX_ROUNDS = 40
 _MARGIN = 1e-9

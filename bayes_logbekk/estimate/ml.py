@@ -7,12 +7,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bayes_logbekk.core.spd import Array
 from bayes_logbekk.estimate.result import Mode
 from bayes_logbekk.model.backend import Params
 from bayes_logbekk.model.parts import Parts, solver
 from bayes_logbekk.model.recursion import weighted_sums
 from bayes_logbekk.model.regions import ON_EDGE
-from bayes_logbekk.spd import Array
 
 #: The paper's rule: stop when the scale moves by less than this.
 SCALE_TOLERANCE = 1e-9

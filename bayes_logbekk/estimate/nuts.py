@@ -5,18 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from bayes_logbekk.arguments import check_room
-from bayes_logbekk.batches import cores, one_blas_thread
+from bayes_logbekk.core.arguments import check_room
+from bayes_logbekk.core.batches import cores, one_blas_thread
+from bayes_logbekk.core.progress import progress_bar
+from bayes_logbekk.core.spd import Array, compose, symmetrize
+from bayes_logbekk.engines.compiled import Density, fast_model, log_posterior
+from bayes_logbekk.engines.likelihoods import Engine
+from bayes_logbekk.engines.native import NativeDensity, copier
 from bayes_logbekk.estimate.optimise import maximise
 from bayes_logbekk.estimate.result import Posterior, one_draw
 from bayes_logbekk.model.backend import NUMPY, Params
-from bayes_logbekk.model.compiled import Density, log_posterior
 from bayes_logbekk.model.coordinates import Coordinates
-from bayes_logbekk.model.fast.engines import Engine
-from bayes_logbekk.model.graph import fast_model
-from bayes_logbekk.model.native import NativeDensity, copier
-from bayes_logbekk.progress import progress_bar
-from bayes_logbekk.spd import Array, compose, symmetrize
 
 # Beyond this many variables, the whitening costs more than it saves.
 _MOST_WHITENED = 1500

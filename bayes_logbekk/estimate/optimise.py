@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.optimize import minimize
 
-from bayes_logbekk.batches import one_blas_thread
-from bayes_logbekk.spd import Array
+from bayes_logbekk.core.batches import one_blas_thread
+from bayes_logbekk.core.spd import Array
 
 if TYPE_CHECKING:
-    from bayes_logbekk.model.compiled import Density
+    from bayes_logbekk.engines.compiled import Density
 
 _RESTARTS = 8
 _PROBES = 32

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bayes_logbekk.core.spd import Index
 from bayes_logbekk.model.backend import Params
-from bayes_logbekk.spd import Index
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayes_logbekk.errors import DataError
-from bayes_logbekk.estimate.cluster import cluster
+from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.spd import Index, diagonal_elements
+from bayes_logbekk.engines.likelihoods import Engine, choose_engine
+from bayes_logbekk.estimate.clustering import cluster
 from bayes_logbekk.estimate.ml import fit_pairs
 from bayes_logbekk.estimate.result import Estimate, Mode
 from bayes_logbekk.model.backend import NUMPY, Params
 from bayes_logbekk.model.dynamics import DYNAMICS
-from bayes_logbekk.model.dynamics.pairs import has_free_pairs
-from bayes_logbekk.model.fast.engines import Engine, choose_engine
+from bayes_logbekk.model.dynamics.paper import has_free_pairs
 from bayes_logbekk.model.groups import element_groups, numbered
 from bayes_logbekk.model.parts import Parts
 from bayes_logbekk.model.sample import Sample
 from bayes_logbekk.model.spec import Spec
-from bayes_logbekk.spd import Index, diagonal_elements
 
 if TYPE_CHECKING:
     from bayes_logbekk.estimate.nuts import Run

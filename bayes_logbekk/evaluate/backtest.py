@@ -5,18 +5,18 @@ from concurrent.futures import Executor
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
-from bayes_logbekk.data.series import as_series
+from bayes_logbekk.core.files import PathLike
+from bayes_logbekk.core.progress import progress_bar
 from bayes_logbekk.evaluate.collect import Record, collect, report
 from bayes_logbekk.evaluate.folder import Folder
 from bayes_logbekk.evaluate.plan import Entry, Settings, Window, check_models, check_settings
 from bayes_logbekk.evaluate.result import Backtest
 from bayes_logbekk.evaluate.task import Outcome, Task
 from bayes_logbekk.evaluate.workers import Runner, check_workers, runner
-from bayes_logbekk.files import PathLike
-from bayes_logbekk.progress import progress_bar
+from bayes_logbekk.io.series import as_series
 
 if TYPE_CHECKING:
-    from bayes_logbekk.results.logbekk import LogBEKK
+    from bayes_logbekk.api.logbekk import LogBEKK
 
 type Model = LogBEKK | PathLike
 

@@ -13,10 +13,10 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import minimize
 
-from bayes_logbekk import spd
-from bayes_logbekk.data.checks import chunks
-from bayes_logbekk.errors import ConvergenceWarning
-from bayes_logbekk.spd import Array, Index
+from bayes_logbekk.core import spd
+from bayes_logbekk.core.errors import ConvergenceWarning
+from bayes_logbekk.core.spd import Array, Index
+from bayes_logbekk.series.checks import chunks
 
 type Predict = Callable[[Index, int], Array]
 

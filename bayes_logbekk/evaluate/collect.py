@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_logbekk import errors
-from bayes_logbekk.data.labels import counted, period_label
+from bayes_logbekk.core import errors
+from bayes_logbekk.core.spd import Array
 from bayes_logbekk.evaluate.plan import Entry, Settings, Window
 from bayes_logbekk.evaluate.result import Backtest
 from bayes_logbekk.evaluate.task import Outcome
 from bayes_logbekk.forecast.losses import LOSSES
-from bayes_logbekk.spd import Array
+from bayes_logbekk.series.labels import counted, period_label
 
 # For each entry, each window in order with its outcome.
 type Record = list[tuple[Entry, list[tuple[Window, Outcome]]]]

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_logbekk.data.labels import counted
-from bayes_logbekk.errors import DataError, SpecError
+from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.core.errors import DataError, SpecError
+from bayes_logbekk.core.spd import Array
 from bayes_logbekk.evaluate.plan import model_label
 from bayes_logbekk.evaluate.significance import FEWEST_PERIODS, diebold_mariano, hac_error
 from bayes_logbekk.evaluate.split import training_periods
-from bayes_logbekk.results.fit import Fit
-from bayes_logbekk.spd import Array
+from bayes_logbekk.series.labels import counted
 
 # A density this far below a period's best, in logs, counts for nothing in a mixture.
 NEGLIGIBLE = -20.0
@@ -156,7 +156,7 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, train: float | None = No
         )
     scores = {}
     for label, fit in labelled.items():
-        scores[label] = (_refit(fit, split) if refit else fit)._state.log_score()[split:]
+        scores[label] = (_refit(fit, split) if refit else fit)._fitted.log_score()[split:]
         if not np.isfinite(scores[label]).all():
             raise DataError(f"{label} gives some held-out period no finite density.")
     return rank(scores, split)

@@ -15,11 +15,11 @@ import numpy as np
 import xarray as xr
 
 from bayes_logbekk import __version__
-from bayes_logbekk.data.labels import listing
-from bayes_logbekk.errors import DataError
+from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.files import PathLike, atomic
 from bayes_logbekk.evaluate.plan import Entry, Settings
 from bayes_logbekk.evaluate.task import Outcome, Task
-from bayes_logbekk.files import PathLike, atomic
+from bayes_logbekk.series.labels import listing
 
 MANIFEST = "backtest.json"
 START = "start:"

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayes_logbekk.arguments import probability, whole_number
-from bayes_logbekk.data.labels import counted
-from bayes_logbekk.errors import DataError, SpecError, choose
+from bayes_logbekk.core.arguments import probability, whole_number
+from bayes_logbekk.core.errors import DataError, SpecError, choose
 from bayes_logbekk.evaluate.baselines import BASELINES
 from bayes_logbekk.evaluate.split import training_periods
-from bayes_logbekk.forecast.corrections import CORRECTIONS, check_horizon
+from bayes_logbekk.forecast.bias_corrections import CORRECTIONS, check_horizon
+from bayes_logbekk.series.labels import counted
 
 if TYPE_CHECKING:
-    from bayes_logbekk.results.logbekk import LogBEKK
+    from bayes_logbekk.api.logbekk import LogBEKK
 
 WINDOWS = ("expanding", "rolling")
 
@@ -123,8 +123,8 @@ def check_settings(
 
 def model_label(model: "LogBEKK") -> str:
     """The model's own name, or that of the named model that it equals, or else its parts."""
+    from bayes_logbekk.api.logbekk import LogBEKK
     from bayes_logbekk.model.named import names
-    from bayes_logbekk.results.logbekk import LogBEKK
 
     known = (name for name in names() if LogBEKK.named(name) == model)
     return model.name or next(known, f"{model.dynamics}-{model.noise}-{model.tails}")
@@ -134,8 +134,8 @@ def _entry(item: Any, label: str | None) -> Entry:
     if isinstance(item, str) and item in BASELINES:
         return Entry(label or item, item)
 
+    from bayes_logbekk.api.logbekk import LogBEKK
     from bayes_logbekk.model.named import names
-    from bayes_logbekk.results.logbekk import LogBEKK
 
     if isinstance(item, LogBEKK):
         return Entry(label or model_label(item), item)

@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_logbekk.arguments import probability, whole_number
-from bayes_logbekk.data.labels import counted, listing, period_label
-from bayes_logbekk.errors import BacktestWarning, choose
+from bayes_logbekk.core.arguments import probability, whole_number
+from bayes_logbekk.core.errors import BacktestWarning, choose
 from bayes_logbekk.evaluate import significance
+from bayes_logbekk.series.labels import counted, listing, period_label
 
 type Mask = NDArray[np.bool_]
 type Rows = dict[tuple[str, int], Sequence[float]]

@@ -6,7 +6,7 @@ arch is imported inside the functions, since that takes seconds and a backtest r
 import numpy as np
 from scipy.special import stdtr
 
-from bayes_logbekk.spd import Array
+from bayes_logbekk.core.spd import Array
 
 # With fewer periods than this, no long-run variance is worth printing.
 FEWEST_PERIODS = 10

@@ -4,8 +4,8 @@ from math import floor
 from numbers import Integral, Real
 from typing import Any
 
-from bayes_logbekk.data.labels import counted
-from bayes_logbekk.errors import DataError, SpecError
+from bayes_logbekk.core.errors import DataError, SpecError
+from bayes_logbekk.series.labels import counted
 
 
 def training_periods(train: Any, total: int) -> int:

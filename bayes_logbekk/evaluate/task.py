@@ -11,15 +11,15 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from bayes_logbekk import spd
-from bayes_logbekk.errors import DataError, LogBEKKWarning, SpecError
+from bayes_logbekk.core import spd
+from bayes_logbekk.core.errors import DataError, LogBEKKWarning, SpecError
+from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.evaluate.baselines import BASELINES
 from bayes_logbekk.evaluate.plan import Entry, Settings, Window
 from bayes_logbekk.forecast.losses import LOSSES, all_losses
-from bayes_logbekk.spd import Array, Index
 
 if TYPE_CHECKING:
-    from bayes_logbekk.results.fit import Fit
+    from bayes_logbekk.api.fit import Fit
 
 # Compiled functions, warning filters and the limit on BLAS threads all belong to the process, so
 # an executor's threads must take turns.
@@ -81,7 +81,9 @@ def _score(
 
 def _coverage(fit: "Fit", values: Array, origins: Index, settings: Settings, seed: int) -> Array:
     assert settings.ci_prob is not None
-    lower, upper = fit._state.variance_intervals(origins, settings.horizons, settings.ci_prob, seed)
+    lower, upper = fit._fitted.variance_intervals(
+        origins, settings.horizons, settings.ci_prob, seed
+    )
     targets = origins + np.array(settings.horizons)[:, None] - 1
     variances = spd.diagonal(values).take(targets, axis=0, mode="clip")
     inside = ((lower <= variances) & (variances <= upper)).mean(axis=-1)
@@ -103,12 +105,12 @@ def _forecast(cov: xr.DataArray, task: Task) -> tuple[dict[str, Array], dict[str
     fit = model._fit(sample, settings.method, random_seed=seed, start=task.start)
     later = fit.update(cov[window.split : window.stop - 1]) if seen > n_fitted else fit
     predictors: list[Callable[..., Array]] = [
-        partial(later._state.means, correction=name) for name in settings.corrections
+        partial(later._fitted.means, correction=name) for name in settings.corrections
     ]
     arrays = _score(values, origins, predictors, settings)
     if settings.ci_prob is not None:
         arrays["coverage"] = _coverage(later, values, origins, settings, seed)
-    return arrays, fit._state.estimate.start if window.number == 0 else None
+    return arrays, fit._fitted.estimate.start if window.number == 0 else None
 
 
 def run_task(cov: xr.DataArray, task: Task) -> Outcome:

@@ -11,8 +11,8 @@ import joblib
 import xarray as xr
 from joblib.externals.loky import BrokenProcessPool
 
-from bayes_logbekk.arguments import whole_number
-from bayes_logbekk.errors import SpecError
+from bayes_logbekk.core.arguments import whole_number
+from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.evaluate.task import Outcome, Task, run_task
 
 type Finished = Generator[tuple[Task, Outcome]]

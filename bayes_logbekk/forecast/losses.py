@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bayes_logbekk import spd
-from bayes_logbekk.batches import pieces
-from bayes_logbekk.spd import Array
+from bayes_logbekk.core import spd
+from bayes_logbekk.core.batches import pieces
+from bayes_logbekk.core.spd import Array
 
 
 def qlike(forecast: Array, realized: Array) -> Array:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from bayes_logbekk.batches import pieces
+from bayes_logbekk.core.batches import pieces
+from bayes_logbekk.core.spd import Array, diagonal_elements
 from bayes_logbekk.estimate.result import one_draw
-from bayes_logbekk.forecast.history import History
+from bayes_logbekk.forecast.mean import History
 from bayes_logbekk.model.backend import Params
 from bayes_logbekk.model.recursion import Filter
-from bayes_logbekk.spd import Array, diagonal_elements
 
 _SMALL = 1e-6
 

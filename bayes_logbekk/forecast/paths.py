@@ -10,12 +10,12 @@ from itertools import count
 
 import numpy as np
 
-from bayes_logbekk.batches import cores, one_blas_thread, pieces
+from bayes_logbekk.core.batches import cores, one_blas_thread, pieces
+from bayes_logbekk.core.spd import Array, compose
 from bayes_logbekk.estimate.result import one_draw
-from bayes_logbekk.forecast.history import WIDEST, spectrum_of
+from bayes_logbekk.forecast.mean import WIDEST, spectrum_of
 from bayes_logbekk.model.backend import Params
 from bayes_logbekk.model.parts import Parts
-from bayes_logbekk.spd import Array, compose
 
 INNOVATIONS = ("bootstrap", "model")
 #: The bootstrap draws from this many of the latest residuals.

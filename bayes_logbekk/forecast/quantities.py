@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_logbekk.spd import Array, correlation, diagonal
+from bayes_logbekk.core.spd import Array, correlation, diagonal
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayes_logbekk.core.spd import Array
 from bayes_logbekk.model.backend import NUMPY, Params
 from bayes_logbekk.model.priors import Parameter
-from bayes_logbekk.spd import Array
 
 
 class Coordinates:

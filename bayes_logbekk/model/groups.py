@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_logbekk.errors import SpecError
-from bayes_logbekk.spd import Index, vech_indices
+from bayes_logbekk.core.errors import SpecError
+from bayes_logbekk.core.spd import Index, vech_indices
 
 _FORMS = (
     "groups must be one label for each element in vech order, a symmetric n × n matrix of "

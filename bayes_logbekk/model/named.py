@@ -4,8 +4,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from bayes_logbekk.errors import SpecError, choose
-from bayes_logbekk.files import PathLike
+from bayes_logbekk.core.errors import SpecError, choose
+from bayes_logbekk.core.files import PathLike
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the files inside the package. A checkout keeps them at its top level.

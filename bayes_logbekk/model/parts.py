@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from bayes_logbekk.batches import in_pieces
+from bayes_logbekk.core.batches import in_pieces
+from bayes_logbekk.core.spd import Array, Index, vech_indices
 from bayes_logbekk.model.backend import NUMPY, Namespace, Params
 from bayes_logbekk.model.dynamics import DYNAMICS
 from bayes_logbekk.model.noise import NOISES, Noise
@@ -15,7 +16,6 @@ from bayes_logbekk.model.recursion import Filter
 from bayes_logbekk.model.sample import Sample
 from bayes_logbekk.model.spec import Spec
 from bayes_logbekk.model.tails import TAILS
-from bayes_logbekk.spd import Array, Index, vech_indices
 
 
 def solver(noise: Noise, scale: Params) -> Callable[[Array], Array]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
-from bayes_logbekk.errors import SpecError, choose
+from bayes_logbekk.core.errors import SpecError, choose
 
 type Support = tuple[float, float]
 

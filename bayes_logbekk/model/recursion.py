@@ -7,11 +7,11 @@ from math import isqrt
 
 import numpy as np
 
-from bayes_logbekk.batches import pieces
+from bayes_logbekk.core.batches import pieces
+from bayes_logbekk.core.spd import Array, correlation, diagonal_elements, expm, unvech, vech
 from bayes_logbekk.model.backend import NUMPY, Params
 from bayes_logbekk.model.dynamics import Dynamics
 from bayes_logbekk.model.sample import Sample
-from bayes_logbekk.spd import Array, correlation, diagonal_elements, expm, unvech, vech
 
 
 def weighted_sums(drive: Array, decay: Array | float, start: Array | float = 0.0) -> Array:

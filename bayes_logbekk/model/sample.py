@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_logbekk.batches import in_pieces
-from bayes_logbekk.spd import Array, correlation, logm, vech
+from bayes_logbekk.core.batches import in_pieces
+from bayes_logbekk.core.spd import Array, correlation, logm, vech
 
 # Logarithms carry rounding errors of about this size, whatever the data's units.
 _ROUNDING = 1e-12

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any, Self
 
-from bayes_logbekk.arguments import probability, whole_number
-from bayes_logbekk.errors import SpecError, choose
+from bayes_logbekk.core.arguments import probability, whole_number
+from bayes_logbekk.core.errors import SpecError, choose
 from bayes_logbekk.model.dynamics import DYNAMICS
 from bayes_logbekk.model.groups import normalise_groups
 from bayes_logbekk.model.noise import NOISES

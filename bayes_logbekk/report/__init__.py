@@ -1,1 +1,1 @@
-"""Plots and the HTML page."""
+"""A fit as one HTML page."""

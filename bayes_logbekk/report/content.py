@@ -11,9 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from bayes_logbekk import __version__
-from bayes_logbekk.data.labels import counted, has_dates, listing, period_label
-from bayes_logbekk.results.fit import Fit
-from bayes_logbekk.spd import correlation, diagonal
+from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.core.spd import correlation, diagonal
+from bayes_logbekk.series.labels import counted, has_dates, listing, period_label
 
 METHODS = {"ml": "maximum likelihood", "map": "posterior mode (MAP)", "nuts": "NUTS"}
 _MOST_ROWS = 20
@@ -76,7 +76,7 @@ def corrections(comparison: pd.DataFrame) -> Table:
 
 def outlook(fit: Fit, forecast: xr.Dataset) -> Table:
     """Each asset's volatility: the last realized, and the first and last steps forecast."""
-    frame = pd.DataFrame(index=pd.Index(fit._state.parts.assets, name="asset"))
+    frame = pd.DataFrame(index=pd.Index(fit._fitted.parts.assets, name="asset"))
     frame["last"] = np.sqrt(diagonal(fit.cov.values[-1]))
     columns = {"last": ("last realized", "#.4g")}
     for step in (1, forecast.sizes["horizon"]):
@@ -95,7 +95,7 @@ def assets(fit: Fit) -> Table:
         "highest": volatility.max(axis=0),
         "mean correlation": (correlation(cov).mean(axis=0).sum(axis=1) - 1) / (n - 1),
     }
-    frame = pd.DataFrame(figures, pd.Index(fit._state.parts.assets, name="asset"))
+    frame = pd.DataFrame(figures, pd.Index(fit._fitted.parts.assets, name="asset"))
     return _table(frame, {name: (name, ".2f" if "corr" in name else "#.4g") for name in figures})
 
 
@@ -106,7 +106,7 @@ def _span(cov: xr.DataArray) -> str:
 
 
 def heading(fit: Fit) -> dict[str, str]:
-    names = fit._state.parts.assets
+    names = fit._fitted.parts.assets
     return {
         "title": listing(names, 4) if len(names) < 5 else listing(names, 3),
         "lead": f"{counted(len(names), 'asset')}, {_span(fit.cov)}. "
@@ -128,7 +128,7 @@ def data_facts(fit: Fit) -> dict[str, str]:
 
 
 def model_facts(fit: Fit) -> dict[str, str]:
-    model, posterior = fit.model, fit._state.estimate.posterior
+    model, posterior = fit.model, fit._fitted.estimate.posterior
     method = METHODS[fit.method]
     if posterior:
         settings = posterior.settings
@@ -162,7 +162,7 @@ def _arguments(values: Mapping[str, object]) -> str:
 def recipe(fit: Fit, forecast: xr.Dataset) -> str:
     """Python that fits the model again from the saved fit's series, and forecasts."""
     options: dict[str, object] = {"method": fit.method}
-    if posterior := fit._state.estimate.posterior:
+    if posterior := fit._fitted.estimate.posterior:
         names = ("draws", "tune", "chains", "target_accept", "sampler")
         options |= {"random_seed": fit.random_seed} | {k: posterior.settings[k] for k in names}
     arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())

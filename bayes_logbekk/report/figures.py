@@ -5,15 +5,15 @@ from typing import Any
 
 import xarray as xr
 
-from bayes_logbekk.report.canvas import WIDE
-from bayes_logbekk.report.coefficients import has_many_pairs, plot_coefficients, plot_groups
-from bayes_logbekk.report.fan import plot_forecast
-from bayes_logbekk.report.fitted import plot_corrections, plot_fitted
-from bayes_logbekk.report.posterior import plot_posterior
-from bayes_logbekk.report.residuals import plot_residuals
-from bayes_logbekk.report.sampler import FEWEST_DRAWS, plot_sampler
+from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.plots.canvas import WIDE
+from bayes_logbekk.plots.coefficients import has_many_pairs, plot_coefficients, plot_groups
+from bayes_logbekk.plots.fan import plot_forecast
+from bayes_logbekk.plots.fitted import plot_corrections, plot_fitted
+from bayes_logbekk.plots.posterior import plot_posterior
+from bayes_logbekk.plots.residuals import plot_residuals
+from bayes_logbekk.plots.sampler import FEWEST_DRAWS, plot_sampler
 from bayes_logbekk.report.tiles import Plot, tiled
-from bayes_logbekk.results.fit import Fit
 
 PERIODS = 250
 
@@ -51,30 +51,30 @@ def _through_time(fit: Fit, assets: list[str]) -> dict[str, Captioned]:
 
 
 def _estimates(fit: Fit, assets: list[str]) -> dict[str, Captioned]:
-    state, figures = fit._state, {}
-    if has_many_pairs(state):
+    fitted, figures = fit._fitted, {}
+    if has_many_pairs(fitted):
         figures["coefficients"] = Captioned(
             "Coefficients and their uncertainty",
             "A weighs the last matrix and B the last forecast. The half-life is the time in which "
             "a shock's effect on the forecast falls by half. Grey cells are not identified.",
             tiled(plot_coefficients, fit),
         )
-    elif "a" not in state.parts.dims:
+    elif "a" not in fitted.parts.dims:
         figures["coefficients"] = Captioned(
             "Coefficients and their uncertainty",
             "Each part of the matrix is forecast by a fast and a slow average of its past, with "
             "weights w and decays lambda.",
             tiled(plot_coefficients, fit),
         )
-    if state.parts.dynamics.takes_groups:
+    if fitted.parts.dynamics.takes_groups:
         caption = "The elements of a group share one pair (a, b)."
         figures["groups"] = Captioned("Groups", caption, tiled(plot_groups, fit))
-    if "a" in state.parts.dims:
+    if "a" in fitted.parts.dims:
         figures["posterior"] = Captioned(
             "The pairs (a, b)",
             "The Hessian's ellipse, like the posterior, takes the model's noise to be right. The "
             "sandwich's does not, so a gap between the two is a sign of wrong noise."
-            + (" The panels are for a few of the assets." if len(assets) < state.parts.n else ""),
+            + (" The panels are for a few of the assets." if len(assets) < fitted.parts.n else ""),
             tiled(plot_posterior, fit, assets=assets),
         )
     return figures
@@ -90,7 +90,7 @@ def _checks(fit: Fit) -> dict[str, Captioned]:
             tiled(plot_residuals, fit),
         )
     }
-    posterior = fit._state.estimate.posterior
+    posterior = fit._fitted.estimate.posterior
     if posterior and posterior.stats["energy"].shape[1] >= FEWEST_DRAWS:
         figures["sampler"] = Captioned(
             "The sampler",

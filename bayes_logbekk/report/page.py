@@ -4,13 +4,13 @@ from importlib import resources
 
 import jinja2
 
-from bayes_logbekk.data.labels import listing
-from bayes_logbekk.files import PathLike, atomic, check_writable
+from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.api.summary import compare_corrections
+from bayes_logbekk.core.files import PathLike, atomic, check_writable
+from bayes_logbekk.plots.selection import Assets, fitted_model_of, positions
 from bayes_logbekk.report import content
 from bayes_logbekk.report.figures import PERIODS, figures_of
-from bayes_logbekk.report.selection import Assets, positions, state_of
-from bayes_logbekk.results.fit import Fit
-from bayes_logbekk.results.tables import compare_corrections
+from bayes_logbekk.series.labels import listing
 
 
 def _source(name: str) -> str:
@@ -46,7 +46,7 @@ def write_report(
     SpecError
         If an asset does not exist, or the horizon is too long for the series.
     """
-    names = state_of(fit, "write_report").parts.assets
+    names = fitted_model_of(fit, "write_report").parts.assets
     check_writable(path)
     shown = [names[i] for i in positions(assets, names)]
     forecast = fit.forecast(horizon, random_seed=random_seed, quantity="volatility")

@@ -12,7 +12,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayes_logbekk.report.canvas import Canvas, Size
+from bayes_logbekk.plots.canvas import Canvas, Size
 
 _STYLE: dict[Any, Any] = {
     # Text stays text, so that the browser finds a font for any script.

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import bayes_logbekk as lb
-from bayes_logbekk import spd
 from bayes_logbekk.cli import main
+from bayes_logbekk.core import spd
 
 
 @pytest.fixture(scope="module")

@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_logbekk as lb
-from bayes_logbekk import spd
+from bayes_logbekk.core import spd
+from bayes_logbekk.engines.likelihoods import choose_engine
 from bayes_logbekk.estimate import information
-from bayes_logbekk.estimate.cluster import merge
+from bayes_logbekk.estimate.clustering import merge
 from bayes_logbekk.estimate.map import find_mode
-from bayes_logbekk.model.fast.engines import choose_engine
 
 
 def differences(function, point, step):
@@ -22,7 +22,7 @@ def differences(function, point, step):
 
 def scores(fit, pairs):
     """Each period's log likelihood, differenced in every group's a and b."""
-    state = fit._state
+    state = fit._fitted
     groups = state.estimate.groups
 
     def each(point):
@@ -74,7 +74,7 @@ def test_standard_errors_against_differences(model, example):
 def test_three_ways_to_the_expected_information_agree():
     model = lb.LogBEKK("scalar")
     fit = model.fit(model.simulate(80, {"a": 0.2, "b": 0.7}, assets=8, random_seed=0), "ml")
-    state, m = fit._state, 36
+    state, m = fit._fitted, 36
     residuals = information.Residuals(state.parts, state.sample, state.estimate.theta)
     by_columns = information.of_pairs(residuals, np.zeros(m, dtype=int), exact=False)
     dense = information.of_pairs(residuals, np.arange(m), exact=False)[0]
@@ -159,7 +159,7 @@ def test_repeated_eigenvalues_give_finite_results(name, example):
 
 @pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")
 def test_one_graph_serves_samples_with_different_clusters(example):
-    from bayes_logbekk.model import compiled
+    from bayes_logbekk.engines import compiled
 
     model, sizes = lb.LogBEKK("grouped", cluster_level=0.3), set()
     before = set(compiled._functions)

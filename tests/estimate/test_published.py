@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_logbekk as lb
-from bayes_logbekk import spd
+from bayes_logbekk.core import spd
 
 SERIES = ["bacjpm2", "banks6", "dji10"]
 
@@ -35,7 +35,7 @@ def test_estimates_errors_and_corrections(shared, published, name, method):
         for source in ("hessian", "sandwich"):
             errors = summary[f"se_{source}"][coefficient]
             assert_allclose(errors, reference[source][f"se_{coefficient}"], rtol=1e-4)
-            covariance = getattr(fit._state.frequentist, source).covariance("a", "b")
+            covariance = getattr(fit._fitted.frequentist, source).covariance("a", "b")
             assert_allclose(covariance, reference[source]["cov_ab"], rtol=1e-4)
     for correction, last in reference["last_fitted_vech"].items():
         assert_allclose(spd.vech(fit.fitted(correction).values[-1]), last, rtol=1e-4)

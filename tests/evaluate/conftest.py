@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_logbekk.data.series import labelled
+from bayes_logbekk.io.series import labelled
 
 
 @pytest.fixture(scope="session")

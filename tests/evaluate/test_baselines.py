@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime, minimize, minimize_scalar
 
 import bayes_logbekk as lb
-from bayes_logbekk import spd
+from bayes_logbekk.core import spd
 from bayes_logbekk.evaluate import baselines
 from bayes_logbekk.forecast import losses
 

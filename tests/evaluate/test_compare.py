@@ -6,7 +6,7 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import multivariate_normal
 
 import bayes_logbekk as lb
-from bayes_logbekk import spd
+from bayes_logbekk.core import spd
 from bayes_logbekk.evaluate.compare import rank
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")

@@ -9,10 +9,10 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayes_logbekk as lb
-from bayes_logbekk import spd
+from bayes_logbekk.core import spd
+from bayes_logbekk.engines import compiled
 from bayes_logbekk.evaluate.baselines import BASELINES
-from bayes_logbekk.forecast.corrections import CORRECTIONS
-from bayes_logbekk.model import compiled
+from bayes_logbekk.forecast.bias_corrections import CORRECTIONS
 from bayes_logbekk.model.named import names
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")

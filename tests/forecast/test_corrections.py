@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import expm, inv, sqrtm
 
 import bayes_logbekk as lb
-from bayes_logbekk import spd
+from bayes_logbekk.core import spd
 
 SPLIT = 60
 
@@ -37,7 +37,7 @@ def plain_correction(fit, correction, h):
         return p * np.outer(c, c)
     if correction == "none":
         return p
-    on, spread = spd.is_diagonal(3), fit._state.frequentist.hessian
+    on, spread = spd.is_diagonal(3), fit._fitted.frequentist.hessian
     var_a, cov_ab, var_b = (spread.covariance(*pair)[on] for pair in ("aa", "ab", "bb"))
     x, mu = np.diag(spd.logm(cov[-1]) - first[0]), np.diag(first[-2] - first[0])
     q = x**2 * var_a + mu**2 * var_b + 2 * x * mu * cov_ab
@@ -71,7 +71,7 @@ def test_beyond_the_paper_the_variance_is_that_of_mu_over_draws(name, example):
     from bayes_logbekk.estimate.result import one_draw
     from bayes_logbekk.forecast.parameter_variance import from_draws
 
-    state = lb.LogBEKK.named(name).fit(example, "map")._state
+    state = lb.LogBEKK.named(name).fit(example, "map")._fitted
     directions, theta = state.frequentist.hessian.directions, state.estimate.theta
     # Small draws whose covariance is exactly a known multiple of the Hessian's.
     count = len(next(iter(directions.values())))
@@ -86,7 +86,7 @@ def test_beyond_the_paper_the_variance_is_that_of_mu_over_draws(name, example):
 
 
 def test_floors_are_counted(ml_fit, example, monkeypatch):
-    monkeypatch.setattr(ml_fit._state, "parameter_variance", lambda _: np.full((241, 3), 100.0))
+    monkeypatch.setattr(ml_fit._fitted, "parameter_variance", lambda _: np.full((241, 3), 100.0))
     assert lb.compare_corrections(ml_fit)["floored"]["delta", "hessian"] == 720
     assert_allclose(ml_fit.fitted("delta"), ml_fit.fitted("none"))
 
@@ -102,7 +102,7 @@ def test_wrong_choices(ml_fit, arguments, message):
 
 def test_credible_bands_against_one_fit_for_each_draw(nuts_fit):
     bands = nuts_fit.fitted_bands(0.8, correction="none", draws=40, last=30)
-    state, draws = nuts_fit._state, nuts_fit._state.dynamics_draws(40)
+    state, draws = nuts_fit._fitted, nuts_fit._fitted.dynamics_draws(40)
     gamma = spd.vech(spd.logm(nuts_fit.cov.values))
     each = [
         spd.expm(spd.unvech(gamma - state.parts.filter({"a": a, "b": b}).residuals(state.sample)))

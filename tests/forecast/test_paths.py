@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import bayes_logbekk as lb
-from bayes_logbekk import spd
+from bayes_logbekk.core import spd
 from bayes_logbekk.forecast.paths import central, exponential
 
 
@@ -42,7 +42,7 @@ def test_paths_have_the_moments_of_the_recursion(ml_fit):
 
 
 def test_the_bootstrap_draws_whole_residuals_from_the_latest(example, monkeypatch):
-    monkeypatch.setattr("bayes_logbekk.results.state.POOL", 5)
+    monkeypatch.setattr("bayes_logbekk.forecast.fitted_model.POOL", 5)
     fit = lb.LogBEKK("scalar").fit(example[:200], "ml").update(example[200:])
     residuals = spd.logm(example.values) - fit.predictive()["mean"].values
     mean = spd.logm(fit.forecast(correction="none")["mean"].values)
@@ -53,9 +53,9 @@ def test_the_bootstrap_draws_whole_residuals_from_the_latest(example, monkeypatc
 
 
 def test_after_nuts_each_path_has_its_own_coefficients(nuts_fit, monkeypatch):
-    monkeypatch.setattr("bayes_logbekk.results.state.POOL", 1)
+    monkeypatch.setattr("bayes_logbekk.forecast.fitted_model.POOL", 1)
     first = spd.logm(all_paths(nuts_fit, 1, random_seed=0))[:, 0, 0, 0]
-    state = nuts_fit._state
+    state = nuts_fit._fitted
     expected = state.parts.filter(state.dynamics_draws(4000)).diagonal_means(state.sample)[-1, :, 0]
     assert first.std() == pytest.approx(expected.std(), rel=0.1)
 

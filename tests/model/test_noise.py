@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_logbekk as lb
-from bayes_logbekk import spd
+from bayes_logbekk.core import spd
 from bayes_logbekk.model.backend import NUMPY
 from bayes_logbekk.model.noise import NOISES
 from bayes_logbekk.model.parts import Parts

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import bayes_logbekk as lb
-from bayes_logbekk import spd
+from bayes_logbekk.core import spd
 from bayes_logbekk.estimate.result import one_draw
 from bayes_logbekk.model.dynamics import DYNAMICS
 from bayes_logbekk.model.parts import Parts

@@ -24,11 +24,13 @@ def odd_names():
 @pytest.fixture(scope="session")
 def odd_fit(nuts_fit, odd_names):
     """The fit by NUTS, under names that are markup, mathtext, and in a script that fonts lack."""
+    from bayes_logbekk.forecast.fitted_model import FittedModel
     from bayes_logbekk.model.parts import Parts
-    from bayes_logbekk.results.state import State
 
-    state = nuts_fit._state
-    renamed = State(Parts(nuts_fit.model, odd_names), state.sample, state.n_fitted, state.estimate)
+    state = nuts_fit._fitted
+    renamed = FittedModel(
+        Parts(nuts_fit.model, odd_names), state.sample, state.n_fitted, state.estimate
+    )
     return lb.Fit(renamed, nuts_fit.cov.assign_coords(row=odd_names, col=odd_names))
 
 
@@ -46,7 +48,7 @@ def quiet_fit():
 @pytest.fixture(scope="session")
 def wide_fit(quiet_fit):
     """30 assets with no dates, and a pair (a, b) for the diagonal and one for the rest."""
-    from bayes_logbekk.spd import is_diagonal
+    from bayes_logbekk.core.spd import is_diagonal
 
     cov = lb.LogBEKK("scalar").simulate(60, {"a": 0.3, "b": 0.6}, assets=30, random_seed=1)
     return quiet_fit(lb.LogBEKK("grouped", groups=is_diagonal(30).astype(int).tolist()), cov)

@@ -85,14 +85,14 @@ def test_a_failure_leaves_the_old_page(ml_fit, tmp_path, monkeypatch):
     path = tmp_path / "report.html"
     path.write_text("old")
     monkeypatch.setattr("bayes_logbekk.report.page.figures_of", lambda *_: {})
-    monkeypatch.setattr("bayes_logbekk.files.os.fsync", full)
+    monkeypatch.setattr("bayes_logbekk.core.files.os.fsync", full)
     with pytest.raises(OSError, match="No space"):
         lb.write_report(ml_fit, path)
     assert [read(file) for file in tmp_path.iterdir()] == ["old"]
 
 
 def test_the_page_names_the_source_without_its_folders(ml_fit):
-    fit = lb.Fit(ml_fit._state, ml_fit.cov.assign_attrs(source="/home/ada/private/rc.csv"))
+    fit = lb.Fit(ml_fit._fitted, ml_fit.cov.assign_attrs(source="/home/ada/private/rc.csv"))
     assert content.data_facts(fit)["Source"] == "rc.csv"
 
 

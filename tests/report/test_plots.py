@@ -8,9 +8,9 @@ from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 
 import bayes_logbekk as lb
-from bayes_logbekk.report.coefficients import _norm, half_life
-from bayes_logbekk.report.text import shortened
-from bayes_logbekk.spd import correlation, diagonal, is_diagonal, unvech
+from bayes_logbekk.core.spd import correlation, diagonal, is_diagonal, unvech
+from bayes_logbekk.plots.coefficients import _norm, half_life
+from bayes_logbekk.plots.text import shortened
 
 OF_A_FIT = ["fitted", "corrections", "coefficients", "posterior", "residuals", "sampler"]
 
@@ -64,7 +64,7 @@ def test_the_band_of_a_correlation_holds_its_share_of_the_errors(ml_fit):
 
 
 def test_a_costly_credible_band_spans_the_latest_periods_and_says_so(nuts_fit, monkeypatch):
-    monkeypatch.setattr("bayes_logbekk.report.fitted._BAND_ENTRIES", 9000)
+    monkeypatch.setattr("bayes_logbekk.plots.fitted._BAND_ENTRIES", 9000)
     assert legend(lb.plot_fitted(nuts_fit))[-1] == "90% credible band, last 10 periods"
 
 

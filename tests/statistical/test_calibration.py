@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 import bayes_logbekk as lb
+from bayes_logbekk.engines.likelihoods import choose_engine
 from bayes_logbekk.estimate.nuts import Run, sample_posterior
 from bayes_logbekk.estimate.result import one_draw
 from bayes_logbekk.model.dynamics import DYNAMICS
-from bayes_logbekk.model.fast.engines import choose_engine
 from bayes_logbekk.model.parts import Parts
 from bayes_logbekk.model.sample import Sample
 

@@ -5,14 +5,14 @@ import pytest
 from scipy import stats
 
 import bayes_logbekk as lb
+from bayes_logbekk.core.spd import unvech, vech
 from bayes_logbekk.estimate.run import estimate
+from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.model.dynamics import DYNAMICS
 from bayes_logbekk.model.groups import numbered
 from bayes_logbekk.model.noise import NOISES
 from bayes_logbekk.model.parts import Parts
 from bayes_logbekk.model.sample import Sample
-from bayes_logbekk.results.state import State
-from bayes_logbekk.spd import unvech, vech
 
 #: How often a test may fail although the estimator is right.
 LEVEL = 0.001
@@ -56,7 +56,7 @@ def assert_recovers_dynamics(fit, truth):
         true = np.ravel(truth[name])
         if len(rows) < len(true):
             # Elements that share a coefficient share a row.
-            true = true[fit._state.parts.dynamics.distinct()]
+            true = true[fit._fitted.parts.dynamics.distinct()]
         z.extend((rows["estimate"] - true) / rows["se_hessian"])
         # Errors as wide as the values themselves would let any estimate pass.
         assert (rows["se_hessian"] < true / 3).all(), rows
@@ -65,7 +65,7 @@ def assert_recovers_dynamics(fit, truth):
 
 def standardised_errors(fit, truth):
     """Each entry's error over its standard error, from the outer product of the scores."""
-    state, step = fit._state, 1e-6
+    state, step = fit._fitted, 1e-6
     theta = state.estimate.theta
     base = state.parts.log_likelihood(theta, state.sample)
     errors, scores = [], []
@@ -102,7 +102,7 @@ def test_hadamard_is_recovered_when_gamma_bar_is_known():
     gamma_bar = np.array([0.0, 0.3, 0.3, 0.0, 0.3, 0.0])
     cov = model.simulate(PERIODS, truth | {"gamma_bar": gamma_bar}, random_seed=0)
     parts, sample = Parts(model, list(cov["row"].values)), Sample.of(cov.values, gamma_bar)
-    state = State(parts, sample, PERIODS, estimate(parts, sample, "ml"))
+    state = FittedModel(parts, sample, PERIODS, estimate(parts, sample, "ml"))
     assert_recovers_dynamics(lb.Fit(state, cov), truth)
 
 

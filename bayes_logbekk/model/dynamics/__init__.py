@@ -4,7 +4,7 @@ from bayes_logbekk.model.dynamics.base import Dynamics
 from bayes_logbekk.model.dynamics.components import Components
 from bayes_logbekk.model.dynamics.hadamard import Hadamard
 from bayes_logbekk.model.dynamics.hierarchical import Hierarchical
-from bayes_logbekk.model.dynamics.pairs import Diagonal, Grouped, Scalar
+from bayes_logbekk.model.dynamics.paper import Diagonal, Grouped, Scalar
 
 DYNAMICS: dict[str, type[Dynamics]] = {
     "diagonal": Diagonal,

@@ -6,11 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from bayes_logbekk.core.spd import Array, Index, is_diagonal
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
 from bayes_logbekk.model.dynamics.base import Dynamics
 from bayes_logbekk.model.priors import REAL, Parameter, Prior, Slot
 from bayes_logbekk.model.regions import ON_EDGE
-from bayes_logbekk.spd import Array, Index, is_diagonal
 
 _PARTS = ["diagonal mean", "off-diagonal mean", "diagonal deviations", "off-diagonal deviations"]
 _COEFFICIENTS = ("w_fast", "lambda_fast", "w_slow", "lambda_slow")

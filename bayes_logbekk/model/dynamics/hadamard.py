@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
+from bayes_logbekk.core.spd import Array
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
-from bayes_logbekk.model.dynamics.pairs import Scalar
+from bayes_logbekk.model.dynamics.paper import Scalar
 from bayes_logbekk.model.priors import POSITIVE, Parameter, Prior, Slot
-from bayes_logbekk.spd import Array
 
 
 class Hadamard(Scalar):

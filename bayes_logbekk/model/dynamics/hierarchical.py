@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from bayes_logbekk.core.spd import Array, Index, is_diagonal
 from bayes_logbekk.model.backend import Namespace, Params
-from bayes_logbekk.model.dynamics.pairs import Elementwise
+from bayes_logbekk.model.dynamics.paper import Elementwise
 from bayes_logbekk.model.priors import POSITIVE, REAL, Parameter, Prior, Slot
-from bayes_logbekk.spd import Array, Index, is_diagonal
 
 _LOGITS = ("persistence", "share")
 _POPULATION = [f"{logit}_{moment}" for logit in _LOGITS for moment in ("mean", "scale")]

@@ -10,9 +10,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
 from bayes_logbekk.model.priors import Parameter, Prior, Slot
-from bayes_logbekk.spd import Array, Index
 
 
 class Noise(ABC):

@@ -6,11 +6,19 @@ from typing import ClassVar
 
 import numpy as np
 
+from bayes_logbekk.core.spd import (
+    Array,
+    Index,
+    diagonal,
+    element_of,
+    is_diagonal,
+    unvech,
+    vech_indices,
+)
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
 from bayes_logbekk.model.noise.base import ConjugateNoise
 from bayes_logbekk.model.noise.wishart import InverseWishart, log_det
 from bayes_logbekk.model.priors import Parameter, Prior, Slot
-from bayes_logbekk.spd import Array, Index, diagonal, element_of, is_diagonal, unvech, vech_indices
 
 
 class Block(ConjugateNoise):

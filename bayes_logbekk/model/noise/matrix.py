@@ -5,12 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayes_logbekk.batches import pieces
-from bayes_logbekk.model.backend import NUMPY, Namespace, Params, Tensor
-from bayes_logbekk.model.noise.base import Noise
-from bayes_logbekk.model.noise.wishart import InverseWishart, log_det
-from bayes_logbekk.model.priors import Parameter, Prior, Slot
-from bayes_logbekk.spd import (
+from bayes_logbekk.core.batches import pieces
+from bayes_logbekk.core.spd import (
     Array,
     diagonal,
     element_of,
@@ -20,6 +16,10 @@ from bayes_logbekk.spd import (
     vech,
     vech_indices,
 )
+from bayes_logbekk.model.backend import NUMPY, Namespace, Params, Tensor
+from bayes_logbekk.model.noise.base import Noise
+from bayes_logbekk.model.noise.wishart import InverseWishart, log_det
+from bayes_logbekk.model.priors import Parameter, Prior, Slot
 
 
 class _MatrixNormal(Noise):

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayes_logbekk.core.spd import Array, diagonal
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
 from bayes_logbekk.model.priors import Parameter
-from bayes_logbekk.spd import Array, diagonal
 
 
 def log_det(xp: Namespace, matrix: Tensor) -> Tensor:

@@ -1,0 +1,1 @@
+"""What follows from a fitted model: persistence, impulse responses and risk."""

@@ -1,0 +1,1 @@
+"""The objects that users hold. They add labels to what the layers below compute."""

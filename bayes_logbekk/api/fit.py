@@ -1,0 +1,280 @@
+"""The fitted model that users hold."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_logbekk.api import forecasts, labelling, predictive, storage, summary
+from bayes_logbekk.core.arguments import probability, seed_of, whole_number
+from bayes_logbekk.core.files import PathLike
+from bayes_logbekk.core.spd import unvech
+from bayes_logbekk.diagnostics.findings import Diagnosis, Finding
+from bayes_logbekk.diagnostics.outliers import warn_of_outliers
+from bayes_logbekk.forecast.bias_corrections import DEFAULT
+from bayes_logbekk.forecast.fitted_model import PATHS, FittedModel
+from bayes_logbekk.io.series import as_series
+from bayes_logbekk.series.appending import appended
+from bayes_logbekk.series.labels import labelled, period_label
+
+if TYPE_CHECKING:
+    from bayes_logbekk.api.logbekk import LogBEKK
+
+
+class Fit:
+    """A model with its estimates and its series, from `LogBEKK.fit` or `load`."""
+
+    def __init__(
+        self, _fitted: FittedModel, _cov: xr.DataArray, _idata: xr.DataTree | None = None
+    ) -> None:
+        self._fitted, self._cov, self._idata = _fitted, _cov, _idata
+        self._time = _cov["time"].values
+        _cov.values.flags.writeable = False
+
+    @property
+    def model(self) -> "LogBEKK":
+        """The model that was fitted."""
+        return cast("LogBEKK", self._fitted.parts.spec)
+
+    @property
+    def method(self) -> str:
+        """``"ml"``, ``"map"`` or ``"nuts"``."""
+        return self._fitted.estimate.method
+
+    @property
+    def random_seed(self) -> int | None:
+        """The seed that gives the same draws again. ML and MAP need none."""
+        return self._fitted.estimate.random_seed
+
+    @property
+    def cov(self) -> xr.DataArray:
+        """The series, read-only, with the periods that `update` added."""
+        return self._cov.copy(deep=False)
+
+    @property
+    def n_fitted(self) -> int:
+        """How many periods, from the first, the estimates come from."""
+        return self._fitted.n_fitted
+
+    @property
+    def params(self) -> xr.Dataset:
+        """Every point estimate, and ``gamma_bar``. After NUTS they are posterior means."""
+        fitted = self._fitted
+        values = labelling.dataset(fitted.parts, fitted.estimate.theta)
+        mean = labelling.with_labels(
+            fitted.parts, {"gamma_bar": ("element", fitted.sample.gamma_bar)}
+        )
+        return values.merge(mean).copy(deep=True)
+
+    def _square(self, values: np.ndarray, name: str) -> xr.DataArray:
+        matrix = unvech(values) if values.ndim == 1 else values.copy()
+        return labelling.with_labels(self._fitted.parts, {name: (("row", "col"), matrix)})[name]
+
+    def _matrix(self, name: str) -> xr.DataArray:
+        theta = self._fitted.estimate.theta
+        if name not in theta:
+            raise AttributeError(f"This model has no {name}. fit.params has {', '.join(theta)}.")
+        return self._square(theta[name], name)
+
+    @property
+    def a(self) -> xr.DataArray:
+        """``A``, the weight of the last matrix, (row, col)."""
+        return self._matrix("a")
+
+    @property
+    def b(self) -> xr.DataArray:
+        """``B``, the weight of the last forecast, (row, col). It is 0 where not identified."""
+        return self._matrix("b")
+
+    @property
+    def u(self) -> xr.DataArray:
+        """``U``, the scale of ``kronecker`` and ``symmetric`` noise, (row, col)."""
+        return self._matrix("u")
+
+    @property
+    def groups(self) -> xr.DataArray:
+        """The group of each element, counted from 1, (row, col). Its members share ``(a, b)``."""
+        if self._fitted.estimate.groups is None:
+            raise AttributeError(f"{self.model.dynamics} dynamics have no groups.")
+        return self._square(self._fitted.estimate.groups + 1, "group")
+
+    @cached_property
+    def loglik(self) -> float:
+        """The log likelihood of the fitted ``γ_t`` at the point estimate, constants included."""
+        fitted = self._fitted
+        return float(fitted.parts.log_likelihood(fitted.estimate.theta, fitted.fitted_sample).sum())
+
+    @property
+    def idata(self) -> xr.DataTree:
+        """The fit for ArviZ. An ML or MAP estimate is a posterior of one draw."""
+        if self._idata is None:
+            self._idata = labelling.inference_data(self._fitted, self._time)
+        return self._idata
+
+    def add_log_likelihood(self) -> xr.DataTree:
+        """Add each fitted period's log density under each draw to `idata`, and return that."""
+        self.idata["log_likelihood"] = predictive.log_likelihood(self._fitted, self._time)
+        return self.idata
+
+    def add_predictive(self, draws: int = 25, random_seed: int | None = None) -> xr.DataTree:
+        """Add draws of each ``γ_t`` given the real ones before to `idata`, and return that.
+
+        ``draws`` is the number for each chain. Each holds as many numbers as the series.
+        """
+        count, seed = whole_number("draws", draws), seed_of(random_seed)
+        drawn = predictive.predictive_draws(self._fitted, self._time, count, seed)
+        self.idata["posterior_predictive"] = drawn
+        return self.idata
+
+    def summary(self, ci_prob: float = 0.9) -> pd.DataFrame:
+        """The coefficients of the dynamics and the tails, by ``parameter`` and what it is ``of``.
+
+        Every fit has ``estimate``, ``se_hessian``, ``se_sandwich`` and a ``note``, which says why
+        an error is missing or does not hold. NUTS adds the posterior ``sd``, the interval
+        ``lower`` to ``upper``, ``r_hat``, ``ess_bulk`` and ``ess_tail``.
+        """
+        return summary.summary(self._fitted, probability("ci_prob", ci_prob))
+
+    def diagnose(self) -> Diagnosis:
+        """Check the estimator and the model. Each finding comes with its remedy."""
+        from bayes_logbekk.diagnostics.estimator import estimation_findings
+        from bayes_logbekk.diagnostics.residuals import model_findings
+
+        findings = estimation_findings(self._fitted) + model_findings(self._fitted, self._time)
+        if changes := self._cov.attrs.get("changes"):
+            remedy = "Check that the results hold without those periods."
+            findings.append(Finding("data", "note", str(changes), remedy))
+        return Diagnosis(findings)
+
+    def predictive(self, ci_prob: float = 0.9) -> xr.Dataset:
+        """``mean``, ``lower`` and ``upper`` of each period's ``Γ`` given the ones before.
+
+        The intervals are those of the fitted noise, at the point estimate, on (time, row, col).
+        """
+        return predictive.predictive(self._fitted, self._time, probability("ci_prob", ci_prob))
+
+    def fitted(self, correction: str = DEFAULT, variance: str | None = None) -> xr.DataArray:
+        """Each period's covariance matrix given the ones before, at the point estimate.
+
+        Parameters
+        ----------
+        correction : str
+            ``none``, ``delta``, ``delta-literal``, ``bauer-vorkink``, ``smearing`` or ``adaptive``.
+        variance : str, optional
+            The source of the coefficients' variance in the delta corrections: ``posterior`` (the
+            default after NUTS), ``hessian`` (the default otherwise) or ``sandwich``.
+        """
+        values = self._fitted.means(np.arange(self._time.size), 1, correction, variance)
+        return labelled(values, self._time, self._fitted.parts.assets)
+
+    def fitted_bands(
+        self,
+        ci_prob: float = 0.9,
+        *,
+        correction: str = DEFAULT,
+        draws: int = 200,
+        last: int | None = None,
+    ) -> xr.Dataset:
+        """Credible bands of the fitted ``variance`` and ``correlation``, after NUTS.
+
+        They show how uncertain the coefficients leave the forecast, not where the realized value
+        may fall. The dimension ``bound`` has ``estimate``, ``lower`` and ``upper``. The cost is
+        one matrix exponential for each of ``draws`` draws and of the ``last`` periods.
+        """
+        first = 0 if last is None else max(0, self._time.size - whole_number("last", last))
+        ci_prob, draws = probability("ci_prob", ci_prob), whole_number("draws", draws, 2)
+        return predictive.bands(self._fitted, self._time, ci_prob, correction, draws, first)
+
+    def forecast(
+        self,
+        horizon: int = 1,
+        ci_prob: float = 0.9,
+        random_seed: int | None = None,
+        *,
+        quantity: str | None = None,
+        weights: Any = None,
+        cumulative: bool = False,
+        correction: str = DEFAULT,
+        variance: str | None = None,
+        paths: int = PATHS,
+        innovations: str = "bootstrap",
+    ) -> xr.Dataset:
+        """Forecast from the end of the series. Step 1 is the period after the last.
+
+        Parameters
+        ----------
+        horizon : int
+            The last step, up to 1,000.
+        ci_prob : float
+            The probability of the equal-tailed intervals.
+        random_seed : int, optional
+            The seed of the paths. The result's ``attrs`` record it.
+        quantity : str, optional
+            ``covariance`` (the default), ``volatility``, ``correlation``,
+            ``min-variance-weights``, or ``portfolio-variance`` (the default with ``weights``).
+        weights : sequence or mapping, optional
+            The portfolio, in the order of the assets or by name.
+        cumulative : bool
+            Take the quantity of the covariances summed from step 1 through each step.
+        correction, variance : str
+            As in `fitted`. They shape the mean, and not the intervals.
+        paths : int
+            How many paths are simulated. After NUTS, each has a posterior draw of its own.
+        innovations : str
+            ``bootstrap`` resamples the last 500 residuals; ``model`` draws from the fitted noise.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``mean``, ``lower`` and ``upper`` along ``horizon``. ``mean`` is the quantity of the
+            mean matrix.
+
+        Warns
+        -----
+        DataWarning
+            If a few gross outliers raise the mean by over half, through the correction.
+        """
+        result = forecasts.forecast(
+            self._fitted, horizon, ci_prob, random_seed, quantity=quantity, weights=weights,
+            cumulative=cumulative, correction=correction, variance=variance, paths=paths,
+            innovations=innovations,
+        )  # fmt: skip
+        warn_of_outliers(self._fitted, self._time, correction)
+        return result.assign_attrs(origin=period_label(self._time[-1]))
+
+    def iter_paths(
+        self,
+        horizon: int,
+        *,
+        paths: int = PATHS,
+        innovations: str = "bootstrap",
+        random_seed: int | None = None,
+    ) -> Iterator[xr.DataArray]:
+        """The paths behind `forecast` with the same seed, in batches (path, horizon, row, col)."""
+        return forecasts.iter_paths(self._fitted, horizon, paths, innovations, random_seed)
+
+    def update(self, new_cov: Any) -> "Fit":
+        """A fit with the same estimates and constants, filtered on through new periods.
+
+        Assets are matched by name, if both sides have names. Periods that the fit already holds
+        are skipped if their values agree. An array without dates continues the series.
+        """
+        cov = appended(self._cov, as_series(new_cov))
+        idata = None if self._idata is None else self._idata.copy()
+        return Fit(self._fitted.extended(cov.values), cov, idata)
+
+    def save(self, path: PathLike) -> None:
+        """Write one netCDF file, which `load` and ArviZ open."""
+        storage.save(path, self._fitted, self._cov, self.idata)
+
+    def __repr__(self) -> str:
+        span = f"{period_label(self._time[0])} to {period_label(self._time[-1])}"
+        added = self._time.size - self.n_fitted
+        later = f" and {added:,} added" if added else ""
+        return (
+            f"<Fit of {self.model!r} by {self.method}: {self._fitted.parts.n} assets, "
+            f"{self.n_fitted:,} periods{later}, {span}>"
+        )

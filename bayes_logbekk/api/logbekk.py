@@ -1,0 +1,247 @@
+"""The model that users build: a spec, with the methods that join the layers."""
+
+import json
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import xarray as xr
+
+from bayes_logbekk.api import simulation, storage
+from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.core.arguments import seed_of, whole_number
+from bayes_logbekk.core.errors import BoundaryWarning, ConvergenceWarning, SpecError, choose
+from bayes_logbekk.core.files import PathLike
+from bayes_logbekk.diagnostics.estimator import estimation_findings
+from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.io.series import as_series
+from bayes_logbekk.model import named
+from bayes_logbekk.model.backend import Params
+from bayes_logbekk.model.parts import Parts
+from bayes_logbekk.model.sample import Sample
+from bayes_logbekk.model.spec import Spec
+from bayes_logbekk.series.limits import MAX_PERIODS
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class LogBEKK(Spec):
+    """A log-BEKK model. With no arguments, it is the paper's. It is immutable.
+
+    Parameters
+    ----------
+    dynamics : str
+        ``diagonal``, ``scalar``, ``grouped``, ``hierarchical``, ``hadamard`` or ``components``.
+    noise : str
+        ``kronecker``, ``symmetric`` or ``block``.
+    tails : str
+        ``normal`` or ``student``.
+    scale : str, optional
+        ``plug-in`` (the default for ``kronecker``) or ``estimated`` (the default otherwise).
+    region : str
+        ``positive``: a ≥ 0, b ≥ 0, a + b < 1. ``stationary``: ``|a + b| < 1``, ``|b| < 1``.
+    groups : sequence, matrix or mapping, optional
+        For ``grouped`` dynamics: a label for each element in vech order, a symmetric matrix of
+        labels, or each asset's sector. Without it, the groups are clustered from the data.
+    cluster_level : float
+        Clusters merge until every Wald test has a p-value below this.
+    priors : mapping, optional
+        A `Prior` for any of the names in `all_priors`.
+    sampling : mapping, optional
+        Defaults for ``draws``, ``tune``, ``chains`` and ``target_accept``.
+    name, description : str, optional
+        Shown in tables and reports.
+    """
+
+    @classmethod
+    def named(cls, name: str) -> Self:
+        """One of the models that come with the package, which ``logbekk models`` lists."""
+        return cls.from_toml(named.path_of(name))
+
+    @classmethod
+    def from_toml(cls, path: PathLike) -> Self:
+        """A model from a file whose keys are this class's arguments."""
+        values = {"name": Path(path).stem} | named.read_toml(path)
+        try:
+            return cls._from_mapping(values)
+        except SpecError as error:
+            raise SpecError(f"{path}: {error}") from None
+
+    @classmethod
+    def _resolve(cls, model: "str | os.PathLike[str]") -> Self:
+        """A named model, or else a user's file."""
+        text = os.fspath(model)
+        is_file = text.lower().endswith(".toml") or Path(text).is_file()
+        return cls.from_toml(text) if is_file and text not in named.names() else cls.named(text)
+
+    def _bind(self, cov: Any) -> tuple[xr.DataArray, Parts, Sample]:
+        from bayes_logbekk.estimate.run import bind, check_sample
+
+        series = as_series(cov)
+        assets, sample = list(series["row"].values), Sample.of(series.values)
+        check_sample(assets, sample)
+        return series, bind(self, assets, sample), sample
+
+    def to_pymc(self, cov: Any, engine: str = "auto") -> "pm.Model":
+        """The PyMC model of a series, to inspect or to build on.
+
+        ``engine="scan"`` is the model as the paper writes it. ``"auto"`` has the same variables
+        and density and is far quicker, but has no second derivatives and no observed variable.
+        A plug-in scale is held at its ML value.
+        """
+        from bayes_logbekk.engines.compiled import fast_model
+        from bayes_logbekk.engines.likelihoods import choose_engine
+        from bayes_logbekk.estimate.run import Steps
+        from bayes_logbekk.model.pymc_model import scan_model
+
+        choose("engine", engine, ("auto", "scan"))
+        _, parts, sample = self._bind(cov)
+        scale = Steps(parts, sample).plug_in() if parts.plug_in else {}
+        if engine == "scan":
+            return scan_model(parts, sample, scale)
+        fast = choose_engine(parts, sample.periods)
+        arrays = fast.sample_arrays(sample) | (fast.scale_arrays(scale) if scale else {})
+        return fast_model(fast, arrays)
+
+    def fit(
+        self,
+        cov: Any,
+        method: str = "nuts",
+        *,
+        random_seed: int | None = None,
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int | None = None,
+        target_accept: float | None = None,
+        sampler: str = "nutpie",
+        progress: bool | None = None,
+    ) -> Fit:
+        """Estimate the model.
+
+        Parameters
+        ----------
+        cov : DataArray or array of shape (T, n, n)
+            At least 20 positive-definite matrices, oldest first.
+        method : str
+            ``nuts``, ``map`` or ``ml``. The other arguments concern NUTS alone.
+        random_seed : int, optional
+            The same seed gives the same draws. Without one, `Fit.random_seed` has the one used.
+        draws, tune, chains, target_accept : optional
+            By default the model's ``sampling``, or else 1000, 1000, 4 and 0.8.
+        sampler : str
+            ``nutpie``, or ``pymc`` for PyMC's own, slower NUTS.
+        progress : bool, optional
+            Whether to show a progress bar. By default only a terminal does.
+
+        Warns
+        -----
+        ConvergenceWarning, BoundaryWarning
+            If the estimator did not converge, or an estimate lies on the edge of the region.
+        """
+        settings = self._sampling(
+            draws=draws, tune=tune, chains=chains, target_accept=target_accept
+        )
+        choose("sampler", sampler, ("nutpie", "pymc"))
+        return self._fit(cov, method, seed_of(random_seed), None, settings, sampler, progress)
+
+    def _fit(
+        self,
+        cov: Any,
+        method: str,
+        random_seed: int,
+        start: Params | None = None,
+        settings: Params | None = None,
+        sampler: str = "nutpie",
+        progress: bool | None = False,
+    ) -> Fit:
+        from bayes_logbekk.estimate.run import estimate
+
+        self._check_method(method)
+        series, parts, sample = self._bind(cov)
+        run = None
+        if method == "nuts":
+            from bayes_logbekk.estimate.nuts import Run
+
+            run = Run(settings or self._sampling(), random_seed, sampler, progress)
+        fitted = FittedModel(
+            parts, sample, sample.periods, estimate(parts, sample, method, run, start)
+        )
+        for finding in estimation_findings(fitted):
+            if finding.level == "warning":
+                kind = BoundaryWarning if finding.topic == "boundary" else ConvergenceWarning
+                warnings.warn(f"{finding.message} {finding.remedy}", kind, stacklevel=3)
+        return Fit(fitted, series)
+
+    def simulate(
+        self,
+        periods: int,
+        params: "Fit | xr.Dataset | Mapping[str, Any] | None" = None,
+        *,
+        assets: Any = None,
+        random_seed: int | None = None,
+    ) -> xr.DataArray:
+        """Draw a series of covariance matrices, started at ``μ_1 = γ̄``.
+
+        Parameters
+        ----------
+        periods : int
+            The length of the series.
+        params : Fit, Dataset or mapping, optional
+            A fit, for its point estimates, or values under the names of `Fit.params`. A matrix
+            may be given whole, in vech order, or as one number. Without any, the dynamics and the
+            tails are drawn from their prior. The noise and ``gamma_bar`` default to values like
+            those of daily stocks.
+        assets : int or sequence of str, optional
+            Their number or names, if ``params`` does not show them. The default is 3.
+        random_seed : int, optional
+
+        Returns
+        -------
+        xarray.DataArray
+            (time, row, col). ``attrs["params"]`` holds the values used, as JSON.
+        """
+        periods, seed = whole_number("periods", periods, 1, MAX_PERIODS), seed_of(random_seed)
+        given = params.params if isinstance(params, Fit) else {} if params is None else params
+        if not isinstance(given, Mapping):
+            raise SpecError(f"params must be a fit or a mapping, not {type(params).__name__}.")
+        values = {str(name): value for name, value in given.items()}
+        rng = np.random.default_rng(seed)
+        parts, theta, gamma_bar = simulation.resolve(self, values, assets, rng)
+        truth = {k: np.asarray(v).tolist() for k, v in (theta | {"gamma_bar": gamma_bar}).items()}
+        cov = simulation.series(parts, theta, gamma_bar, periods, seed)
+        return cov.assign_attrs(source="simulated", params=json.dumps(truth), random_seed=seed)
+
+    def prior_predictive(
+        self,
+        cov: Any,
+        *,
+        draws: int = 100,
+        periods: int = 250,
+        random_seed: int | None = None,
+    ) -> xr.DataTree:
+        """Draws from the prior, and a series of ``γ_t`` under each, in ArviZ's groups.
+
+        ``cov`` gives only what has no prior: the assets, ``γ̄``, clusters, and a plug-in scale.
+        """
+        from bayes_logbekk.estimate.run import Steps
+
+        draws, periods = whole_number("draws", draws), whole_number("periods", periods)
+        _, parts, sample = self._bind(cov)
+        scale = Steps(parts, sample).plug_in() if parts.plug_in else {}
+        seed = seed_of(random_seed)
+        return simulation.prior_predictive(parts, scale, sample.gamma_bar, draws, periods, seed)
+
+
+def load(path: PathLike) -> Fit:
+    """Open a fit that `Fit.save` wrote, with this or any earlier release.
+
+    Raises
+    ------
+    DataError
+        If the file is missing, damaged, not a fit, or from a later release with a newer format.
+    """
+    return Fit(*storage.load(path, LogBEKK))

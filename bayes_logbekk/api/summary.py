@@ -1,0 +1,84 @@
+"""A fit's tables: the estimates, and the corrections side by side."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_logbekk.core.errors import SpecError
+from bayes_logbekk.core.spd import diagonal
+from bayes_logbekk.diagnostics.draws import convergence, posterior_of, rows_of
+from bayes_logbekk.forecast.bias_corrections import CORRECTIONS, USE_VARIANCE, delta_variance
+from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.forecast.losses import frobenius, qlike
+from bayes_logbekk.forecast.paths import central
+
+if TYPE_CHECKING:
+    from bayes_logbekk.api.fit import Fit
+
+
+def _coefficient(fitted: FittedModel, name: str, ci_prob: float) -> pd.DataFrame:
+    estimate, dynamics = fitted.estimate, fitted.parts.dynamics
+    rows, labels = rows_of(fitted, name)
+    columns: dict[str, object] = {"estimate": np.ravel(estimate.theta[name])[rows]}
+    if estimate.posterior is not None:
+        draws = posterior_of(fitted, name)
+        flat = draws.reshape(-1, rows.size)
+        lower, upper = central(flat, ci_prob)
+        sd = flat.std(axis=0, ddof=len(flat) > 1)
+        columns |= {"sd": sd, "lower": lower, "upper": upper} | convergence(draws)
+    for source in ("hessian", "sandwich"):
+        errors = getattr(fitted.frequentist, source).errors
+        columns[f"se_{source}"] = np.ravel(errors[name])[rows] if name in errors else np.nan
+    notes = np.full(rows.size, "" if name in dynamics.dims else "no standard error", dtype=object)
+    if fitted.parts.dims[name] == fitted.parts.dims[dynamics.required[0]]:
+        for words, on_edge in dynamics.edges(estimate.mode.theta).items():
+            notes[on_edge[rows]] = words if estimate.posterior is None else f"at the mode, {words}"
+    index = pd.MultiIndex.from_product([[name], labels], names=["parameter", "of"])
+    return pd.DataFrame(columns | {"note": notes}, index=index)
+
+
+def summary(fitted: FittedModel, ci_prob: float) -> pd.DataFrame:
+    """See `Fit.summary`."""
+    names = [*fitted.parts.dynamics.dims, *fitted.parts.tails.dims]
+    return pd.concat([_coefficient(fitted, name, ci_prob) for name in names])
+
+
+def compare_corrections(fit: "Fit") -> pd.DataFrame:
+    """Each correction and each source of the coefficients' variance, with its bias and loss.
+
+    The one-step forecasts are scored on the periods that `Fit.update` added, if there are any,
+    and otherwise on the fitted ones. ``attrs["sample"]`` says which.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by ``correction`` and ``variance``, which is ``-`` where it plays no part.
+        ``bias`` is the mean forecast variance over the mean realized one, less 1, averaged over
+        the assets. ``qlike`` and ``frobenius`` are mean losses. ``parameter_variance`` is the
+        mean of ``q_it``, and ``floored`` counts the times that it exceeded ``s²_i``. Both are 0
+        for a correction that does not use them.
+    """
+    if not hasattr(fit, "_fitted"):
+        raise SpecError(f"compare_corrections takes a fit, not {type(fit).__name__}.")
+    fitted = fit._fitted
+    held_out = fitted.sample.periods > fitted.n_fitted
+    origins = np.arange(fitted.n_fitted if held_out else 0, fitted.sample.periods)
+    realized, rows = fitted.sample.cov[origins[0] :], {}
+    for correction in CORRECTIONS:
+        for source in fitted.variances if correction in USE_VARIANCE else [None]:
+            means = fitted.means(origins, 1, correction, source)
+            q = fitted.parameter_variance(source) if source else None
+            ratio = diagonal(means).mean(axis=0) / diagonal(realized).mean(axis=0)
+            rows[correction, source or "-"] = {
+                "bias": ratio.mean() - 1,
+                "qlike": qlike(means, realized).mean(),
+                "frobenius": frobenius(means, realized).mean(),
+                "parameter_variance": 0.0 if q is None else q[origins].mean(),
+                "floored": 0
+                if q is None
+                else (delta_variance(fitted.history, q)[origins] < 0).sum(),
+            }
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["correction", "variance"])
+    table.attrs = {"sample": "held-out" if held_out else "fitted", "periods": origins.size}
+    return table

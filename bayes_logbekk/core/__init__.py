@@ -1,0 +1,1 @@
+"""What every layer needs: errors, matrix functions, threads, files and argument checks."""

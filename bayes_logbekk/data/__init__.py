@@ -1,1 +1,0 @@
-"""Files and prices in, one checked and labelled series out."""

@@ -1,0 +1,43 @@
+"""The draws of each distinct coefficient, and ArviZ's measures of their convergence."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayes_logbekk.core.spd import Array
+from bayes_logbekk.forecast.fitted_model import FittedModel
+
+
+def convergence(draws: Array) -> dict[str, Array]:
+    """R̂ and the effective sample sizes of draws (chain, draw, k), from ArviZ."""
+    from arviz_stats.base import array_stats
+
+    axes = {"chain_axis": 0, "draw_axis": 1}
+    if draws.shape[1] < 4:
+        return dict.fromkeys(("r_hat", "ess_bulk", "ess_tail"), np.full(draws.shape[2], np.nan))
+    # One chain is judged by its halves.
+    half = draws.shape[1] // 2
+    chains = draws if len(draws) > 1 else np.stack([draws[0, :half], draws[0, -half:]])
+    with np.errstate(all="ignore"):
+        return {
+            "r_hat": array_stats.rhat(chains, **axes),
+            "ess_bulk": array_stats.ess(draws, method="bulk", **axes),
+            "ess_tail": array_stats.ess(draws, method="tail", prob=(0.05, 0.95), **axes),
+        }
+
+
+def rows_of(fitted: FittedModel, name: str) -> tuple[np.ndarray, Sequence[object]]:
+    """The entries of a coefficient that differ by construction, and their labels."""
+    parts = fitted.parts
+    dims = parts.dims[name]
+    if dims == ("element",):
+        return parts.dynamics.distinct(), parts.dynamics.distinct_labels(parts.coords()["element"])
+    labels = parts.coords()[dims[0]] if dims else ["all"]
+    return np.arange(len(labels)), labels
+
+
+def posterior_of(fitted: FittedModel, name: str) -> Array:
+    """The draws of those entries, (chain, draw, k)."""
+    assert fitted.estimate.posterior is not None
+    draws = fitted.estimate.posterior.draws[name]
+    return draws.reshape(*draws.shape[:2], -1)[..., rows_of(fitted, name)[0]]

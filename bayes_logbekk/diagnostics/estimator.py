@@ -1,0 +1,121 @@
+"""Whether the estimator did its job: the sampler, the optimiser, and the edges of the region."""
+
+from itertools import compress
+
+import numpy as np
+
+from bayes_logbekk.diagnostics.draws import convergence, posterior_of, rows_of
+from bayes_logbekk.diagnostics.findings import Finding
+from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.model.regions import ON_EDGE
+from bayes_logbekk.series.labels import listing
+
+_R_HAT, _ESS, _BFMI = 1.01, 400, 0.3
+_DIVERGENT_SHARE = 0.001
+
+
+def mixing(fitted: FittedModel) -> Finding:
+    parts = fitted.parts
+    # A scale that is drawn exactly mixes at least as well as the dynamics.
+    names = [*parts.dynamics.dims, *parts.tails.dims]
+    draws = [posterior_of(fitted, name) for name in names]
+    if parts.free_scale:
+        assert fitted.estimate.posterior is not None
+        scales = (fitted.estimate.posterior.draws[name] for name in parts.noise.dims)
+        draws += [scale.reshape(*scale.shape[:2], -1) for scale in scales]
+    found = convergence(np.concatenate(draws, axis=-1))
+    r_hat = float(np.nan_to_num(found["r_hat"], nan=np.inf).max())
+    bulk, tail = (float(np.nan_to_num(found[name]).min()) for name in ("ess_bulk", "ess_tail"))
+    figures = {"r_hat": r_hat, "ess_bulk": bulk, "ess_tail": tail}
+    numbers = f"largest R̂ {r_hat:.3f}, smallest ESS {bulk:,.0f} (bulk) and {tail:,.0f} (tail)"
+    if r_hat < _R_HAT and min(bulk, tail) > _ESS:
+        return Finding("mixing", "ok", f"The chains agree: {numbers}.", "", figures)
+    message = f"The chains have not mixed well: {numbers}. Aim for under {_R_HAT} and over {_ESS}."
+    remedy = "Raise draws and tune. If that fails, take a model with fewer coefficients."
+    return Finding("mixing", "warning", message, remedy, figures)
+
+
+def divergences(fitted: FittedModel) -> Finding:
+    assert fitted.estimate.posterior is not None
+    count, total = int(fitted.estimate.posterior.stats["diverging"].sum()), fitted.estimate.size
+    figures, message = {"divergences": count}, f"{count:,} of {total:,} draws diverged."
+    if not count:
+        return Finding("divergences", "ok", "No draw diverged.", "", figures)
+    if count > _DIVERGENT_SHARE * total:
+        message += " The sampler may have missed part of the posterior."
+    level = "warning" if count > _DIVERGENT_SHARE * total else "note"
+    return Finding("divergences", level, message, "Raise target_accept, say to 0.95.", figures)
+
+
+def energy(fitted: FittedModel) -> Finding:
+    from arviz_stats.base import array_stats
+
+    assert fitted.estimate.posterior is not None
+    with np.errstate(all="ignore"):
+        values = array_stats.bfmi(fitted.estimate.posterior.stats["energy"], 0, 1)
+    least = float(np.nan_to_num(values).min())
+    if least >= _BFMI:
+        message = f"The sampler reaches the tails: the lowest E-BFMI is {least:.2f}."
+        return Finding("energy", "ok", message, "", {"bfmi": least})
+    message = f"The sampler is slow to reach the tails: the lowest E-BFMI is {least:.2f}."
+    return Finding(
+        "energy", "warning", message, "Raise tune, or tighten the priors.", {"bfmi": least}
+    )
+
+
+def optimiser(fitted: FittedModel) -> Finding:
+    if fitted.estimate.mode.converged:
+        return Finding("optimiser", "ok", "The optimiser converged.")
+    return Finding(
+        "optimiser",
+        "warning",
+        "The optimiser stopped before it converged, so the estimate may not be the maximum.",
+        'Fit by NUTS, or take a model with fewer coefficients, such as "scalar" or "forecast".',
+    )
+
+
+def _held_by_priors(fitted: FittedModel) -> list[str]:
+    """The free variables that MAP left on a bound of the user's prior."""
+    if fitted.estimate.method != "map":
+        return []
+    free = fitted.estimate.mode.free
+    return [
+        f"{name} = {end:g}, where its prior ends"
+        for name, prior in fitted.parts.spec.priors.items()
+        for end in (prior.arguments[key] for key in ("lower", "upper") if key in prior.arguments)
+        if (np.abs(free[name] - end) < ON_EDGE).any()
+    ]
+
+
+def boundary(fitted: FittedModel) -> Finding:
+    dynamics = fitted.parts.dynamics
+    rows, labels = rows_of(fitted, dynamics.required[0])
+    edges = {
+        words: list(compress(labels, on_edge[rows]))
+        for words, on_edge in dynamics.edges(fitted.estimate.theta).items()
+    }
+    found = [
+        f"{words}, for {listing([f'({name})' for name in names], 3)}"
+        for words, names in edges.items()
+        if names
+    ]
+    held = _held_by_priors(fitted)
+    figures = {"on_edge": len({name for names in edges.values() for name in names}) + len(held)}
+    if not found and not held:
+        return Finding("boundary", "ok", "No estimate lies on the edge of the region.", "", figures)
+    return Finding(
+        "boundary",
+        "warning",
+        f"Some estimates lie on the edge of the region: {'; '.join(found + held)}. "
+        "Their standard errors do not hold.",
+        "Widen the prior, or fit by NUTS, whose intervals respect its bounds."
+        if held
+        else "Fit by NUTS, whose intervals respect the region, or by MAP with a prior that pools, "
+        'as in the "hierarchical" and "forecast" models.',
+        figures,
+    )
+
+
+def estimation_findings(fitted: FittedModel) -> list[Finding]:
+    checks = (mixing, divergences, energy) if fitted.estimate.posterior else (optimiser, boundary)
+    return [check(fitted) for check in checks]

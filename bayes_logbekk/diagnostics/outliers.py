@@ -1,0 +1,68 @@
+"""`smearing` and `adaptive` are means of realized over forecast, which a few periods can carry."""
+
+import warnings
+
+import numpy as np
+
+from bayes_logbekk.core.batches import pieces
+from bayes_logbekk.core.errors import DataWarning
+from bayes_logbekk.core.spd import Array, composed_diagonal, diagonal
+from bayes_logbekk.diagnostics.findings import Finding
+from bayes_logbekk.forecast.bias_corrections import LEARN_EACH_STEP, adaptive_weights
+from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.series.labels import counted, listing
+
+_GROSS = 50
+_NOTE, _WARNING = 1.1, 1.5
+
+
+def _ratios(fitted: FittedModel) -> Array:
+    """Realized over forecast, (T, n + 1): each variance, then the mean over all directions."""
+    first, cov = fitted.history.first, fitted.sample.cov
+    first.keep_spectra()
+
+    def ratio(piece: slice) -> Array:
+        values, vectors = first.spectrum(piece)
+        along = np.einsum("tij,tij->tj", vectors, cov[piece] @ vectors) * np.exp(-values)
+        each = diagonal(cov[piece]) / composed_diagonal(np.exp(values), vectors)
+        return np.column_stack([each, along.mean(axis=1)])
+
+    return np.concatenate([ratio(piece) for piece in pieces(len(cov), cov[0].size)])
+
+
+def outliers(
+    fitted: FittedModel, time: np.ndarray, corrections: tuple[str, ...] = LEARN_EACH_STEP
+) -> Finding:
+    """How far gross outliers raise the next forecast under the worst hit of these corrections."""
+    ratios, periods = _ratios(fitted), len(time)
+    usual = np.median(ratios, axis=0)
+    gross = ratios > _GROSS * usual
+    in_fit = (np.arange(periods) < fitted.n_fitted) / fitted.n_fitted
+    weights = np.array(
+        [adaptive_weights(in_fit) if c == "adaptive" else in_fit for c in corrections]
+    )
+    tamed = np.where(gross, usual, ratios)
+    factors = (weights @ ratios) / (weights @ tamed)
+    worst, column = np.unravel_index(factors.argmax(), factors.shape)
+    factor, at = float(factors[worst, column]), np.flatnonzero(gross[:, column])
+    figures = {"periods": at.size, "factor": factor}
+    if factor < _NOTE:
+        return Finding("outliers", "ok", "No extreme period dominates the forecast.", "", figures)
+    assets = fitted.parts.assets
+    what = f"The variance of {assets[column]}" if column < len(assets) else "The realized matrix"
+    heaviest = time[at[np.argsort(-weights[worst, at] * ratios[at, column])]]
+    message = (
+        f"{what} exceeded its forecast over {_GROSS} times in {counted(at.size, 'period')}: "
+        f"{listing(heaviest, 3)}. Through the {corrections[worst]} correction, that raises the "
+        f"next forecast about {factor:,.{int(factor < 10)}f} times."
+    )
+    remedy = 'If those are errors, drop them. The "bauer-vorkink" correction rests on medians.'
+    return Finding("outliers", "warning" if factor > _WARNING else "note", message, remedy, figures)
+
+
+def warn_of_outliers(fitted: FittedModel, time: np.ndarray, correction: str) -> None:
+    """Warn the caller of `Fit.forecast` if outliers carry its mean."""
+    if correction in LEARN_EACH_STEP:
+        finding = outliers(fitted, time, (correction,))
+        if finding.level == "warning":
+            warnings.warn(f"{finding.message} {finding.remedy}", DataWarning, stacklevel=3)

@@ -1,0 +1,173 @@
+"""Arrays, labelled or not, and collections of single matrices."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.io.dates import parse_periods
+from bayes_logbekk.io.layouts.raw import Raw, as_floats, share_symmetric
+from bayes_logbekk.io.layouts.tables import from_table
+from bayes_logbekk.io.request import Request
+from bayes_logbekk.io.table import from_array, from_frame, is_time_name
+from bayes_logbekk.series.labels import as_name, listing, option, repeated
+from bayes_logbekk.series.limits import check_size
+
+_AXES = {"time-first": 0, "time-last": 2}
+
+
+def _time_axis(values: np.ndarray, layout: str | None) -> int:
+    shape = values.shape
+    if layout is not None and layout not in _AXES:
+        raise DataError(
+            f"{option('layout', layout)} is for tables. An array of shape {shape} is time-first "
+            "or time-last."
+        )
+    square = {0: shape[1] == shape[2], 2: shape[0] == shape[1]}
+    axes = [axis for axis in ([_AXES[layout]] if layout else square) if square[axis]]
+    if not axes:
+        wanted = {None: "(T, n, n) or (n, n, T)", "time-first": "(T, n, n)"}.get(
+            layout, "(n, n, T)"
+        )
+        raise DataError(f"Expected square matrices in an array of shape {wanted}, not {shape}.")
+    if len(axes) == 1 or not values.size:
+        return axes[0]
+    check_size(shape[0], shape[1])
+    first, last = (np.moveaxis(as_floats(values), axis, 0) for axis in axes)
+    shares = share_symmetric(first), share_symmetric(last)
+    if min(shares) > 0.5 and not np.allclose(first, last, rtol=1e-5, atol=0, equal_nan=True):
+        raise DataError(
+            f"In an array of shape {shape}, time could come first or last. Pass "
+            f"{option('layout', 'time-first')} or {option('layout', 'time-last')}."
+        )
+    return 2 if shares[1] > shares[0] else 0
+
+
+def _along(values: np.ndarray, axis: int) -> Raw:
+    values = np.moveaxis(values, axis, 0)
+    check_size(len(values), values.shape[1])
+    return Raw(as_floats(values), "time-last" if axis == 2 else "time-first", borrowed=True)
+
+
+def from_ndarray(array: np.ndarray, request: Request) -> Raw:
+    """The matrices of a three-dimensional array, or of a table of bare numbers."""
+    if array.dtype.names and array.ndim == 1:
+        return from_table(from_frame(pd.DataFrame(array)), request)
+    if array.ndim not in (2, 3):
+        raise DataError(f"Expected an array of shape (T, n, n), but its shape is {array.shape}.")
+    if not array.size:
+        raise DataError(f"The array is empty: its shape is {array.shape}.")
+    if array.ndim == 2:
+        return from_table(from_array(as_floats(array)), request)
+    return _along(array, _time_axis(array, request.layout))
+
+
+def _column_order(rows: list[str], cols: list[str]) -> list[int] | None:
+    """Where each row's asset stands among the columns, or None if in the same place."""
+    if rows == cols:
+        return None
+    if twice := repeated(rows) or repeated(cols):
+        raise DataError(f"The asset {listing(twice)} appears twice.")
+    if set(rows) != set(cols):
+        raise DataError(
+            f"The rows name the assets {listing(rows)}, but the columns name {listing(cols)}."
+        )
+    return [cols.index(name) for name in rows]
+
+
+def _names(array: xr.DataArray, dim: Any) -> list[str] | None:
+    return [as_name(name) for name in array[dim].values] if dim in array.coords else None
+
+
+def from_dataarray(array: xr.DataArray, request: Request) -> Raw:
+    """The matrices of a DataArray, whatever its dimensions are called."""
+    if len(set(array.dims)) < array.ndim:
+        # netCDF allows (time, asset, asset), which xarray can hold but hardly use.
+        dims = [f"{dim}_" if dim in array.dims[:i] else dim for i, dim in enumerate(array.dims)]
+        coords = {
+            dim: array.coords.variables[dim].values for dim in array.dims if dim in array.coords
+        }
+        array = xr.DataArray(array.values, dims=dims, coords=coords, attrs=array.attrs)
+    if array.ndim == 2:
+        stamps = [name for name in array.coords if is_time_name(str(name)) and not array[name].ndim]
+        if not stamps:
+            return from_table(from_frame(as_frame(array)), request)
+        array = array.expand_dims(stamps[0])
+    if not array.size:
+        raise DataError(f"The series is empty: its sizes are {dict(array.sizes)}.")
+    if array.ndim != 3:
+        raise DataError(f"Expected the dimensions (time, row, col), but got {dict(array.sizes)}.")
+    named = [i for i, dim in enumerate(array.dims) if is_time_name(str(dim))]
+    axis = named[0] if named and not request.layout else _time_axis(array.data, request.layout)
+    row, col = (dim for i, dim in enumerate(array.dims) if i != axis)
+    if array.sizes[row] != array.sizes[col]:
+        raise DataError(f"The matrices are not square: the dimensions are {dict(array.sizes)}.")
+    check_size(array.shape[axis], array.sizes[row])
+    raw = _along(array.values, axis)
+    rows, cols = _names(array, row), _names(array, col)
+    if rows and cols and (order := _column_order(rows, cols)):
+        raw.values = raw.values[:, :, order]
+    raw.assets, raw.attrs = rows or cols, dict(array.attrs)
+    if (dim := array.dims[axis]) in array.coords:
+        raw.time = parse_periods(
+            array[dim].to_index(), request, serials=dim != "time" and dim != "horizon"
+        )
+    return raw
+
+
+def as_frame(array: xr.DataArray) -> pd.DataFrame:
+    """A two-dimensional DataArray as a table, with time down the rows."""
+    if is_time_name(str(array.dims[1])):
+        array = array.T
+    index, columns = (array[dim].to_index() if dim in array.coords else None for dim in array.dims)
+    if index is not None and not is_time_name(str(index.name)):
+        index = index.rename(None)
+    return pd.DataFrame(array.values, index=index, columns=columns)
+
+
+def _one_matrix(matrix: Any, label: str) -> tuple[np.ndarray, list[str] | None]:
+    values = as_floats(matrix, f"The matrix of period {label}")
+    if values.ndim != 2 or values.shape[0] != values.shape[1] or not values.size:
+        raise DataError(f"The matrix of period {label} is not square: its shape is {values.shape}.")
+    frame = as_frame(matrix) if isinstance(matrix, xr.DataArray) else matrix
+    if not isinstance(frame, pd.DataFrame):
+        return values, None
+    rows, cols = (
+        None if isinstance(axis, pd.RangeIndex) else [as_name(name) for name in axis]
+        for axis in frame.axes
+    )
+    if rows and cols and (order := _column_order(rows, cols)):
+        values = values[:, order]
+    return values, rows or cols
+
+
+def from_matrices(matrices: Mapping[Any, Any] | Sequence[Any], request: Request) -> Raw:
+    """The matrices of a dict from date to matrix, or of a list. Named assets are aligned."""
+    if not matrices:
+        raise DataError("There are no matrices: the collection is empty.")
+    dated = isinstance(matrices, Mapping)
+    items = list(matrices.items() if isinstance(matrices, Mapping) else enumerate(matrices))
+    first, assets = _one_matrix(items[0][1], as_name(items[0][0]))
+    check_size(len(items), len(first))
+    values = np.empty((len(items), *first.shape))
+    for t, (key, matrix) in enumerate(items):
+        label = as_name(key)
+        numbers, names = _one_matrix(matrix, label)
+        if names and assets and set(names) != set(assets):
+            raise DataError(
+                f"The matrix of period {label} has other assets than the first one: they differ "
+                f"in {listing(sorted(set(names) ^ set(assets)))}."
+            )
+        if numbers.shape != first.shape:
+            raise DataError(
+                f"The matrix of period {label} has shape {numbers.shape}, but the first one has "
+                f"{first.shape}."
+            )
+        if names and assets and (order := _column_order(assets, names)):
+            numbers = numbers[np.ix_(order, order)]
+        values[t], assets = numbers, assets or names
+    keys = pd.Index([key for key, _ in items], tupleize_cols=False)
+    return Raw(values, "matrices", parse_periods(keys, request) if dated else None, assets)

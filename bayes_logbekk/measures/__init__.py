@@ -1,0 +1,1 @@
+"""From prices or signals to covariance matrices."""

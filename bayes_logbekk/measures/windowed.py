@@ -1,0 +1,86 @@
+"""Sample covariances of any signals, over windows of a fixed number of rows."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_logbekk.core.errors import DataError, SpecError
+from bayes_logbekk.io import formats
+from bayes_logbekk.io.layouts.raw import Raw
+from bayes_logbekk.io.request import Request
+from bayes_logbekk.io.series import finish
+from bayes_logbekk.measures.observations import observe
+from bayes_logbekk.series.labels import counted, listing
+from bayes_logbekk.series.limits import check_shape, check_size
+
+
+def windowed(
+    signals: Any,
+    size: int,
+    *,
+    assets: Sequence[str] | None = None,
+    dayfirst: bool | None = None,
+    variable: str | None = None,
+    bad_periods: str = "raise",
+) -> xr.DataArray:
+    """Sample covariances over consecutive windows that do not overlap.
+
+    Parameters
+    ----------
+    signals : path, DataFrame or array
+        A row for each sample and a column for each signal, or a long table. Columns of text or
+        of class labels are left out with a warning.
+    size : int
+        The rows in each window, which must outnumber the signals. Rows after the last whole
+        window are left out.
+    assets, dayfirst, variable, bad_periods
+        As for `read`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dimensions (time, row, col). Each window is centred on its own mean, with divisor
+        ``size - 1``, and labelled with its last date, or counted from 0 if there are no dates.
+    """
+    request = Request(None, assets, dayfirst, variable, bad_periods)
+    if not isinstance(size, Integral) or size < 2:
+        raise SpecError(f"A window must be a whole number of rows, at least 2, not {size!r}.")
+    with request.warning(), formats.naming(signals):
+        seen = observe(signals, request)
+        n, (periods, rest) = len(seen.assets), divmod(seen.length, size)
+        if not periods:
+            raise DataError(
+                f"A window of {size:,} rows is longer than the {seen.length:,} there are."
+            )
+        if size <= n:
+            raise DataError(
+                f"Windows of {size} rows give singular matrices for {n} signals. "
+                f"Use at least {n + 1} rows, or fewer signals."
+            )
+        check_size(periods, n)
+        check_shape((seen.length, n), "The table")
+        table = np.full((n, seen.length), np.nan)
+        for column, name, rows, values in zip(
+            table, seen.assets, seen.rows, seen.values, strict=True
+        ):
+            if seen.time is not None and (again := np.diff(rows) == 0).any():
+                twice = listing(seen.time[rows[1:][again]])
+                raise DataError(f"Duplicate times: {name} has more than one value for {twice}.")
+            column[rows] = values
+        windows = table[:, : periods * size].reshape(n, periods, size).swapaxes(0, 1)
+        with np.errstate(invalid="ignore", over="ignore"):
+            # Taking off the first value leaves a flat signal exactly zero.
+            windows -= windows[:, :, :1].copy()
+            windows -= windows.mean(axis=2, keepdims=True)
+            matrices = windows @ windows.mT / (size - 1)
+        if rest:
+            request.change(f"Left out the last {counted(rest, 'row')}, short of a whole window.")
+        raw = Raw(matrices, "windowed", None, seen.assets)
+        raw.place = lambda t: f"rows {t * size + 1:,} to {(t + 1) * size:,}"
+        if seen.time is not None and seen.time.dtype.kind == "M":
+            raw.time = seen.time[size - 1 :: size]
+        request.assets = None
+        return finish(raw, request, **formats.source_name(signals))

@@ -1,1 +1,0 @@
-"""The likelihood without the scan: tables, Numba kernels and their PyTensor Ops."""

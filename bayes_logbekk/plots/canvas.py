@@ -1,0 +1,134 @@
+"""What the plots share: their colours, their panels and legend, and the axis of time."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.legend import Legend
+from numpy.typing import NDArray
+
+from bayes_logbekk.core.errors import SpecError
+from bayes_logbekk.plots.text import literal, shortened
+from bayes_logbekk.series.labels import period_label
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
+PURPLE, SKY, BLACK, GREY = "#cc79a7", "#56b4e9", "#222222", "#8a8a8a"
+COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK)
+DASHES = ("-", "--", ":", "-.")
+
+type Panels = NDArray[np.object_]
+type Target = Axes | Sequence[Axes] | Panels | None
+type Size = tuple[float, float]
+
+#: The inches of a panel through time, and of any other.
+WIDE, SQUARE = (4.8, 2.3), (3.3, 2.8)
+_MOST_PANELS = 120
+
+
+def _tidy(ax: Axes) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize="small")
+
+
+class Canvas:
+    """Where a plot goes: on the user's axes, or else on a new pyplot figure."""
+
+    def __init__(self, given: Any = None) -> None:
+        self._given = given
+
+    def panels(self, count: int, size: Size, columns: int) -> Panels:
+        """``count`` axes, in reading order."""
+        if count > _MOST_PANELS:
+            raise SpecError(
+                f"This plot would have {count:,} panels, and the limit is {_MOST_PANELS}. "
+                "Name fewer assets."
+            )
+        if self._given is not None:
+            axes = self._checked(count)
+        else:
+            axes = self._new(count, size, min(count, columns))
+            for ax in axes:
+                _tidy(ax)
+        self._first: Axes = axes[0]
+        return np.array(axes, dtype=object)
+
+    def _checked(self, count: int) -> list[Axes]:
+        axes = list(np.ravel(np.array(self._given, dtype=object)))
+        if not all(isinstance(ax, Axes) for ax in axes):
+            raise SpecError(f"ax must be Matplotlib axes, not {type(self._given).__name__}.")
+        if len(axes) != count:
+            raise SpecError(
+                f"This plot needs {count} axes, one for each panel, but ax has {len(axes)}. "
+                f"Pass those of plt.subplots({count}), or leave ax out."
+            )
+        return axes
+
+    def _new(self, count: int, size: Size, columns: int) -> list[Axes]:
+        from matplotlib import pyplot
+
+        rows = -(-count // columns)
+        inches = size[0] * columns, size[1] * rows + 0.4
+        figure = pyplot.figure(figsize=inches, layout="constrained")
+        return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+    def legend(self, keys: dict[str, Artist]) -> None:
+        """One legend: above a new figure's panels, or in the first of the user's."""
+        figure, blank = self._first.figure, [""] * len(keys)
+        legend: Legend
+        if self._given is None:
+            # The most columns in which even the longest labels fit, by a rough measure in inches.
+            widths = np.cumsum(sorted((0.6 + 0.06 * len(label) for label in keys), reverse=True))
+            room = int((widths <= figure.bbox.width / figure.dpi).sum())
+            legend = figure.legend(
+                keys.values(), blank, loc="outside upper center", ncols=max(room, 1),
+                fontsize="small", frameon=False,
+            )  # fmt: skip
+        else:
+            legend = self._first.legend(keys.values(), blank, fontsize="small")
+        for text, label in zip(legend.get_texts(), keys, strict=True):
+            text.set(text=label, **literal([label]))
+
+
+def canvas_of(ax: Any) -> Canvas:
+    """The report passes a canvas of its own in place of axes."""
+    return ax if isinstance(ax, Canvas) else Canvas(ax)
+
+
+def time_axis(axes: Iterable[Axes], time: np.ndarray) -> np.ndarray:
+    """Label the x axes with these periods, and return where each period lies."""
+    x = time if time.dtype.kind in "Miuf" else np.arange(time.size)
+    for ax in axes:
+        ax.margins(x=0.01)
+        if time.dtype.kind == "M":
+            locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+            ax.xaxis.set_major_locator(locator)
+            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        elif x is time:
+            whole = time.dtype.kind != "f"
+            ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
+            ax.ticklabel_format(axis="x", style="plain", useOffset=False)
+        else:
+            ticks = np.unique(np.linspace(0, time.size - 1, 4).astype(int))
+            labels = [shortened(period_label(period), 14) for period in time[ticks]]
+            ax.set_xticks(ticks, labels, **literal(labels))
+    return x
+
+
+def round_numbers(limits: tuple[float, float], log: bool = False) -> ticker.Locator:
+    """A few ticks for this range."""
+    low, high = limits
+    if log and high > 5 * low:
+        return ticker.LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5))
+    return ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
+
+
+def log_scale(ax: Axes) -> None:
+    """A logarithmic y axis with plain numbers, to set once the data are drawn."""
+    ax.set_yscale("log")
+    ax.yaxis.set_major_locator(round_numbers(ax.get_ylim(), log=True))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_locator(ticker.NullLocator())

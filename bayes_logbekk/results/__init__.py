@@ -1,1 +1,0 @@
-"""The model and the fit that users hold."""

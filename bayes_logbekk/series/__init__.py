@@ -1,0 +1,1 @@
+"""The checked, labelled series of covariance matrices, and the returns beside it."""

@@ -1,0 +1,68 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from openpyxl import load_workbook
+
+import bayes_logbekk as lb
+from bayes_logbekk.io import export
+
+READERS = {"csv": pd.read_csv, "parquet": pd.read_parquet, "xlsx": pd.read_excel}
+
+
+def test_names_never_become_formulas(tmp_path, random_series):
+    cov = random_series(assets=["=A1", "B"])
+    table = pd.DataFrame({"=B2": [-1.5, np.nan], "note": ["@x", None]}, index=["=A1", "b"])
+    for result in (cov, xr.Dataset({"mean": cov}), table):
+        lb.write(result, tmp_path / "out.xlsx")
+        cells = [cell for row in load_workbook(tmp_path / "out.xlsx").active for cell in row]
+        assert any("=A1" in str(cell.value) for cell in cells)
+        assert all(cell.data_type != "f" for cell in cells)
+        lb.write(result, tmp_path / "out.csv")
+        text = pd.read_csv(tmp_path / "out.csv", header=None, dtype=str).stack().dropna()
+        assert not text.str.match("[=@]").any()
+
+
+@pytest.mark.parametrize("suffix", READERS)
+def test_forecasts_of_assets_and_of_one_number(tmp_path, suffix):
+    mean = xr.DataArray([[1.0, 2], [3, 4]], {"horizon": [1, 2], "asset": ["B", "A"]})
+    forecast = xr.Dataset({"mean": mean, "lower": mean - 1, "upper": mean + 1})
+    lb.write(forecast, path := tmp_path / f"out.{suffix}")
+    table = READERS[suffix](path)
+    assert list(table) == ["horizon", "asset", "mean", "lower", "upper"]
+    assert table.iloc[2].tolist() == [2, "B", 3, 2, 4]
+    lb.write(forecast.sel(asset="A"), path)
+    assert READERS[suffix](path).to_numpy().tolist() == [[1, 2, 1, 3], [2, 4, 3, 5]]
+
+
+@pytest.mark.parametrize("suffix", [*READERS, "nc"])
+def test_a_table_keeps_its_index(tmp_path, suffix):
+    index = pd.MultiIndex.from_tuples([("caw", 1), ("paper", 1)], names=["model", "horizon"])
+    table = pd.DataFrame({"loss": [0.5, np.nan], "best": [True, False]}, index)
+    lb.write(table, path := tmp_path / f"out.{suffix}")
+    back = READERS.get(suffix, lambda path: xr.load_dataset(path).to_dataframe())(path)
+    assert back.set_index(["model", "horizon"]).equals(table)
+
+
+def test_a_series_too_wide_for_a_sheet_goes_long(tmp_path, cov, same, monkeypatch):
+    monkeypatch.setattr(export, "_SHEET_COLUMNS", 5)
+    lb.write(cov, tmp_path / "out.xlsx")
+    same(lb.read(tmp_path / "out.xlsx"), cov)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, cov, monkeypatch):
+    (path := tmp_path / "out.xlsx").write_text("old")
+    monkeypatch.setattr(export, "_SHEET_ROWS", 5)
+    with pytest.raises(lb.DataError, match="does not fit"):
+        lb.write(cov, path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_refusals(tmp_path, cov):
+    for result, name, message in [
+        (cov, "out.json", "must end in"),
+        (cov, "absent/out.csv", "does not exist"),
+        ("text", "out.csv", "Cannot write a str"),
+    ]:
+        with pytest.raises(lb.DataError, match=message):
+            lb.write(result, tmp_path / name)
