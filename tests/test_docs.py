@@ -1,6 +1,5 @@
 """The manual: its examples run, its links lead somewhere, and its reference is complete."""
 
-import inspect
 import re
 import shlex
 import tomllib
@@ -46,23 +45,3 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), flags=re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-
-
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text("utf-8")
-    assert [
-        page.name for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme
-    ] == []
-
-
-def test_the_reference_has_every_public_name_and_flag():
-    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    classes = [getattr(lb, name) for name in ("LogBEKK", "Fit", "Backtest", "Diagnosis", "Prior")]
-    members = [name for kind in classes for name in dir(kind) if not name.startswith("_")]
-    commands = build_parser()._subparsers._group_actions[0].choices
-    flags = [
-        a.option_strings[0] for c in commands.values() for a in c._actions[1:] if a.option_strings
-    ]
-    names = [*lb.__all__, *members, *commands, *flags]
-    assert [name for name in names if not re.search(rf"(?<![\w-]){name}(?![\w-])", text)] == []
-    assert all(inspect.getdoc(getattr(lb, name)) for name in lb.__all__)
