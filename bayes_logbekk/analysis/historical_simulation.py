@@ -1,0 +1,87 @@
+"""Value at risk and expected shortfall one step ahead, by filtered historical simulation.
+
+Each past return of a portfolio is divided by the volatility that was forecast for it,
+``z_t = w'r_t / σ_t`` with ``σ_t² = w'H_t w``. The next return is taken to be ``σ_{T+1}`` times one
+of the last `WINDOW` values of ``z`` (Barone-Adesi, Giannopoulos and Vosper, 1999). That absorbs
+overnight returns, fat tails, and any difference between the units of ``r`` and of ``H``.
+
+Periods count from 0, and an origin is the number of periods seen.
+"""
+
+from collections.abc import Iterable, Sequence
+from math import ceil
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from bayes_logbekk.core.errors import SpecError
+from bayes_logbekk.core.spd import Array, Index, diagonal
+
+#: How many of the latest known values are used.
+WINDOW = 1000
+LEVELS = (0.01, 0.025, 0.05)
+
+
+def check_levels(levels: Any) -> tuple[float, ...]:
+    """One or several tail probabilities, each once and in the order given."""
+    several = isinstance(levels, Iterable) and not isinstance(levels, str)
+    items = list(levels) if several else [levels]
+    if not items:
+        raise SpecError("levels is empty. Give at least one, such as 0.01.")
+    for level in items:
+        if not isinstance(level, Real) or not 1 / WINDOW <= float(level) < 0.5:
+            raise SpecError(
+                f"A level is the probability of a breach, from {1 / WINDOW} to under 0.5, such as "
+                f"0.01 for the 99% value at risk, not {level!r}."
+            )
+    return tuple(dict.fromkeys(map(float, items)))
+
+
+def fewest_values(level: float) -> int:
+    """The least ``N`` at which the quantile needs no extrapolation: ``1 / (N + 1) ≤ level``."""
+    return ceil(1 / level - 1e-9) - 1
+
+
+def portfolio_returns(returns: Array, weights: Array) -> Array:
+    """``w'r_t`` from returns (T, n). It is NaN where an asset that is held has no return."""
+    held = weights != 0
+    return returns[:, held] @ weights[held]
+
+
+def portfolio_volatilities(forecasts: Array, weights: Array) -> Array:
+    """``√(w'H_t w)`` from forecasts (T, n, n), with weights (n,) or (T, n)."""
+    return np.sqrt(np.vecdot(weights, np.matvec(forecasts, weights)))
+
+
+def standardised_returns(returns: Array, forecasts: Array, weights: Array) -> Array:
+    """``z_t`` from returns (T, n) and the one-step forecasts (T, n, n) of the same periods.
+
+    A missing return is never filled in. Where some assets have none, ``z_t`` is that of the rest of
+    the portfolio, over the rest's own volatility. Where none that is held has one, it is NaN.
+    """
+    known = np.isfinite(returns) & (diagonal(forecasts) > 0)
+    held = np.where(known, weights, 0.0)
+    volatilities = portfolio_volatilities(np.nan_to_num(forecasts), held)
+    totals = np.vecdot(held, np.where(known, returns, 0.0))
+    return totals / np.where(volatilities > 0, volatilities, np.nan)
+
+
+def tail_multipliers(
+    standardised: Array, levels: Sequence[float], origins: Sequence[int] | Index
+) -> tuple[Array, Array]:
+    """What ``σ`` is multiplied by to give the value at risk, and the expected shortfall.
+
+    The first is minus the quantile of the last `WINDOW` values of ``standardised[:origin]`` that
+    are not NaN, at Weibull's positions ``k / (N + 1)``. The second is minus their mean at or below
+    that quantile. Both are (levels, origins), and NaN with fewer values than `fewest_values`.
+    """
+    known = np.flatnonzero(np.isfinite(standardised))
+    values, fewest = standardised[known], np.array([fewest_values(level) for level in levels])
+    tails = np.full((2, len(levels), len(origins)), np.nan)
+    for k, count in enumerate(np.searchsorted(known, origins)):
+        past = values[max(0, count - WINDOW) : count]
+        if (enough := past.size >= fewest).any():
+            quantiles = np.quantile(past, levels, method="weibull")[enough]
+            tails[:, enough, k] = quantiles, [past[past <= q].mean() for q in quantiles]
+    return -tails[0], -tails[1]
