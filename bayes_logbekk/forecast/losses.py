@@ -1,18 +1,64 @@
-"""How far forecasts of covariance matrices fall from the matrices that came."""
+"""How far forecasts ``H`` of covariance matrices fall from the matrices ``C`` that came.
+
+Each loss takes two stacks (..., n, n) and gives one number for each period. A period is scored on
+the assets that have a positive variance in both matrices, so an asset that was absent, or that was
+left out of the forecast, counts for nothing. With no such asset the loss is NaN.
+"""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayes_logbekk.core import spd
 from bayes_logbekk.core.batches import pieces
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.series.checks import is_definite
+
+type Mask = NDArray[np.bool_]
+
+
+def padded(matrices: Array, present: Mask) -> Array:
+    """The matrices with the identity in the rows and columns of assets that are not ``present``.
+
+    Inverses, determinants and traces then keep the block of the present assets to itself.
+    """
+    if present.all():
+        return matrices
+    both = present[..., :, None] & present[..., None, :]
+    return np.where(both, matrices, np.eye(matrices.shape[-1]))
+
+
+def _scored(forecast: Array, realized: Array) -> tuple[Array, Array, Mask]:
+    present = (spd.diagonal(realized) > 0) & ~np.isnan(spd.diagonal(forecast))
+    return padded(forecast, present), padded(realized, present), present
+
+
+def _if_any(present: Mask, losses: Array) -> Array:
+    return np.where(present.any(axis=-1), losses, np.nan)
+
+
+def is_singular(realized: Array) -> Mask:
+    """The periods whose observed block has no log determinant, in any units."""
+    block = spd.correlation(padded(realized, spd.diagonal(realized) > 0))
+    return ~is_definite(block.reshape(-1, *block.shape[-2:])).reshape(block.shape[:-2])
 
 
 def qlike(forecast: Array, realized: Array) -> Array:
-    """``tr(H⁻¹C) − log|H⁻¹C| − n``, which is 0 for a perfect forecast and has no units."""
+    """``tr(H⁻¹C) + log det H − log det C − n``, which is 0 for a perfect forecast.
+
+    Where ``C`` is singular, ``log det C`` is dropped. That term is the same for every forecast, so
+    differences between forecasts keep their meaning, but the loss itself then depends on the units.
+    """
+    forecast, realized, present = _scored(forecast, realized)
+    singular = is_singular(realized)
     # Through the factors, so that a forecast that is not positive definite is an error.
-    ratio = np.linalg.solve(np.linalg.cholesky(forecast), np.linalg.cholesky(realized))
+    root = np.linalg.cholesky(forecast)
+    definite = padded(realized, present & ~singular[..., None])
+    ratio = np.linalg.solve(root, np.linalg.cholesky(definite))
+    trace = (ratio**2).sum(axis=(-2, -1))
+    if singular.any():
+        trace = np.where(singular, spd.diagonal(np.linalg.solve(forecast, realized)).sum(-1), trace)
     log_determinant = 2 * np.log(spd.diagonal(ratio)).sum(axis=-1)
-    return (ratio**2).sum(axis=(-2, -1)) - log_determinant - forecast.shape[-1]
+    return _if_any(present, trace - log_determinant - forecast.shape[-1])
 
 
 def frobenius(forecast: Array, realized: Array) -> Array:
@@ -20,13 +66,15 @@ def frobenius(forecast: Array, realized: Array) -> Array:
 
     Squared, because the true mean minimises this but not its root.
     """
-    return ((forecast - realized) ** 2).sum(axis=(-2, -1))
+    forecast, realized, present = _scored(forecast, realized)
+    return _if_any(present, ((forecast - realized) ** 2).sum(axis=(-2, -1)))
 
 
 def gmv(forecast: Array, realized: Array) -> Array:
     """The realized variance of the portfolio that the forecast says has the least."""
-    weights = np.linalg.solve(forecast, np.ones(forecast.shape[-1]))
-    weights /= weights.sum(axis=-1, keepdims=True)
+    forecast, realized, present = _scored(forecast, realized)
+    weights = np.linalg.solve(forecast, present[..., None].astype(float))[..., 0]
+    weights /= _if_any(present, weights.sum(axis=-1))[..., None]
     return np.vecdot(weights, np.matvec(realized, weights))
 
 

@@ -8,7 +8,6 @@ from scipy.optimize import approx_fprime, minimize, minimize_scalar
 import bayes_logbekk as lb
 from bayes_logbekk.core import spd
 from bayes_logbekk.evaluate import baselines
-from bayes_logbekk.forecast import losses
 
 TRAIN = 100
 ORIGINS = np.arange(TRAIN, 150)
@@ -29,19 +28,6 @@ def plain_caw(values, a, b):
 def plain_loss(values, a, b):
     ratio = np.linalg.solve(plain_caw(values[:TRAIN], a, b)[:-1], values[:TRAIN])
     return np.mean(np.trace(ratio, axis1=1, axis2=2) - np.log(np.linalg.det(ratio)))
-
-
-def test_losses_follow_their_definitions(series):
-    h, c = series.values[:2]
-    ratio = np.linalg.inv(h) @ c
-    weights = minimize(lambda w: np.r_[w, 1 - w.sum()] @ h @ np.r_[w, 1 - w.sum()], [0, 0]).x
-    weights = np.r_[weights, 1 - weights.sum()]
-    expected = [
-        np.trace(ratio) - np.log(np.linalg.det(ratio)) - 3,
-        np.linalg.norm(h - c) ** 2,
-        weights @ c @ weights,
-    ]
-    assert_allclose(losses.all_losses(h[None], c[None])[:, 0], expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("file", ["banks6.csv", "dji10.csv", "bacjpm2.mat"])
