@@ -26,9 +26,11 @@ def add_file_options(group: argparse._ActionsContainer) -> None:
     )
     group.add_argument(
         "--bad-periods",
-        choices=("raise", "drop", "repair"),
+        choices=("raise", "drop", "repair", "keep"),
         default="raise",
-        help="what to do with a matrix that is incomplete, asymmetric or singular (default: raise)",
+        help="what to do with a matrix that is incomplete, asymmetric or singular: refuse the "
+        "file, drop the period, repair it, or keep missing assets and singular matrices for the "
+        "robust model (default: raise, or keep with that model)",
     )
 
 
@@ -47,16 +49,28 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         help="names for the assets in the file's order, or a choice among the file's own names",
     )
     add_file_options(group)
+    # Its default depends on the model, so `read_file` must know whether it was given.
+    parser.set_defaults(bad_periods=None)
+
+
+def add_returns_option(parser: argparse._ActionsContainer) -> None:
+    """Add ``--returns``, whose file `bayes_logbekk.io.returns.as_returns` reads."""
+    parser.add_argument(
+        "--returns",
+        metavar="FILE",
+        help="each period's log returns, with a column for each asset; matched to the series by "
+        "date and name, or by position where either has none",
+    )
 
 
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The flags as keyword arguments of `bayes_logbekk.read`."""
+    """The flags that were given, as keyword arguments of `bayes_logbekk.read`."""
     names = ("layout", "assets", "dayfirst", "variable", "bad_periods")
-    return {name: getattr(args, name) for name in names}
+    return {name: value for name in names if (value := getattr(args, name)) is not None}
 
 
-def read_file(path: "PathLike", args: argparse.Namespace) -> "xr.DataArray":
-    """Read ``path`` as the flags say."""
+def read_file(path: "PathLike", args: argparse.Namespace, keep: bool = False) -> "xr.DataArray":
+    """Read ``path`` as the flags say. ``keep`` makes ``--bad-periods keep`` the default."""
     from bayes_logbekk.io.reader import read
 
-    return read(path, **reading_options(args))
+    return read(path, **({"bad_periods": "keep"} if keep else {}) | reading_options(args))

@@ -9,6 +9,8 @@ import pandas as pd
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.series.labels import as_name, option
+from bayes_logbekk.series.periods import YEAR_FIRST, YEAR_LAST
+from bayes_logbekk.series.periods import chronological as chronological
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december",
@@ -31,10 +33,6 @@ _STAMP = re.compile(
     re.S,
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
-# 2006-01 may be a month or a week, so such labels stay text. They sort by year, then number.
-_YEAR_FIRST = re.compile(r"(\d{4})\s*[-/_.:]?\s*[WwQqMm]?(\d{1,2})")
-_YEAR_LAST = re.compile(r"[WwQqMm]?(\d{1,2})\s*[-/_. ]\s*(\d{4})")
-_NUMBERED = re.compile(r"(\D*)(\d{1,18})")
 
 # The range of each kind of serial number, its value on 1 January 1970, and its unit in seconds.
 _SERIALS = {
@@ -157,7 +155,7 @@ def looks_like_date(text: str) -> bool:
     """Whether one label spells a date, or a year with a week, month or quarter."""
     match = _STAMP.match(text)
     assert match is not None
-    if _YEAR_FIRST.fullmatch(text) or _YEAR_LAST.fullmatch(text):
+    if YEAR_FIRST.fullmatch(text) or YEAR_LAST.fullmatch(text):
         return not re.fullmatch(r"[\d.]+", text)
     return any(_to_date(match["day"], order) for order in ("dmy", "mdy"))
 
@@ -272,17 +270,3 @@ def _days(texts: list[str], request: Request) -> pd.DatetimeIndex | None:
     if _fields(texts[0], "dmy") != _fields(texts[0], "mdy"):
         request.facts["dates"] = "day first" if order == "dmy" else "month first"
     return days
-
-
-def chronological(time: pd.Index) -> np.ndarray | None:
-    """The positions that put parsed labels oldest first, or None if they have no order."""
-    if time.dtype.kind in "iufMm":
-        return np.argsort(time.to_numpy(), kind="stable")
-    for pattern, major, minor in ((_YEAR_FIRST, 1, 2), (_YEAR_LAST, 2, 1)):
-        matches = [match for text in time if (match := pattern.fullmatch(text))]
-        if len(matches) == len(time):
-            return np.argsort([100 * int(m[major]) + int(m[minor]) for m in matches], kind="stable")
-    matches = [match for text in time if (match := _NUMBERED.fullmatch(text))]
-    if len(matches) == len(time) and len({match[1] for match in matches}) == 1:
-        return np.argsort([int(match[2]) for match in matches], kind="stable")
-    return None

@@ -12,9 +12,10 @@ from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.io import formats
 from bayes_logbekk.io.layouts import arrange
 from bayes_logbekk.io.request import Request
-from bayes_logbekk.io.series import describe_fault, label, period_name, settle
+from bayes_logbekk.io.series import label
 from bayes_logbekk.series.checks import Fault, chunks, find_faults, is_definite
 from bayes_logbekk.series.labels import counted, listing, period_label
+from bayes_logbekk.series.validate import checked
 
 # The smallest eigenvalue of a correlation matrix, as a share of its trace.
 NEAR_SINGULAR = 1e-7
@@ -41,11 +42,11 @@ def inspect(source: Any, request: Request) -> Inspection:
         label(raw, request)
     faults = find_faults(raw.values)
     bad = np.flatnonzero(faults > Fault.EMPTY)
-    problems = [describe_fault(raw, int(t), faults[t]) for t in bad[:_MOST_LISTED]]
+    problems = [raw.describe(int(t), faults[t]) for t in bad[:_MOST_LISTED]]
     if len(bad) > _MOST_LISTED:
         problems.append(f"And {len(bad) - _MOST_LISTED:,} more bad periods.")
     good = np.flatnonzero(faults == Fault.NONE)
-    names = np.array([period_name(raw, int(t)) for t in good], dtype=object)
+    names = np.array([raw.period_name(int(t)) for t in good], dtype=object)
     values = raw.values if len(good) == len(faults) else raw.values[good]
     assert raw.assets is not None
     oddities = [*_gaps(raw.time), *_near_singular(values, names)]
@@ -54,7 +55,7 @@ def inspect(source: Any, request: Request) -> Inspection:
     error = None
     try:
         with formats.naming(source):
-            cov = settle(raw, faults, request)
+            cov = checked(raw, request.bad_periods, request)
     except DataError as refusal:
         error = refusal
     time = raw.time if cov is None or raw.time is None else cov["time"].to_index()

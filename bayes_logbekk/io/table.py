@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array
@@ -17,6 +18,7 @@ from bayes_logbekk.io.request import Request
 from bayes_logbekk.series.checks import spaced
 from bayes_logbekk.series.labels import as_name
 from bayes_logbekk.series.limits import check_shape
+from bayes_logbekk.series.names import unified
 
 _DATE_NAME = re.compile(
     r"(.*[\s_.])?(date|dates|datetime|timestamp|datum|fecha|day|days|datenum|datenums)([\s_.(].*)?"
@@ -68,7 +70,7 @@ class Column:
     def names(self) -> tuple[np.ndarray, list[str]]:
         """The distinct cells as text, in order of first appearance, and each row's code."""
         codes, distinct = pd.factorize(self.labels(), use_na_sentinel=False)
-        merged, names = pd.factorize(np.array([as_name(cell) for cell in distinct], dtype=object))
+        merged, names = pd.factorize(np.array(unified(map(as_name, distinct)), dtype=object))
         return merged[codes], list(names)
 
     def sample(self) -> list[str]:
@@ -176,12 +178,23 @@ def from_array(array: Array) -> Table:
     return Table([Column("", i, cells, cells) for i, cells in enumerate(array.T)])
 
 
+def as_frame(array: xr.DataArray) -> pd.DataFrame:
+    """A two-dimensional DataArray as a table, with time down the rows."""
+    if is_time_name(str(array.dims[1])):
+        array = array.T
+    index, columns = (array[dim].to_index() if dim in array.coords else None for dim in array.dims)
+    if index is not None and not is_time_name(str(index.name)):
+        index = index.rename(None)
+    return pd.DataFrame(array.values, index=index, columns=columns)
+
+
 def is_time_name(name: str) -> bool:
     """Whether a column or a variable of this name holds the labels of periods."""
     return bool(_DATE_NAME.fullmatch(name) or _COUNT_NAME.fullmatch(name))
 
 
-def _holds_dates(column: Column) -> bool:
+def holds_dates(column: Column) -> bool:
+    """Whether a column holds dates, or text that spells them."""
     if column.numbers is not None:
         return False
     if getattr(getattr(column.cells, "dtype", None), "kind", "") == "M":
@@ -249,7 +262,7 @@ def split_time(
     columns = table.columns
     first = columns[0]
     leads = first.numbers is not None and _leads_as_time(first, table, fits)
-    dated = [column for column in columns if _holds_dates(column)]
+    dated = [column for column in columns if holds_dates(column)]
     named = [column for column in columns if _named_as_time(column) and not _is_clock(column)]
     if (
         fits

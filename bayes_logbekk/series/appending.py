@@ -1,13 +1,15 @@
 """Joining new periods to a fit's series: assets by name, periods by date."""
 
-import warnings
+import json
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_logbekk.core.errors import DataError, DataWarning
+from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array, diagonal
+from bayes_logbekk.series.checks import observed
 from bayes_logbekk.series.labels import (
     counted,
     has_dates,
@@ -16,13 +18,20 @@ from bayes_logbekk.series.labels import (
     listing,
     period_label,
 )
+from bayes_logbekk.series.names import find_alike, suggestion
+from bayes_logbekk.series.notes import Notes
+from bayes_logbekk.series.periods import MADE_UP, Rhythm, chronological, is_made_up, kind_of
+
+# As differences in correlation: a period that comes again under its date may have been rounded,
+# but only a closer likeness identifies one that has no date.
+_SAME_DATED, _SAME_UNDATED = 1e-4, 1e-6
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=5)
+class NothingNew(DataError):
+    """The fit already holds every period of the new data, with the same values."""
 
 
-def _aligned(old: xr.DataArray, new: xr.DataArray) -> Array:
+def _in_order(old: xr.DataArray, new: xr.DataArray, keep: bool, notes: Notes) -> Array:
     """The new matrices, with the assets in the fit's order."""
     ours, theirs = list(old["row"].values), list(new["row"].values)
     if not set(ours) <= set(theirs) and not (has_names(old) and has_names(new)):
@@ -32,111 +41,179 @@ def _aligned(old: xr.DataArray, new: xr.DataArray) -> Array:
                 "names on both sides they cannot be matched."
             )
         return new.values
-    if missing := [asset for asset in ours if asset not in theirs]:
-        raise DataError(f"The new data lacks {listing(missing)}. It has {listing(theirs, 10)}.")
-    if extra := [asset for asset in theirs if asset not in ours]:
+    found = find_alike(ours, theirs, notes)
+    extra = [name for i, name in enumerate(theirs) if i not in found]
+    if absent := [asset for asset, i in zip(ours, found, strict=True) if i is None]:
+        hint = next(filter(None, (suggestion(name, absent) for name in extra)), "")
+        lack = f"The new data lacks {listing(absent)}. It has {listing(theirs, 10)}.{hint}"
+        if not keep or len(absent) == len(ours):
+            raise DataError(lack)
+        notes.notice(f"{lack} What it lacks counts as missing in the new periods.")
+    if extra:
         if not has_names(new):
             raise DataError(f"The fit has {len(ours)} assets, but the new data {len(theirs)}.")
-        _warn(f"Left out {listing(extra)} of the new data: the fit does not have them.")
-    order = [theirs.index(asset) for asset in ours]
-    return new.values[:, order][:, :, order]
+        notes.notice(f"Left out {listing(extra)} of the new data: the fit does not have them.")
+    order, lacking = np.array([i or 0 for i in found]), [i is None for i in found]
+    values = new.values[:, order[:, None], order]
+    values[:, lacking] = values[:, :, lacking] = np.nan
+    return values
 
 
-def _continued(time: pd.Index, count: int) -> pd.Index:
-    """Labels for periods that came without any."""
-    if isinstance(time, pd.DatetimeIndex):
-        step = pd.Series(time[-50:]).diff().median()
-        trading_days = step == pd.Timedelta(days=1) and time.day_of_week.max() < 5
-        with warnings.catch_warnings():
-            # pandas will return an offset in place of its name, and date_range takes either.
-            warnings.filterwarnings("ignore", ".*BaseOffset")
-            rule = "B" if trading_days else pd.infer_freq(time[-50:]) or step
-        return pd.date_range(time[-1], periods=count + 1, freq=rule)[1:]
-    if time.dtype.kind in "iuf":
-        return pd.Index(time[-1] + (time[-1] - time[-2]) * np.arange(1, count + 1))
-    return pd.Index([f"{time[-1]} +{k + 1}" for k in range(count)])
+def _agree(held: Array, values: Array, tolerance: float) -> np.ndarray:
+    """Which new matrices say nothing else than those held. They may lack an asset."""
+    spread = np.sqrt(diagonal(held))
+    close = np.abs(values - held) <= tolerance * spread[..., :, None] * spread[..., None, :]
+    return (close | np.isnan(values)).all(axis=(-2, -1))
 
 
-def _family(time: pd.Index) -> str:
-    return {"M": "dates", "i": "numbers", "u": "numbers", "f": "numbers"}.get(
-        time.dtype.kind, "text"
-    )
+def _twins(held: Array, matrix: Array) -> np.ndarray:
+    """The positions at which ``held`` has this matrix. An empty one is like no other."""
+    if not observed(matrix).any():
+        return np.array([], dtype=np.intp)
+    at = np.flatnonzero(np.isclose(diagonal(held), np.diag(matrix), 1e-5, 0, True).all(axis=1))
+    return at[_agree(held[at], matrix, _SAME_UNDATED)]
 
 
-def _new_labels(old: xr.DataArray, new: xr.DataArray, values: Array) -> pd.Index:
-    time, theirs = old["time"].to_index(), new["time"].to_index()
-    comparable = _family(time) == _family(theirs)
-    if has_dates(new) and comparable:
-        return theirs
-    if has_dates(new) and has_dates(old):
-        raise DataError(
-            f"The fit's periods are {_family(time)}, such as {period_label(time[-1])}, but the "
-            f"new ones are {_family(theirs)}, such as {period_label(theirs[0])}."
-        )
-    # A file without dates that starts with the whole series is that series again, and longer.
-    if len(values) >= len(old) and np.allclose(values[: len(old)], old.values, rtol=1e-6, atol=0):
-        return time.append(_continued(time, len(values) - len(old)))
-    return _continued(time, len(values))
+def _overlap(held: Array, values: Array) -> int:
+    """How many of the first new matrices repeat the last ones held."""
+    first = int(observed(values).any(axis=1).argmax())
+    for count in len(held) - _twins(held, values[first]) + first:
+        fits = count <= min(len(held), len(values))
+        if fits and _agree(held[-count:], values[:count], _SAME_UNDATED).all():
+            return int(count)
+    return 0
 
 
-def _unseen(old: xr.DataArray, labels: pd.Index, values: Array) -> np.ndarray:
-    """Which new periods come after the fit's. The others must repeat what it holds."""
-    time = old["time"].to_index()
-    place, last = time.get_indexer(labels), period_label(time[-1])
-    known = place >= 0
-    held = old.values[place[known]]
-    size = np.sqrt(diagonal(held)[:, :, None] * diagonal(held)[:, None, :])
-    if (differs := (np.abs(values[known] - held) > 1e-4 * size).any(axis=(1, 2))).any():
+def _is_held(old: xr.DataArray, labels: pd.Index, values: Array, rhythm: Rhythm) -> np.ndarray:
+    """Which new periods ``old`` holds. Those must agree with it, and the others come after it."""
+    time, last = old["time"].to_index(), period_label(old["time"][-1])
+    keys = rhythm.keys(labels)
+    place = rhythm.keys(time).get_indexer(keys)
+    held = place >= 0
+    if not (same := _agree(old.values[place[held]], values[held], _SAME_DATED)).all():
         raise DataError(
             f"The new data overlaps the fit and has other values for "
-            f"{listing(labels[known][differs])}. Give only the periods after {last}, or fit again."
+            f"{listing(time[place[held][~same]])}. Give only the {rhythm.noun}s after {last}, or "
+            "fit again."
         )
-    # Text such as 2006-W01 has an order too, if the fit's own labels follow it.
-    if time.is_monotonic_increasing and (early := ~known & (labels < time[-1])).any():
+    if (order := chronological(time.append(labels[~held]))) is not None:
+        before = order[: int(np.argmax(order == len(time) - 1))] - len(time)
+        if len(early := labels[~held][before[before >= 0]]):
+            raise DataError(
+                f"The new data has periods that the fit lacks, before its last one, {last}: "
+                f"{listing(early)}. Give only later periods, or fit again."
+            )
+    if (again := keys.duplicated(keep=False)).any():
         raise DataError(
-            f"The new data has periods that the fit lacks, before its last one, {last}: "
-            f"{listing(labels[early])}. Give only later periods, or fit again."
+            f"The fit has one period a {rhythm.noun}, but the new data has several in one: "
+            f"{listing(labels[again])}."
         )
-    if known.all():
-        raise DataError(f"The new data overlaps the fit wholly: it has no period after {last}.")
-    if known.any():
-        _warn(f"Skipped {counted(int(known.sum()), 'period')} that the fit already holds.")
-    return ~known
+    return held
 
 
-def _note_surprises(old: xr.DataArray, labels: pd.Index, values: Array) -> None:
-    time = old["time"].to_index()
-    if _family(time) != "text" and labels[0] - time[-1] > 1.5 * (time[1:] - time[:-1]).max():
-        _warn(
-            f"The fit ends at {period_label(time[-1])} and the new data starts at "
-            f"{period_label(labels[0])}, a longer gap than any before. It counts as one step."
-        )
-    recent = old.values[-len(values) :]
-    if (same := np.isclose(recent, values[0], rtol=1e-6, atol=0).all(axis=(1, 2))).any():
-        twin = period_label(time[-len(recent) :][same][-1])
-        _warn(
+def _dated(
+    old: xr.DataArray, labels: pd.Index, values: Array, rhythm: Rhythm
+) -> tuple[pd.Index, np.ndarray, np.ndarray]:
+    """The labels of the joined series, which of them are made up, and which periods are new.
+
+    A made-up label gives way: to the real one if its matrix comes again, and else to an earlier
+    stamp if a real date needs the room.
+    """
+    time, made_up = list(old["time"].to_index()), is_made_up(old)
+    fresh = np.ones(len(labels), dtype=bool)
+    for t in np.flatnonzero(made_up):
+        for k in _twins(values, old.values[t]):
+            if fresh[k] and labels[k] not in time[:t]:
+                time[t], made_up[t], fresh[k] = labels[k], False, False
+                break
+    real = old.assign_coords(time=time)[~made_up]
+    if len(real):
+        fresh[fresh] = ~_is_held(real, labels[fresh], values[fresh], rhythm)
+    time, made_up = [*time, *labels[fresh]], np.append(made_up, np.zeros(fresh.sum(), dtype=bool))
+    if kind_of(labels) == "dates":
+        anchors = np.flatnonzero(~made_up)
+        for a, b in pairwise(anchors):
+            if b > a + 1 and not time[a] < time[a + 1] <= time[b - 1] < time[b]:
+                time[a : b + 1] = pd.date_range(time[a], time[b], periods=b - a + 1)
+    return pd.Index(time), made_up, fresh
+
+
+def _note_oddities(old: xr.DataArray, values: Array, notes: Notes) -> None:
+    if len(twins := _twins(old.values, values[0])):
+        twin = period_label(old["time"][twins[-1]])
+        notes.notice(
             f"The first new matrix repeats that of period {twin}, but counts as a new period. "
             "Check that it is not added twice."
         )
-    before, after = (np.log(diagonal(cov)) for cov in (old.values, values))
-    level = np.median(after, axis=0)
-    if (odd := (level < before.min(axis=0) - 2) | (level > before.max(axis=0) + 2)).any():
-        shifts = level - np.median(before, axis=0)
-        _warn(
-            f"The new variances of {listing(old['row'].values[odd])} are far outside the fit's "
-            f"range, at about {np.exp(max(shifts[odd], key=abs)):.2g} times the usual ones. Check "
-            "that they are right, and in the same units."
+    before, after = (
+        np.log(pd.DataFrame(diagonal(cov), columns=old["row"].values).where(observed(cov)))
+        for cov in (old.values, values)
+    )
+    level = after.median()
+    if (odd := (level < before.min() - 2) | (level > before.max() + 2)).any():
+        shifts = (level - before.median())[odd]
+        notes.notice(
+            f"The new variances of {listing(shifts.index)} are far outside the fit's range, at "
+            f"about {np.exp(max(shifts, key=abs)):.2g} times the usual ones. Check that they are "
+            "right, and in the same units."
         )
 
 
-def appended(old: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
-    """The fit's series ``old``, followed by the periods of ``new`` that come after it."""
-    values = _aligned(old, new)
-    labels = _new_labels(old, new, values)
-    unseen = _unseen(old, labels, values)
-    labels, values = labels[unseen], values[unseen]
-    _note_surprises(old, labels, values)
-    time = old["time"].to_index().append(labels)
-    joined = labelled(np.concatenate([old.values, values]), time, old["row"].values)
-    changes = dict.fromkeys(filter(None, (side.attrs.get("changes") for side in (old, new))))
-    return joined.assign_attrs(old.attrs | ({"changes": " ".join(changes)} if changes else {}))
+def _note_missed(
+    time: pd.Index, made_up: np.ndarray, start: int, rhythm: Rhythm, notes: Notes
+) -> None:
+    """Name the periods that are passed over from position ``start`` on."""
+    anchor = np.flatnonzero(~made_up[:start])[-1:]
+    first = int(anchor[0]) if len(anchor) else start
+    # Periods without a label may have been any of those that seem to be missed.
+    if missed := rhythm.missed(time[first:][~made_up[first:]])[made_up[first:].sum() :]:
+        unless = "" if rhythm.calendar or rhythm.length != "D" else " Holidays are no loss."
+        notes.notice(
+            f"The fit ends at {period_label(time[start - 1])}, and the new data leaves a longer "
+            f"gap than usual: it misses {listing(missed, 10)}. The {rhythm.noun}s on either side "
+            f"count as neighbours.{unless}"
+        )
+
+
+def appended(old: xr.DataArray, new: xr.DataArray, keep: bool = False) -> xr.DataArray:
+    """The fit's series ``old``, followed by the periods of ``new`` that come after it.
+
+    With ``keep``, an asset that ``new`` lacks is missing in its periods. `NothingNew` is raised if
+    there is no period to add.
+    """
+    notes, rhythm = Notes(), Rhythm.of(old)
+    values = _in_order(old, new, keep, notes)
+    time, labels = old["time"].to_index(), new["time"].to_index()
+    dated = has_dates(new) and kind_of(time) == kind_of(labels)
+    if dated:
+        time, made_up, fresh = _dated(old, labels, values, rhythm)
+    elif has_dates(new) and has_dates(old):
+        raise DataError(
+            f"The fit's periods are {kind_of(time)}, such as {period_label(time[-1])}, but the "
+            f"new ones are {kind_of(labels)}, such as {period_label(labels[0])}."
+        )
+    else:
+        fresh = np.arange(len(values)) >= _overlap(old.values, values)
+        # Numbers only count the periods, so the next ones are as real as any.
+        made_up = np.append(is_made_up(old), np.full(fresh.sum(), kind_of(time) != "numbers"))
+        time = time.append(rhythm.made_up(time[-1], int(fresh.sum()))) if fresh.any() else time
+    if not fresh.any():
+        raise NothingNew(
+            "The new data overlaps the fit wholly: it has no period after "
+            f"{period_label(old['time'][-1])}."
+        )
+    with notes.warning():
+        if not fresh.all():
+            skipped = counted(int((~fresh).sum()), "period")
+            notes.notice(f"Skipped {skipped} that the fit already holds.")
+        if dated:
+            _note_missed(time, made_up, len(old), rhythm, notes)
+        _note_oddities(old, values[fresh], notes)
+    attrs = {key: value for key, value in old.attrs.items() if key != MADE_UP}
+    changes = str(old.attrs.get("changes", ""))
+    if (more := new.attrs.get("changes", "")) not in changes:
+        attrs["changes"] = f"{changes} {more}".strip()
+    if made_up.any():
+        attrs[MADE_UP] = json.dumps([period_label(label) for label in time[made_up]])
+    joined = np.concatenate([old.values, values[fresh]])
+    return labelled(joined, time, old["row"].values).assign_attrs(attrs)

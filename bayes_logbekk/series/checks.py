@@ -16,6 +16,9 @@ SINGULAR = 1e-14
 ASYMMETRY = 1e-5
 # The smallest eigenvalue that a repaired correlation matrix is given.
 REPAIR_FLOOR = 1e-4
+# How far below zero printing with few digits may put an eigenvalue of a singular correlation
+# matrix, as a share of its trace.
+ROUNDED = 1e-3
 
 
 class Fault(IntEnum):
@@ -26,6 +29,14 @@ class Fault(IntEnum):
     MISSING = 2
     ASYMMETRIC = 3
     SINGULAR = 4
+    INDEFINITE = 5
+    INFINITE = 6
+
+
+def observed(values: Array) -> NDArray[np.bool_]:
+    """Which assets each period observes, (T, n): those with a finite, positive variance."""
+    variances = spd.diagonal(values)
+    return np.isfinite(variances) & (variances > 0)
 
 
 def chunks(values: Array) -> Iterator[slice]:
@@ -88,11 +99,58 @@ def find_faults(values: Array) -> NDArray[np.int8]:
     return faults
 
 
+def _complete_assets(matrices: Array) -> NDArray[np.bool_]:
+    """The observed assets that have a covariance with each of the others, (T, n).
+
+    Those that lack the most are left out, all alike where they tie, until none lacks any.
+    """
+    seen, holes = observed(matrices), np.isnan(matrices)
+    holes |= holes.mT
+    while (lacking := (holes & seen[:, None, :]).sum(axis=2) * seen).any():
+        seen &= lacking < np.maximum(lacking.max(axis=1, keepdims=True), 1)
+    return seen
+
+
+def observed_correlation(matrices: Array) -> Array:
+    """The correlations of the complete assets, with those of the identity matrix elsewhere."""
+    seen = _complete_assets(matrices)
+    if not seen.all():
+        matrices = np.where(seen[:, :, None] & seen[:, None, :], matrices, np.eye(seen.shape[1]))
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.nan_to_num(spd.correlation(matrices), posinf=2, neginf=-2)
+
+
+def find_errors(values: Array) -> NDArray[np.int8]:
+    """The `Fault` of each matrix that missing assets and a low rank do not account for."""
+    faults = np.zeros(len(values), dtype=np.int8)
+    for part in chunks(values):
+        block, found = values[part], faults[part]
+        semidefinite = is_definite(spd.symmetrize(observed_correlation(block)), -ROUNDED)
+        found[~semidefinite | (spd.diagonal(block) < 0).any(axis=1)] = Fault.INDEFINITE
+        if not np.array_equal(block, block.mT, equal_nan=True):
+            found[~is_symmetric(block)] = Fault.ASYMMETRIC
+        found[np.isinf(block).any(axis=(1, 2))] = Fault.INFINITE
+    return faults
+
+
+def blank_incomplete(values: Array) -> NDArray[np.bool_]:
+    """Set to NaN, in place, the row and column of each asset that lacks its variance or, though
+    observed, a covariance. Returns where that lost a value other than zero, (T, n)."""
+    lost = np.zeros(values.shape[:2], dtype=bool)
+    for part in chunks(values):
+        block = values[part]
+        if np.isnan(block).any():
+            absent = ~_complete_assets(block) & (spd.diagonal(block) != 0)
+            lost[part] = absent & (np.abs(block) > 0).any(axis=2)
+            block[absent[:, :, None] | absent[:, None, :]] = np.nan
+    return lost
+
+
 def explain(matrix: Array, fault: int, assets: Sequence[str]) -> str:
     """The cause of one matrix's fault and the assets involved, as words that follow "it"."""
     names = np.array(assets, dtype=object)
-    if fault == Fault.MISSING:
-        absent = ~np.isfinite(matrix)
+    if fault in (Fault.MISSING, Fault.INFINITE):
+        absent = np.isinf(matrix) if fault == Fault.INFINITE else ~np.isfinite(matrix)
         kind = "missing" if np.isnan(matrix[absent]).all() else "infinite"
         # An asset with no data at all blanks one entry of every other asset too.
         whole = absent.all(axis=0)
@@ -104,6 +162,14 @@ def explain(matrix: Array, fault: int, assets: Sequence[str]) -> str:
             f"is not symmetric: ({names[i]}, {names[j]}) is {matrix[i, j]:.6g} "
             f"but ({names[j]}, {names[i]}) is {matrix[j, i]:.6g}"
         )
+    if fault == Fault.INDEFINITE:
+        at = _complete_assets(matrix[None])[0] | (np.diagonal(matrix) < 0)
+        matrix, names = matrix[np.ix_(at, at)], names[at]
+        if (negative := np.diagonal(matrix) < 0).any():
+            return (
+                f"is not positive definite: the variance of {listing(names[negative])} is negative"
+            )
+        matrix = spd.correlation(matrix)
     return _explain_singular(matrix / 2 + matrix.T / 2, names)
 
 

@@ -87,9 +87,11 @@ def test_one_asset_in_other_units_is_named(early, example):
         early.update(example[200:] * np.outer(units, units))
 
 
-def test_a_period_that_comes_again_without_its_date_is_pointed_out(early, example):
-    with pytest.warns(lb.DataWarning, match="repeats that of period 2015-07-31"):
+def test_a_period_that_comes_again_without_its_date_is_not_added(early, example):
+    with pytest.raises(lb.DataError, match="no period after 2015-08-31"):
         early.update(example.values[198:200])
+    with pytest.warns(lb.DataWarning, match="Skipped 2 periods"):
+        assert len(early.update(example.values[198:202]).cov) == 202
 
 
 @pytest.mark.filterwarnings("error")

@@ -12,7 +12,7 @@ from scipy.io import savemat
 
 import bayes_logbekk as lb
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:The names .* differ only in case")
 
 NAMES = ["BAC", "C", "T", "BRK.B", "EUR/USD", "BF_B", "A-1", "Nestlé", "NA", "X", "RV", "DAY"]
 SERIES = st.fixed_dictionaries(

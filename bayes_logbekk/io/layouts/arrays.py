@@ -12,7 +12,7 @@ from bayes_logbekk.io.dates import parse_periods
 from bayes_logbekk.io.layouts.raw import Raw, as_floats, share_symmetric
 from bayes_logbekk.io.layouts.tables import from_table
 from bayes_logbekk.io.request import Request
-from bayes_logbekk.io.table import from_array, from_frame, is_time_name
+from bayes_logbekk.io.table import as_frame, from_array, from_frame, is_time_name
 from bayes_logbekk.series.labels import as_name, listing, option, repeated
 from bayes_logbekk.series.limits import check_size
 
@@ -116,16 +116,6 @@ def from_dataarray(array: xr.DataArray, request: Request) -> Raw:
             array[dim].to_index(), request, serials=dim != "time" and dim != "horizon"
         )
     return raw
-
-
-def as_frame(array: xr.DataArray) -> pd.DataFrame:
-    """A two-dimensional DataArray as a table, with time down the rows."""
-    if is_time_name(str(array.dims[1])):
-        array = array.T
-    index, columns = (array[dim].to_index() if dim in array.coords else None for dim in array.dims)
-    if index is not None and not is_time_name(str(index.name)):
-        index = index.rename(None)
-    return pd.DataFrame(array.values, index=index, columns=columns)
 
 
 def _one_matrix(matrix: Any, label: str) -> tuple[np.ndarray, list[str] | None]:

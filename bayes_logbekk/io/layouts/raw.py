@@ -1,34 +1,17 @@
 """Matrices as a layout arranged them, before any check."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.series.checks import is_definite, is_symmetric, spaced
 from bayes_logbekk.series.limits import check_shape
+from bayes_logbekk.series.validate import Raw as Raw
 
 # Rounding may leave a singular matrix this far below zero, as a share of its trace.
 _SEMIDEFINITE = -1e-6
-
-
-@dataclass
-class Raw:
-    """Values (T, n, n) in the source's order, with whichever labels the source had."""
-
-    values: Array
-    layout: str
-    time: pd.Index | None = None
-    assets: list[str] | None = None
-    # Where each period stands in the file.
-    place: Callable[[int], str] | None = None
-    # Whether the values belong to the caller, and so must be neither changed nor kept.
-    borrowed: bool = False
-    attrs: dict[str, Any] | None = None
 
 
 def as_floats(data: Any, what: str = "The array") -> Array:

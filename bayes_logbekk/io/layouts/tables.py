@@ -52,7 +52,7 @@ def from_table(table: Table, request: Request) -> Raw:
         if layout == "stacked" or (layout is None and (repeats or not labels)):
             time = read_time(table, labels, request, fill=True)
             if stacked := blocks.from_bare_blocks(rows, time, insist=layout == "stacked"):
-                stacked.assets = None if _is_anonymous(columns) else [c.name for c in columns]
+                stacked.assets = None if is_anonymous(columns) else [c.name for c in columns]
                 return stacked
         raw = _by_position(rows, columns, layout, bool(labels), request)
         if raw.layout == "time-last":
@@ -108,7 +108,7 @@ def _elements(table: Table, columns: list[Column], request: Request) -> list[Col
     return numeric
 
 
-def _is_anonymous(columns: list[Column]) -> bool:
+def is_anonymous(columns: list[Column]) -> bool:
     """Whether the columns have no names, or just numbers such as V1, V2."""
     if not all(column.name for column in columns):
         return True
@@ -130,7 +130,7 @@ def _by_position(
     except DataError as error:
         # MATLAB users often keep a period in each column.
         wide = rows.shape[1] > len(rows) > 1 and "ambiguous" not in str(error)
-        if layout or dated or not wide or not _is_anonymous(columns):
+        if layout or dated or not wide or not is_anonymous(columns):
             raise
         try:
             raw = from_rows(rows.T, None)
@@ -139,7 +139,7 @@ def _by_position(
         request.notice(f"Read each column as one period, in the layout {raw.layout!r}.")
         raw.layout = "time-last"
         return raw
-    if layout is None and len(columns) > 1 and not _is_anonymous(columns):
+    if layout is None and len(columns) > 1 and not is_anonymous(columns):
         request.notice(
             f"The columns {listing([c.name for c in columns], 3)} do not name pairs of assets, so "
             f"they were read by position, as {option('layout', raw.layout)} with "
@@ -165,7 +165,7 @@ def _from_columns(table: Table, request: Request) -> Raw:
     if not columns:
         raise DataError("The table has no columns of numbers.")
     frame = pd.DataFrame(table.matrix(columns).T, columns=first.labels() if named else None)
-    if not _is_anonymous(columns):
+    if not is_anonymous(columns):
         frame.index = pd.Index([column.name for column in columns], name="date")
     trial = request.trial()
     trial.layout = request.layout if request.layout in ROW_LAYOUTS else None

@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.io.dates import are_dates, is_ordered, looks_like_date, parse_periods
+from bayes_logbekk.io.formats.arrays import variables_of
+from bayes_logbekk.io.layouts.raw import as_floats
 from bayes_logbekk.io.request import Request
-from bayes_logbekk.io.table import Table, is_time_name
+from bayes_logbekk.io.table import Column, Table, as_frame, from_array, from_frame, is_time_name
 from bayes_logbekk.series.labels import as_name, listing, option
 
 _NAMES = re.compile(r"asset|name|ticker|symbol|stock|label|channel|col", re.I)
@@ -202,3 +205,39 @@ def names_beside(variables: dict[str, Any], assets: int, request: Request) -> li
         return None
     request.facts["names from"] = found[0]
     return [as_name(name) for name in vectors[found[0]]]
+
+
+def _as_table(data: Any) -> Table:
+    if isinstance(data, Table):
+        return data
+    if isinstance(data, xr.DataArray) and data.ndim == 2:
+        data = as_frame(data)
+    if isinstance(data, pd.Series):
+        data = data.to_frame(data.name or "value")
+    if isinstance(data, pd.DataFrame):
+        return from_frame(data)
+    array = as_floats(data, "The table")
+    if array.ndim not in (1, 2) or not array.size:
+        raise DataError(f"Expected a table of rows and columns, but got the shape {array.shape}.")
+    return from_array(array.reshape(len(array), -1))
+
+
+def one_table(data: Any, request: Request) -> Table:
+    """The table that ``data`` is, or the only one that it holds, with any labels beside it."""
+    if isinstance(data, xr.Dataset):
+        data = variables_of(data)
+    if not isinstance(data, Mapping):
+        return _as_table(data)
+    if is_columns(data) or (data and all(isinstance(item, pd.Series) for item in data.values())):
+        return from_frame(pd.DataFrame(dict(data)))
+    found = flatten(data)
+    table = choose_variable(
+        found, request, lambda value, _: _as_table(value), lambda table: 1 + (len(table) > 1)
+    )
+    if not any(column.name for column in table.columns):
+        names = names_beside(found, len(table.columns), request) or []
+        for column, name in zip(table.columns, names, strict=False):
+            column.name = name
+        if (dates := dates_beside(found, len(table), request)) is not None:
+            table.columns.insert(0, Column("date", 0, dates))
+    return table
