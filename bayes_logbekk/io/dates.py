@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_logbekk.core.errors import DataError
-from bayes_logbekk.io.request import Request
+from bayes_logbekk.io.request import Ambiguous, Request
 from bayes_logbekk.series.labels import as_name, option
 from bayes_logbekk.series.periods import YEAR_FIRST, YEAR_LAST
 from bayes_logbekk.series.periods import chronological as chronological
@@ -43,6 +43,8 @@ _SERIALS = {
     "Unix microseconds": (1e14, 4e15, 0, 1e-6),
     "Unix nanoseconds": (1e17, 4e18, 0, 1e-9),
 }
+# From 1983 to 2039. Smaller numbers are more likely to count periods.
+_R_DAYS = {"R's day numbers": (5_000, 25_569, 0, 86_400.0)}
 _COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 type Fields = tuple[int, int, int]
@@ -125,7 +127,8 @@ def _from_numbers(numbers: np.ndarray, request: Request) -> pd.DatetimeIndex | N
                 return dates
             if digits == 8 and dates.notna().mean() > 0.5:
                 raise DataError(f"The label {texts[dates.isna()][0]} is not a date.")
-    for name, (first, last, epoch, unit) in _SERIALS.items():
+    serials = _R_DAYS | _SERIALS if _counts_as_r(numbers, request) else _SERIALS
+    for name, (first, last, epoch, unit) in serials.items():
         if first <= low and high < last:
             request.facts["dates"] = name
             # A fraction of a day in double precision is good to well under a millisecond.
@@ -133,6 +136,24 @@ def _from_numbers(numbers: np.ndarray, request: Request) -> pd.DatetimeIndex | N
             ticks = np.round((numbers - epoch) * (unit * 1e6 / step)).astype(np.int64) * step
             return pd.DatetimeIndex(ticks.astype("datetime64[us]"))
     return _six_digits(numbers, request) if low > 0 and high < 10**6 and is_whole(numbers) else None
+
+
+def _counts_as_r(numbers: np.ndarray, request: Request) -> bool:
+    """Whether numbers count days from 1970, as R does, and not from 1900, as Excel does.
+
+    From 20,000 to 25,569 both are plausible. Unless the program is known, the reading with fewer
+    weekend days is taken, and Excel's in a tie.
+    """
+    if request.program or not 20_000 <= numbers.min() <= numbers.max() < 25_569:
+        return request.program == "R"
+    days = numbers.astype(np.int64).astype("datetime64[D]")
+    as_r = np.is_busday(days).sum() > np.is_busday(days - 25_569).sum()
+    readings = [f"{days[0] - 25_569} as Excel counts days", f"{days[0]} as R does"]
+    request.notice(
+        f"The label {numbers[0]:g} may be {' or '.join(readings)}. It was read as "
+        f"{readings[int(as_r)][:10]}. If that is wrong, write the dates out."
+    )
+    return bool(as_r)
 
 
 def _six_digits(numbers: np.ndarray, request: Request) -> pd.DatetimeIndex | None:
@@ -262,7 +283,7 @@ def _days(texts: list[str], request: Request) -> pd.DatetimeIndex | None:
     # Where dates are written with points, the day always comes first.
     if len(valid) == 2 and not days.equals(valid["mdy"]) and texts[0].count(".") < 2:
         at = int(np.argmax(days != valid["mdy"]))
-        raise DataError(
+        raise Ambiguous(
             f"The date {texts[at]} may be {days[at]:%d %B %Y} or {valid['mdy'][at]:%d %B %Y}, and "
             f"no other date settles it. Pass {option('dayfirst', True)} or "
             f"{option('dayfirst', False)}."

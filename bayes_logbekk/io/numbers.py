@@ -35,6 +35,14 @@ def is_number(text: str) -> bool:
     return bool(_POINT.match(text) or _COMMA.match(text))
 
 
+def from_percent(text: str) -> str:
+    """A cell such as ``2.5%`` as the number ``2.5e-2``, and any other as it is."""
+    if "%" not in text:
+        return text
+    number = re.sub(r"(?<=\d)\s?%(\)?)$", r"e-2\1", text.strip())
+    return number if is_number(number) else text
+
+
 def is_missing(text: str) -> bool:
     """Whether one cell is empty or says that it has no value."""
     return text.lower() in MISSING

@@ -13,6 +13,10 @@ LAYOUTS = ("lower", "upper", "full", "pairs", "long", "stacked", "time-first", "
 BAD_PERIODS = ("raise", "drop", "repair", "keep")
 
 
+class Ambiguous(DataError):
+    """Input that can be read in several ways, among which an option chooses."""
+
+
 @dataclass
 class Request(Notes):
     """The options of `bayes_logbekk.read`, and the notices gathered along the way."""
@@ -22,6 +26,10 @@ class Request(Notes):
     dayfirst: bool | None = None
     variable: str | None = None
     bad_periods: str = "raise"
+    # Whether a cell such as 25% is a number. Beside prices or covariances it is another measure.
+    percents: bool = False
+    # The program that wrote the file, where that says how it counts days: "R" or "Excel".
+    program: str | None = None
 
     def __post_init__(self) -> None:
         choose("bad_periods", self.bad_periods, BAD_PERIODS)

@@ -42,7 +42,7 @@ def as_returns(
     last periods are wanted, and one period may come as a Series, a dict or a vector. Their size is
     checked against the ``earlier`` returns, those of the periods before, if these are given.
     """
-    request, assets = Request(dayfirst=dayfirst), list(cov["row"].values)
+    request, assets = Request(dayfirst=dayfirst, percents=True), list(cov["row"].values)
     with request.warning(), formats.naming(source):
         data = _as_rows(formats.load(source, request), len(assets))
         found: Labelled

@@ -104,8 +104,9 @@ class Table:
 
     columns: list[Column]
     place: Callable[[int], str] = field(default=lambda row: f"row {row + 1}")
-    # Rows of nothing but separators, which stand for empty periods if there are no dates.
-    empty_rows: list[int] = field(default_factory=list)
+    # Rows of nothing but separators, which stand for empty periods if there are no dates:
+    # the line of each, and the number of rows before it.
+    empty_rows: dict[int, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.columns[0].cells)

@@ -26,15 +26,18 @@ _WEIGHT_COLUMNS = (
 )
 _COUNTS = re.compile(r"shares|quantity|qty|units|lots|contracts", re.I)
 _PERCENT = re.compile(r"%|percent|pct", re.I)
+# Under a heading with a percent sign, numbers whose sizes add up to less are shares already.
+_MOST_LEVERAGE = 5
 
 
 def read_weights(path: PathLike) -> pd.Series:
     """The weights in a file, by name if it has names. A name may repeat.
 
     The file has a row for each asset, or one row with a column for each. Shares of the portfolio
-    and amounts of money stay as they are, and numbers marked as percent are divided by 100.
+    and amounts of money stay as they are, and percents are divided by 100: numbers that are
+    marked so, or that add up to 100.
     """
-    request = Request()
+    request = Request(percents=True)
     with request.warning(), formats.naming(path):
         table = one_table(formats.load(path, request), request)
         dated = [c for c in table.columns if holds_dates(c) or c.name.lower() == "date"]
@@ -50,7 +53,7 @@ def read_weights(path: PathLike) -> pd.Series:
             numeric = [column for column in columns if column.numbers is not None]
             if len(numeric) > 1 or len(columns) == 1 or numeric[0].name:
                 names = None if is_anonymous(numeric) else [column.name for column in numeric]
-                return _series(table.matrix(numeric)[0], names, table)
+                return _series(_unless_percent(table.matrix(numeric)[0], request), names)
         return _from_long(table, columns, key, request)
 
 
@@ -84,18 +87,28 @@ def _from_long(
             "by their prices first."
         )
     values = table.values(column)
-    if _PERCENT.search(column.name) and not any("%" in cell for cell in column.sample()):
+    # A spreadsheet shows 25% under such a heading, but stores 0.25.
+    if _PERCENT.search(column.name) and np.nansum(np.abs(values)) > _MOST_LEVERAGE:
         values = values / 100
+    elif not re.fullmatch(_WEIGHT_COLUMNS[1], column.name, re.I):
+        values = _unless_percent(values, request)
     if key is None:
-        return _series(values, None, table)
+        return _series(values, None)
     codes, names = key.names()
     if "" in names:
         place = table.place(int(np.argmax(codes == names.index(""))))
         raise DataError(f"The asset's name is missing in {place}, column {key.title}.")
-    return _series(values, [names[code] for code in codes], table)
+    return _series(values, [names[code] for code in codes])
 
 
-def _series(values: np.ndarray, names: list[str] | None, table: Table) -> pd.Series:
+def _unless_percent(values: np.ndarray, request: Request) -> np.ndarray:
+    if not abs(values.sum() - 100) <= 1:
+        return values
+    request.notice("The weights add up to 100, so they were read as percents.")
+    return values / 100
+
+
+def _series(values: np.ndarray, names: list[str] | None) -> pd.Series:
     if not (finite := np.isfinite(values)).all():
         at = int(finite.argmin())
         raise DataError(

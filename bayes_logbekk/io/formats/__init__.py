@@ -9,6 +9,7 @@ import io
 import lzma
 import os
 import re
+import threading
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -17,13 +18,14 @@ from pathlib import Path
 from typing import Any
 
 from bayes_logbekk.core.errors import DataError
-from bayes_logbekk.io.formats import arrays, excel, matlab, r, text
+from bayes_logbekk.io.formats import arrays, excel, matlab, octave, text
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.series import limits
 from bayes_logbekk.series.labels import listing, option
 
 type Loader = Callable[[bytes, Request], Any]
 
+_FILTERS = threading.Lock()
 _PACKED: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY": bz2.open,
@@ -34,6 +36,7 @@ _REFUSED = {
     "Save the data as Parquet, netCDF, .npy or CSV.",
     rb"\xd0\xcf\x11\xe0": "This is an old .xls workbook, or one with a password. "
     "Save it as .xlsx or CSV.",
+    rb"Octave-1-[LB]": f"This is Octave's own binary format. {octave.ADVICE}",
 }
 
 
@@ -71,7 +74,8 @@ def _zipped(content: bytes, request: Request) -> Any:
         limits.check_bytes(sum(item.file_size for item in archive.infolist()), "Unpacked, the file")
         names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
         if "[Content_Types].xml" in names:
-            return excel.load(content, request)
+            with _quiet("openpyxl"):
+                return excel.load(content, request)
         if names and all(name.endswith(".npy") for name in names):
             return arrays.load_npz(archive, request)
         if "mimetype" in names:
@@ -87,13 +91,22 @@ def _zipped(content: bytes, request: Request) -> Any:
     return _parse(inner, "", request, packed=True)
 
 
+def _load_r(content: bytes, request: Request) -> Any:
+    from bayes_logbekk.io.formats import r
+
+    with _quiet("rdata|bayes_logbekk.io.formats.r$"):
+        return r.load(content, request)
+
+
 _FORMATS: dict[bytes, tuple[str, Loader]] = {
     rb"PK(\x03\x04|\x05\x06)": ("zip, xlsx or npz", _zipped),
     rb"\x93NUMPY": ("NumPy", arrays.load_npy),
     rb"PAR1[\x00-\x1f]": ("Parquet", arrays.load_parquet),
+    rb"ARROW1\0\0|FEA1\0": ("Feather", arrays.load_feather),
+    rb"(# Created by Octave .*\n)?# name: .*\n# type: ": ("Octave", octave.load_text),
     rb"MATLAB \d\.\d MAT-file": ("MATLAB", matlab.load),
-    rb"\x89HDF|CDF[\x01\x02\x05]": ("netCDF", arrays.load_netcdf),
-    rb"RD[XAB][23]\r?\n|[XB]\n[\x00\x02\x03]\x00|A\r?\n[23]\r?\n\d{6}\r?\n": ("R", r.load),
+    rb"\x89HDF|CDF[\x01\x02\x05]": ("netCDF or HDF5", arrays.load_netcdf),
+    rb"RD[XAB][23]\r?\n|[XB]\n[\x00\x02\x03]\x00|A\r?\n[23]\r?\n\d{6}\r?\n": ("R", _load_r),
 }
 
 
@@ -118,19 +131,28 @@ def _parse(content: bytes, suffix: str, request: Request, *, packed: bool = Fals
 
 
 @contextmanager
+def _quiet(modules: str) -> Iterator[None]:
+    """Hide what these modules say of styles and classes, which have no bearing on the numbers.
+
+    They offer no switch but the filters of the whole process, so threads take turns.
+    """
+    with _FILTERS, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=UserWarning, module=modules)
+        yield
+
+
+@contextmanager
 def _damage(name: str) -> Iterator[None]:
-    """The libraries fail on a damaged file in many ways, and warn of things that do not matter."""
+    """The libraries fail on a damaged file in many ways."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
+        yield
     except (DataError, ImportError):
         raise
     except Exception as error:
         cause = str(error).partition("\n")[0][:150] or type(error).__name__
         raise DataError(
-            f"It starts as a {name} file does, but is damaged, cut short or of a kind that cannot "
-            f"be read ({cause})."
+            f"It starts as {name} files do, but is damaged, cut short or of a kind that cannot be "
+            f"read ({cause})."
         ) from error
 
 

@@ -1,7 +1,8 @@
-"""NumPy, Parquet and netCDF files."""
+"""NumPy, Parquet, Feather, netCDF and HDF5 files."""
 
 import io
 import zipfile
+from contextlib import ExitStack
 from typing import IO, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.io.formats import octave
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.series.limits import check_bytes, check_shape
 
@@ -65,6 +67,23 @@ def load_parquet(content: bytes, request: Request) -> pd.DataFrame:
     return file.read().to_pandas()
 
 
+def load_feather(content: bytes, request: Request) -> pd.DataFrame:
+    """The table of a Feather file, which is Arrow's own format."""
+    import pyarrow as pa
+    import pyarrow.feather
+
+    request.facts["format"] = "Feather"
+    if content.startswith(b"FEA1"):
+        # Version 1 is never compressed.
+        return pyarrow.feather.read_table(pa.BufferReader(content)).to_pandas()
+    file, batches, size = pa.ipc.open_file(pa.BufferReader(content)), [], 0
+    for i in range(file.num_record_batches):
+        batches.append(file.get_batch(i))
+        batches[-1].validate(full=True)
+        check_bytes(size := size + batches[-1].nbytes, "Unpacked, the table")
+    return pa.Table.from_batches(batches, file.schema).to_pandas()
+
+
 def check_hdf5(file: Any) -> None:
     """Refuse an open HDF5 file that is too large once unpacked, or that points to other files."""
     import h5py
@@ -94,13 +113,23 @@ def load_netcdf(content: bytes, request: Request) -> dict[str, Any]:
 
     with h5py.File(io.BytesIO(content)) as file:
         check_hdf5(file)
-    variables = {}
+        members = {name: node for name, node in file.items() if node is not None}
+        if any(map(octave.is_hdf5_variable, members.values())):
+            request.facts["format"] = "Octave HDF5"
+            return {name: octave.from_hdf5(node) for name, node in members.items()}
+        if any("pandas_type" in node.attrs for node in members.values()):
+            raise DataError(
+                "This is a pandas HDF store, which may hold pickles. Open it with pandas.read_hdf "
+                "and pass the table, or save it as Parquet."
+            )
     groups = xr.open_groups(io.BytesIO(content), engine="h5netcdf", phony_dims="sort")
-    for path, group in groups.items():
-        with group:
-            for name, value in variables_of(group.load()).items():
-                variables[f"{path}/{name}".lstrip("/")] = value
-    return variables
+    # The groups share one file, which closes with the first of them.
+    with ExitStack() as files:
+        return {
+            f"{path}/{name}".lstrip("/"): value
+            for path, group in groups.items()
+            for name, value in variables_of(files.enter_context(group).load()).items()
+        }
 
 
 def variables_of(dataset: xr.Dataset) -> dict[str, Any]:

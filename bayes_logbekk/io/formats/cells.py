@@ -11,10 +11,11 @@ import pyarrow.compute as pc
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.io.dates import looks_like_date
-from bayes_logbekk.io.numbers import decimal_mark, is_missing, is_number
+from bayes_logbekk.io.numbers import decimal_mark, from_percent, is_missing, is_number
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.table import Column, Table, is_time_name
 from bayes_logbekk.series.checks import spaced
+from bayes_logbekk.series.labels import repeated
 from bayes_logbekk.series.limits import MAX_COLUMNS, MAX_LABEL, check_shape
 
 # A line's number and its cells.
@@ -163,14 +164,23 @@ def _find_header(head: list[Row]) -> tuple[list[str], int, int]:
     plain = [i for i in range(start) if body.is_header(rows[i]) and not _is_comment(rows[i])]
     at = plain or [i for i in range(start)[-1:] if len(_uncommented(rows[i])) == body.width]
     at = [i for i in at if body.is_header(_uncommented(rows[i])) or i in plain]
-    names = _names([_uncommented(rows[i]) for i in at], body)
+    headers = [_uncommented(rows[i]) for i in at]
+    if at and repeated(filter(None, headers[-1])) and len(above := rows[max(at[-1] - 1, 0)]) > 1:
+        # Names that repeat are told apart by the row above, which merged cells leave sparse.
+        headers = [above + [""] * (len(headers[-1]) - len(above)), headers[-1]][at[-1] == 0 :]
+    names = _names(headers, body)
     # Periods with few values or none may come before the first full row.
     after = at[-1] + 1 if at else 0
     if names and after < start and is_time_name(rows[after][0]) and len(rows[after]) == 1:
         names[0], after = rows[after][0], after + 1
     if at:
         start = after
-    while not at and body.dated and start and looks_like_date(rows[start - 1][0]):
+    widths = {line: len(row) for line, row in head}
+    while not at and start:
+        line, row = filled[start - 1]
+        sparse = widths[line] == body.width and all(is_number(c) or is_missing(c) for c in row)
+        if not (looks_like_date(row[0]) if body.dated else sparse):
+            break
         start -= 1
     if start == len(rows):
         raise DataError("The table has a header but no rows of numbers.")
@@ -194,15 +204,15 @@ def _take_head(rows: Iterator[Row]) -> list[Row]:
 
 def _gather(
     rows: Iterable[Row], width: int, header: list[str], unit: str, request: Request
-) -> tuple[pa.Array, array, list[int]]:
-    """The cells of the body, row after row, their lines, and the lines of empty rows."""
-    batches, cells, lines, empty = [], [], array("q"), []
+) -> tuple[pa.Array, array, dict[int, int]]:
+    """The cells of the body, row after row, their lines, and `Table.empty_rows`."""
+    batches, cells, lines, empty = [], [], array("q"), {}
     for line, row in rows:
         # The test on the first and last characters spares ordinary rows the slower ones.
         if len(row) != width or not (row[0][:1].isdigit() and row[-1][-1:].isdigit()):
             length, row = len(row), _trimmed(row)
             if not row:
-                empty += [line] * (length > 1)
+                empty |= {line: len(lines)} if length > 1 else {}
                 continue
             if row == header or _is_comment(row) or _is_aside(row, width):
                 continue
@@ -222,7 +232,7 @@ def _gather(
             batches.append(pc.utf8_trim_whitespace(pa.array(cells, pa.large_string())))
             cells = []
     batches.append(pc.utf8_trim_whitespace(pa.array(cells, pa.large_string())))
-    return pa.concat_arrays(batches), lines, [i for i in empty if lines and i < lines[-1]]
+    return pa.concat_arrays(batches), lines, {i: at for i, at in empty.items() if at < len(lines)}
 
 
 def _is_unit(cell: str) -> bool:
@@ -239,6 +249,8 @@ def _is_aside(row: list[str], width: int) -> bool:
 def to_table(rows: Iterator[Row], request: Request, *, separator: str | None = None) -> Table:
     """The table among these rows, which come from a sheet if there is no ``separator``."""
     unit = "line" if separator else "row"
+    if request.percents:
+        rows = ((line, [from_percent(cell) for cell in row]) for line, row in rows)
     head = _take_head(rows)
     names, width, start = _find_header(head)
     body = (row for row in chain(head, rows) if row[0] >= start)

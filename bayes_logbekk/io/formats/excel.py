@@ -35,6 +35,7 @@ def load(content: bytes, request: Request) -> dict[str, Any]:
     from openpyxl import load_workbook
 
     request.facts["format"] = "xlsx"
+    request.program = "Excel"
     book = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
     tables: dict[str, Any] = {}
     for sheet in book.worksheets:

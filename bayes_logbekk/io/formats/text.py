@@ -37,8 +37,8 @@ def _encoding(content: bytes, request: Request) -> str:
             return encoding
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", start)) > len(start) / 100:
         raise DataError(
-            "The format is not known. The formats are delimited text, xlsx, Parquet, MATLAB, "
-            "NumPy, netCDF and R."
+            "The format is not known. The formats are delimited text, xlsx, Parquet, Feather, "
+            "MATLAB, Octave, NumPy, netCDF, HDF5 and R."
         )
     if content.isascii():
         return "utf-8"

@@ -11,7 +11,7 @@ from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.io.dates import parse_periods
 from bayes_logbekk.io.layouts.raw import Raw, as_floats, share_symmetric
 from bayes_logbekk.io.layouts.tables import from_table
-from bayes_logbekk.io.request import Request
+from bayes_logbekk.io.request import Ambiguous, Request
 from bayes_logbekk.io.table import as_frame, from_array, from_frame, is_time_name
 from bayes_logbekk.series.labels import as_name, listing, option, repeated
 from bayes_logbekk.series.limits import check_size
@@ -39,7 +39,7 @@ def _time_axis(values: np.ndarray, layout: str | None) -> int:
     first, last = (np.moveaxis(as_floats(values), axis, 0) for axis in axes)
     shares = share_symmetric(first), share_symmetric(last)
     if min(shares) > 0.5 and not np.allclose(first, last, rtol=1e-5, atol=0, equal_nan=True):
-        raise DataError(
+        raise Ambiguous(
             f"In an array of shape {shape}, time could come first or last. Pass "
             f"{option('layout', 'time-first')} or {option('layout', 'time-last')}."
         )
@@ -113,7 +113,9 @@ def from_dataarray(array: xr.DataArray, request: Request) -> Raw:
     raw.assets, raw.attrs = rows or cols, dict(array.attrs)
     if (dim := array.dims[axis]) in array.coords:
         raw.time = parse_periods(
-            array[dim].to_index(), request, serials=dim != "time" and dim != "horizon"
+            array[dim].to_index(),
+            request,
+            serials=request.program == "R" or dim not in ("time", "horizon"),
         )
     return raw
 

@@ -8,6 +8,7 @@ from bayes_logbekk.core import spd
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.io.layouts.raw import Raw, complete, is_semidefinite
+from bayes_logbekk.io.request import Ambiguous
 from bayes_logbekk.series.checks import chunks, is_definite, is_symmetric
 from bayes_logbekk.series.labels import counted, option
 from bayes_logbekk.series.limits import check_size
@@ -84,7 +85,7 @@ def _choose(rows: Array, readings: dict[str, Index]) -> str:
     if all(_same(whole, readings[first], readings[other]) for other in others):
         return first
     extent = "every period" if len(passing) > 1 else "most periods"
-    raise DataError(
+    raise Ambiguous(
         f"The order of the elements is ambiguous: {extent} would be positive definite as "
         f"{' and as '.join(_MEANING[layout] for layout in (first, *others))}. Pass "
         f"{' or '.join(option('layout', layout) for layout in (first, *others))}."

@@ -1,6 +1,7 @@
 """Telling which layout a table has."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,14 @@ from bayes_logbekk.io.dates import looks_like_date
 from bayes_logbekk.io.layouts import blocks, pairs
 from bayes_logbekk.io.layouts.raw import Raw
 from bayes_logbekk.io.layouts.rows import PRICES_HINT, ROW_LAYOUTS, fits, from_rows
-from bayes_logbekk.io.request import Request
+from bayes_logbekk.io.request import Ambiguous, Request
 from bayes_logbekk.io.table import Column, Table, from_frame, read_time, split_time
 from bayes_logbekk.series.labels import counted, listing, option
 from bayes_logbekk.series.limits import MAX_ASSETS
 
 _NUMBERED = re.compile(r"(\D*)(\d{1,9})")
+#: The columns that follow the numbers in the file of a forecast.
+ABOUT_FORECAST = ("origin", "quantity", "units", "date")
 _NEEDS = {
     "long": "two columns that name the assets, and one of values",
     "pairs": "columns named for pairs of assets, such as BAC_JPM",
@@ -27,6 +30,9 @@ def from_table(table: Table, request: Request) -> Raw:
     layout = None if request.layout == "time-first" else request.layout
     if layout == "time-last" or (layout is None and _has_dates_across(table)):
         return _from_columns(table, request)
+    if table.columns[0].name == "horizon" and any(c.name == "origin" for c in table.columns):
+        # A forecast, whose steps are its periods.
+        table = replace(table, columns=[c for c in table.columns if c.name not in ABOUT_FORECAST])
     table, labels, columns = split_time(table, lambda width: fits(width) or layout == "stacked")
     repeats = bool(labels) and len(labels[0].names()[1]) < len(table) / 1.4
     if not labels and len(columns) > 2 and all(c.is_whole() for c in columns[:2]):
@@ -58,8 +64,11 @@ def from_table(table: Table, request: Request) -> Raw:
         if raw.layout == "time-last":
             return raw
     raw.time, raw.place = read_time(table, labels, request), table.place
-    if raw.time is None and table.empty_rows:
-        request.change(f"Dropped the empty rows at line {listing(table.empty_rows)}.")
+    if raw.time is None and table.empty_rows and request.bad_periods == "keep":
+        raw.values = np.insert(raw.values, list(table.empty_rows.values()), np.nan, axis=0)
+        raw.place = None
+    elif raw.time is None and table.empty_rows:
+        request.change(f"Dropped the empty rows at line {listing(list(table.empty_rows))}.")
     return raw
 
 
@@ -129,7 +138,7 @@ def _by_position(
         raw = from_rows(rows, layout)
     except DataError as error:
         # MATLAB users often keep a period in each column.
-        wide = rows.shape[1] > len(rows) > 1 and "ambiguous" not in str(error)
+        wide = rows.shape[1] > len(rows) > 1 and not isinstance(error, Ambiguous)
         if layout or dated or not wide or not is_anonymous(columns):
             raise
         try:

@@ -12,7 +12,7 @@ from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.io.dates import are_dates, is_ordered, looks_like_date, parse_periods
 from bayes_logbekk.io.formats.arrays import variables_of
 from bayes_logbekk.io.layouts.raw import as_floats
-from bayes_logbekk.io.request import Request
+from bayes_logbekk.io.request import Ambiguous, Request
 from bayes_logbekk.io.table import Column, Table, as_frame, from_array, from_frame, is_time_name
 from bayes_logbekk.series.labels import as_name, listing, option
 
@@ -125,7 +125,7 @@ def choose_variable[T](
             errors[name] = error
     best = max((entry[0] for entry in results.values()), default=0)
     # A variable that needs only an option to be read is a candidate too.
-    close = [name for name, error in errors.items() if " Pass " in str(error)]
+    close = [name for name, error in errors.items() if isinstance(error, Ambiguous)]
     found = [name for name, entry in results.items() if entry[0] == best > 0]
     if best == 1 and close and len(names) > 1:
         found += close
