@@ -137,7 +137,8 @@ class Table:
         return np.array([self.values(column) for column in columns]).T
 
 
-def _joined(name: Any) -> str:
+def column_name(name: Any) -> str:
+    """The name of a DataFrame's column as text, with its levels joined: ``Close|AAPL``."""
     return "|".join(filter(None, map(as_name, name))) if isinstance(name, tuple) else as_name(name)
 
 
@@ -170,7 +171,7 @@ def from_frame(frame: pd.DataFrame) -> Table:
     named = [(as_name(level.name), level) for level in levels]
     if levels and levels[0].dtype.kind in "iuf" and not is_time_name(named[0][0]):
         named[0] = ("level_0" if len(levels) < 3 or not named[0][0] else named[0][0], levels[0])
-    named += [(_joined(name), cells) for name, cells in frame.items()]
+    named += [(column_name(name), cells) for name, cells in frame.items()]
     return Table([_column(name, i, cells) for i, (name, cells) in enumerate(named)])
 
 

@@ -1,3 +1,6 @@
+import shutil
+import subprocess
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -66,3 +69,57 @@ def test_refusals(tmp_path, cov):
     ]:
         with pytest.raises(lb.DataError, match=message):
             lb.write(result, tmp_path / name)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet", "nc"])
+def test_a_forecast_names_its_origin_and_dates(tmp_path, cov, suffix):
+    mean = cov[:2].rename(time="horizon").assign_coords(horizon=[1, 2])
+    about = {"origin": "2024-01-05", "quantity": "covariance", "units": "returns squared"}
+    forecast = xr.Dataset({"mean": mean, "lower": mean / 2, "upper": mean * 2}, attrs=about)
+    forecast.coords["date"] = "horizon", pd.DatetimeIndex(["2024-01-08", "2024-01-09"])
+    path = tmp_path / f"forecast.{suffix}"
+    lb.write(forecast, path)
+    back = lb.read(path)
+    np.testing.assert_array_equal(back, mean)
+    assert back["time"].values.tolist() == [1, 2]
+    if suffix == "csv":
+        table = pd.read_csv(path)
+        assert list(table) == ["horizon", "row", "col", "mean", "lower", "upper", *about, "date"]
+        assert table.iloc[-1, 6:].tolist() == [*about.values(), "2024-01-09"]
+
+
+def test_risk_has_a_row_for_each_figure(tmp_path):
+    figures = {"value_at_risk": ("level", [3.0, 2.0]), "contributions": ("asset", [0.75, 0.25])}
+    risk = xr.Dataset({"volatility": 1.0} | figures, {"level": [0.01, 0.05], "asset": ["A", "B"]})
+    lb.write(risk.assign_attrs(origin="2024-01-05"), tmp_path / "risk.csv")
+    table = pd.read_csv(tmp_path / "risk.csv")
+    assert list(table) == ["measure", "level", "asset", "value", "origin"]
+    assert table["value"].tolist() == [1, 3, 2, 0.75, 0.25]
+    assert table.query("measure == 'value_at_risk' and level == 0.05")["value"].item() == 2
+
+
+@pytest.fixture
+def latex(tmp_path):
+    rows = pd.MultiIndex.from_product([["β"], ["[S&P_500]", r"Nestlé \input{x} 5%"]])
+    columns = pd.MultiIndex.from_product([["ML"], ["mean", "γ\u0304"]])
+    lb.write(pd.DataFrame([[0.5, np.nan], [-1.23456e-7, 12]], rows, columns), tmp_path / "t.tex")
+    return tmp_path / "t.tex"
+
+
+def test_latex_escapes_names_and_spans_headers(latex):
+    assert latex.read_text().split("\\hline\n")[1:3] == [
+        " &  & \\multicolumn{2}{c}{ML} \\\\\n &  & mean & $\\bar{\\gamma}$ \\\\\n",
+        "$\\beta$ & {[}S\\&P\\_500] & $0.5000$ &  \\\\\n"
+        " & Nestl\\'{e} \\textbackslash{}input\\{x\\} 5\\% & "
+        "$-1.235 \\times 10^{-7}$ & $12$ \\\\\n",
+    ]
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_latex_compiles_alone_and_inside_a_document(latex):
+    paper = latex.with_name("paper.tex")
+    paper.write_text(r"\documentclass{article}\begin{document}\input{t}\end{document}")
+    for file in (latex, paper):
+        command = ["pdflatex", "-interaction=batchmode", "-halt-on-error", file.name]
+        subprocess.run(command, cwd=file.parent, check=True, capture_output=True)
+        assert file.with_suffix(".pdf").exists()
