@@ -33,12 +33,14 @@ def run(args: argparse.Namespace) -> None:
     if args.json:
         print_json(found.report)
     else:
-        _show(found.report)
+        _show(found.report, args.bad_periods == "keep")
     if found.error:
         raise found.error
 
 
-def _show(report: dict[str, Any]) -> None:
+def _show(report: dict[str, Any], keep: bool) -> None:
+    from bayes_logbekk.series.labels import counted, listing
+
     span = f"{report['first']} to {report['last']}" if report["first"] else "with no dates"
     facts = {
         "file": report["file"],
@@ -49,6 +51,11 @@ def _show(report: dict[str, Any]) -> None:
     }
     if variances := report["median_variance"]:
         facts["variances"] = f"medians from {min(variances):.4g} to {max(variances):.4g}"
+    if missing := report["missing"]:
+        counts = [f"{name} in {counted(count, 'period')}" for name, count in missing.items()]
+        facts["missing"] = listing(counts, 10)
+    if report["singular"]:
+        facts["singular"] = counted(report["singular"], "period")
     for name, text in facts.items():
         print(f"{name.capitalize():<14}{text}")
     for heading in ("notices", "problems", "oddities"):
@@ -61,4 +68,7 @@ def _show(report: dict[str, Any]) -> None:
                 )
             )
     if report["usable"] and not report["problems"]:
-        print("\nEvery matrix is symmetric and positive definite.")
+        if keep and (missing or report["singular"]):
+            print("\nThe model robust takes this series, with its missing or singular periods.")
+        else:
+            print("\nEvery matrix is symmetric and positive definite.")

@@ -1,6 +1,7 @@
 """How a file was read, and what is wrong or odd in it."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,16 @@ from bayes_logbekk.io import formats
 from bayes_logbekk.io.layouts import arrange
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.series import label
-from bayes_logbekk.series.checks import Fault, chunks, find_faults, is_definite
+from bayes_logbekk.series.checks import (
+    SINGULAR,
+    Fault,
+    chunks,
+    find_errors,
+    find_faults,
+    is_definite,
+    observed,
+    observed_correlation,
+)
 from bayes_logbekk.series.labels import counted, listing, period_label
 from bayes_logbekk.series.validate import checked
 
@@ -22,6 +32,8 @@ NEAR_SINGULAR = 1e-7
 # A variance this many times above or below the median of the periods around it.
 OUTLIER = 50
 OUTLIER_WINDOW = 21
+# The periods on each side of a jump whose medians must differ by that factor, for a run to start.
+RUN_WINDOW = 11
 # A gap is a step this many times the usual one, which a weekend with holidays is not.
 GAP_DAILY, GAP_OTHER = 5, 1.75
 _MOST_LISTED = 10
@@ -40,17 +52,20 @@ def inspect(source: Any, request: Request) -> Inspection:
     with formats.naming(source):
         raw = arrange(formats.load(source, request), request)
         label(raw, request)
-    faults = find_faults(raw.values)
-    bad = np.flatnonzero(faults > Fault.EMPTY)
-    problems = [raw.describe(int(t), faults[t]) for t in bad[:_MOST_LISTED]]
+    assert raw.assets is not None
+    faults, errors = find_faults(raw.values), find_errors(raw.values)
+    wrong = errors if request.bad_periods == "keep" else faults * (faults > Fault.EMPTY)
+    bad = np.flatnonzero(wrong)
+    problems = [raw.describe(int(t), wrong[t]) for t in bad[:_MOST_LISTED]]
     if len(bad) > _MOST_LISTED:
         problems.append(f"And {len(bad) - _MOST_LISTED:,} more bad periods.")
-    good = np.flatnonzero(faults == Fault.NONE)
-    names = np.array([raw.period_name(int(t)) for t in good], dtype=object)
-    values = raw.values if len(good) == len(faults) else raw.values[good]
-    assert raw.assets is not None
-    oddities = [*_gaps(raw.time), *_near_singular(values, names)]
-    oddities += [*_outliers(values, names, raw.assets), *_repeats(values, names)]
+    names = np.array([raw.period_name(t) for t in range(len(faults))], dtype=object)
+    seen = observed(raw.values)
+    variances = pd.DataFrame(spd.diagonal(raw.values), names, raw.assets).where(seen)
+    singular = _is_below(raw.values, SINGULAR) & (errors == 0)
+    near = _is_below(raw.values, NEAR_SINGULAR) & (faults == Fault.NONE)
+    oddities = [*_gaps(raw.time), *_near_singular(raw.values[near], names[near])]
+    oddities += [*_outliers(variances), *_runs(variances), *_repeats(raw.values, names)]
     cov: xr.DataArray | None = None
     error = None
     try:
@@ -67,7 +82,9 @@ def inspect(source: Any, request: Request) -> Inspection:
         "periods": len(faults) if cov is None else cov.sizes["time"],
         "first": None if time is None else period_label(time[0]),
         "last": None if time is None else period_label(time[-1]),
-        "median_variance": np.median(spd.diagonal(values), axis=0).tolist() if len(good) else [],
+        "median_variance": variances.median().fillna(0).tolist() if seen.any() else [],
+        "missing": {name: int(count) for name, count in variances.isna().sum().items() if count},
+        "singular": int(singular.sum()),
         "usable": error is None,
         "notices": request.notices,
         "problems": problems,
@@ -92,23 +109,27 @@ def _gaps(time: pd.Index | None) -> list[str]:
     ]
 
 
+def _is_below(values: spd.Array, margin: float) -> np.ndarray:
+    """Where the observed assets' correlations have an eigenvalue below this share of the trace."""
+    definite = [is_definite(observed_correlation(values[part]), margin) for part in chunks(values)]
+    return ~np.concatenate(definite)
+
+
 def _near_singular(values: spd.Array, names: np.ndarray) -> list[str]:
-    near = np.zeros(len(values), dtype=bool)
-    for part in chunks(values):
-        near[part] = ~is_definite(spd.correlation(values[part]), NEAR_SINGULAR)
-    if not near.any():
+    if not len(values):
         return []
-    worst = np.linalg.cond(spd.correlation(values[near][:1000])).max()
+    worst = np.linalg.cond(spd.correlation(values[:1000])).max()
     return [
-        f"{counted(int(near.sum()), 'near-singular period')}, with condition numbers of the "
-        f"correlations up to {worst:.0e}: {listing(names[near])}. Their logarithms are extreme, "
+        f"{counted(len(values), 'near-singular period')}, with condition numbers of the "
+        f"correlations up to {worst:.0e}: {listing(names)}. Their logarithms are extreme, "
         "and weigh heavily in a fit."
     ]
 
 
-def _outliers(values: spd.Array, names: np.ndarray, assets: list[str]) -> list[str]:
-    logs = pd.DataFrame(np.log(spd.diagonal(values)))
-    excess = (logs - logs.rolling(OUTLIER_WINDOW, center=True, min_periods=5).median()).to_numpy()
+def _outliers(variances: pd.DataFrame) -> list[str]:
+    logs, names, assets = np.log(variances), variances.index, variances.columns
+    excess = logs - logs.rolling(OUTLIER_WINDOW, center=True, min_periods=5).median()
+    excess = excess.fillna(0).to_numpy()
     gross = np.abs(excess) > np.log(OUTLIER)
     at = np.flatnonzero(gross.any(axis=1))
     if not len(at):
@@ -123,8 +144,35 @@ def _outliers(values: spd.Array, names: np.ndarray, assets: list[str]) -> list[s
     ]
 
 
+def _runs(variances: pd.DataFrame) -> list[str]:
+    """Outliers that last long enough to be their own neighbours, found by the jumps around them."""
+    found: dict[tuple[str, str], dict[str, float]] = {}
+    for asset, column in variances.items():
+        logs = np.log(column.dropna())
+        before = logs.rolling(RUN_WINDOW, min_periods=3).median().shift().to_numpy()
+        after = logs[::-1].rolling(RUN_WINDOW, min_periods=3).median().to_numpy()[::-1]
+        at = np.flatnonzero(np.abs(after - before) > np.log(OUTLIER))
+        # Each jump shows in several periods in a row, and lies at the largest step among them.
+        steps = np.diff(logs.to_numpy(), prepend=np.nan) * np.sign(after - before)
+        groups = np.split(at, np.flatnonzero(np.diff(at) > 1) + 1) if len(at) else []
+        edges = [0, *(group[steps[group].argmax()] for group in groups), len(logs)]
+        spans = [logs.iloc[start:end] for start, end in pairwise(edges)]
+        for span in spans if groups else []:
+            excess = span.median() - max(spans, key=len).median()
+            if abs(excess) > np.log(OUTLIER):
+                found.setdefault((span.index[0], span.index[-1]), {})[str(asset)] = excess
+    return [
+        f"A run of gross outliers in the variance of {listing(list(excess))}, from {first} to "
+        f"{last}: about {np.exp(np.median(list(excess.values()))):.2g} times the usual level, as "
+        "after a change of units."
+        for (first, last), excess in list(found.items())[:_MOST_LISTED]
+    ]
+
+
 def _repeats(values: spd.Array, names: np.ndarray) -> list[str]:
-    same = (values[1:] == values[:-1]).all(axis=(1, 2))
+    blank = np.isnan(values)
+    same = ((values[1:] == values[:-1]) | (blank[1:] & blank[:-1])).all(axis=(1, 2))
+    same &= observed(values[1:]).any(axis=1)
     if not same.any():
         return []
     return [

@@ -25,8 +25,8 @@ def read(
     Parameters
     ----------
     source : path, DataFrame, DataArray, array or dict
-        A file of delimited text, xlsx, Parquet, MATLAB, NumPy, netCDF or R data; or the same in
-        memory; or a dict from date to matrix.
+        A file of delimited text, xlsx, Parquet, Feather, MATLAB, Octave, NumPy, netCDF, HDF5 or
+        R data; or the same in memory; or a dict from date to matrix.
     layout : str, optional
         ``"lower"`` or ``"upper"`` (that triangle, column by column), ``"full"``, ``"pairs"``,
         ``"long"``, ``"stacked"``, ``"time-first"`` or ``"time-last"``. Needed only if more than
@@ -37,9 +37,11 @@ def read(
         Whether 01/02/2024 is 1 February. Needed only if no date settles it.
     variable : str, optional
         The variable, sheet or column of values to read, if there are several candidates.
-    bad_periods : {"raise", "drop", "repair"}
+    bad_periods : {"raise", "drop", "repair", "keep"}
         What to do with a matrix that is incomplete, asymmetric or singular. ``"repair"`` keeps
         its variances and makes it positive definite, and drops it where that is impossible.
+        ``"keep"`` is for the ``robust`` model: an absent asset is NaN in its row and column, and
+        singular matrices stay as they are. Infinite, asymmetric and indefinite ones are refused.
 
     Returns
     -------
@@ -57,6 +59,20 @@ def read(
     -----
     DataWarning
         For each thing left out, repaired or assumed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({
+    ...     "date": ["2024-01-02", "2024-01-03"],
+    ...     "BAC_BAC": [4.0, 5.0], "BAC_JPM": [1.0, None], "JPM_JPM": [3.0, None],
+    ... })
+    >>> cov = lb.read(table, bad_periods="keep")
+    >>> cov.sel(time="2024-01-03").to_pandas()
+    col  BAC  JPM
+    row
+    BAC  5.0  NaN
+    JPM  NaN  NaN
     """
     request = Request(layout, assets, dayfirst, variable, bad_periods)
     with request.warning(), formats.naming(source):

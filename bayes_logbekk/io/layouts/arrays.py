@@ -13,8 +13,10 @@ from bayes_logbekk.io.layouts.raw import Raw, as_floats, share_symmetric
 from bayes_logbekk.io.layouts.tables import from_table
 from bayes_logbekk.io.request import Ambiguous, Request
 from bayes_logbekk.io.table import as_frame, from_array, from_frame, is_time_name
-from bayes_logbekk.series.labels import as_name, listing, option, repeated
+from bayes_logbekk.series.labels import as_name, listing, option
 from bayes_logbekk.series.limits import check_size
+from bayes_logbekk.series.names import find, unified
+from bayes_logbekk.series.validate import check_names
 
 _AXES = {"time-first": 0, "time-last": 2}
 
@@ -69,13 +71,13 @@ def _column_order(rows: list[str], cols: list[str]) -> list[int] | None:
     """Where each row's asset stands among the columns, or None if in the same place."""
     if rows == cols:
         return None
-    if twice := repeated(rows) or repeated(cols):
-        raise DataError(f"The asset {listing(twice)} appears twice.")
-    if set(rows) != set(cols):
+    check_names(rows)
+    order = [at for at in find(rows, cols) if at is not None]
+    if len(order) != len(cols):
         raise DataError(
             f"The rows name the assets {listing(rows)}, but the columns name {listing(cols)}."
         )
-    return [cols.index(name) for name in rows]
+    return order
 
 
 def _names(array: xr.DataArray, dim: Any) -> list[str] | None:
@@ -142,24 +144,34 @@ def from_matrices(matrices: Mapping[Any, Any] | Sequence[Any], request: Request)
         raise DataError("There are no matrices: the collection is empty.")
     dated = isinstance(matrices, Mapping)
     items = list(matrices.items() if isinstance(matrices, Mapping) else enumerate(matrices))
-    first, assets = _one_matrix(items[0][1], as_name(items[0][0]))
-    check_size(len(items), len(first))
-    values = np.empty((len(items), *first.shape))
-    for t, (key, matrix) in enumerate(items):
-        label = as_name(key)
-        numbers, names = _one_matrix(matrix, label)
-        if names and assets and set(names) != set(assets):
+    found = {t: _one_matrix(matrix, as_name(key)) for t, (key, matrix) in enumerate(items)}
+    first = next((names for _, names in found.values() if names), [])
+    assets = first
+    if request.bad_periods == "keep":
+        every = (name for _, names in found.values() for name in names or [])
+        assets = list(dict.fromkeys(unified(every)))
+    n = len(assets or found[0][0])
+    check_size(len(items), n)
+    values = np.full((len(items), n, n), np.nan)
+    for t, (numbers, names) in found.items():
+        label = as_name(items[t][0])
+        if names and names != assets:
+            check_names(names)
+            at = find(names, assets)
+            if None in at or (len(at) < n and request.bad_periods != "keep"):
+                raise DataError(
+                    f"The matrix of period {label} has other assets than the first one: they "
+                    f"differ in {listing(sorted(set(names) ^ set(first)))}. With "
+                    f"{option('bad_periods', 'keep')}, for the model 'robust', they count as "
+                    "missing where they are absent."
+                )
+            values[t, np.array(at)[:, None], np.array(at)] = numbers
+        elif numbers.shape != (n, n):
             raise DataError(
-                f"The matrix of period {label} has other assets than the first one: they differ "
-                f"in {listing(sorted(set(names) ^ set(assets)))}."
+                f"The matrix of period {label} has shape {numbers.shape}, but the others have "
+                f"{(n, n)}."
             )
-        if numbers.shape != first.shape:
-            raise DataError(
-                f"The matrix of period {label} has shape {numbers.shape}, but the first one has "
-                f"{first.shape}."
-            )
-        if names and assets and (order := _column_order(assets, names)):
-            numbers = numbers[np.ix_(order, order)]
-        values[t], assets = numbers, assets or names
+        else:
+            values[t] = numbers
     keys = pd.Index([key for key, _ in items], tupleize_cols=False)
-    return Raw(values, "matrices", parse_periods(keys, request) if dated else None, assets)
+    return Raw(values, "matrices", parse_periods(keys, request) if dated else None, assets or None)

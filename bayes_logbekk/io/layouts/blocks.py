@@ -13,6 +13,7 @@ from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.table import Column, Table
 from bayes_logbekk.series.labels import listing, option, period_label, repeated
 from bayes_logbekk.series.limits import check_size
+from bayes_logbekk.series.names import canonical, unified
 
 _VALUE_NAME = re.compile(r"mean|values?|r?cov(ariance)?|rc", re.I)
 _INTERVAL = ("lower", "upper")
@@ -77,9 +78,15 @@ def asset_codes(table: Table, key: Column, *, fill: bool = False) -> tuple[np.nd
 
 def _periods(time: pd.Index | None, cells: np.ndarray) -> tuple[np.ndarray, pd.Index | None]:
     """Each row's period as a code. With no labels, each recurrence of a cell is the next one."""
-    if time is None:
-        return pd.Series(cells).groupby(cells).cumcount().to_numpy(), None
-    return pd.factorize(time)
+    if time is not None:
+        return pd.factorize(time)
+    periods = pd.Series(cells).groupby(cells).cumcount().to_numpy()
+    if np.ptp(np.bincount(periods)) and (np.diff(periods) < 0).any():
+        raise DataError(
+            "Some periods lack rows, and with no dates it cannot be told which. Add a column of "
+            "dates, or rows with blank values."
+        )
+    return periods, None
 
 
 def _first_repeat(slots: np.ndarray) -> int | None:
@@ -100,7 +107,7 @@ def from_long(
         asset_codes(table, keys[0], fill=True),
         asset_codes(table, keys[1]),
     )
-    both, names = pd.factorize(np.array(lefts + rights, dtype=object))
+    both, names = pd.factorize(np.array(unified(lefts + rights), dtype=object))
     # Row by row, so that the assets come in their order of first appearance.
     codes, order = pd.factorize(np.column_stack([both[left], both[len(lefts) + right]]).ravel())
     i, j, assets, n = codes[::2], codes[1::2], list(names[order]), len(order)
@@ -127,7 +134,7 @@ def from_long(
 
 def _loose(name: str) -> str:
     """A name as R's ``make.names`` and a change of case would leave it."""
-    return re.sub(r"^x(?=\d)", "", re.sub(r"\W", ".", name.lower()))
+    return re.sub(r"^x(?=\d)", "", re.sub(r"\W", ".", canonical(name).lower()))
 
 
 def find_stacked(columns: list[Column], repeats: bool) -> tuple[Column, list[Column]] | None:
@@ -137,7 +144,7 @@ def find_stacked(columns: list[Column], repeats: bool) -> tuple[Column, list[Col
         numeric = [c for c in columns if c is not key and c.numbers is not None]
         if not names or len(names) > 2 * len(numeric):
             continue
-        for spelling in (str, _loose):
+        for spelling in (canonical, _loose):
             spelled = {spelling(name) for name in names}
             matched = [column for column in numeric if spelling(column.name) in spelled]
             if len(spelled) == len(names) and 2 * len(matched) > len(names):
@@ -159,7 +166,7 @@ def from_stacked(
     i, assets = asset_codes(table, key)
     if twice := repeated(filter(None, (column.name for column in matched))):
         raise DataError(f"The asset {listing(twice)} appears twice among the columns.")
-    for spelling in (str, _loose):
+    for spelling in (canonical, _loose):
         by_name = {spelling(column.name): column for column in matched}
         if len(matched) == len(assets) and all(spelling(name) in by_name for name in assets):
             # The header comes first in the file, so it gives the order.

@@ -13,6 +13,7 @@ from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.table import Column, Table
 from bayes_logbekk.series.labels import listing
 from bayes_logbekk.series.limits import check_size
+from bayes_logbekk.series.names import find, unified
 
 _SEPARATORS = (",", "|", "_", ".", "-", "/", ":", ";", "__", "..", "~", "*", "&", "×", " x ", " ")
 _WORD = r"(?:r?cov(?:ar(?:iance)?)?|r?var(?:iance)?|rc|rv|rk|sigma)"
@@ -101,6 +102,12 @@ def _splits(body: str, separator: str) -> Iterator[tuple[str, str]]:
 
 def _readings(bodies: dict[int, str], separator: str) -> Iterator[Pairs]:
     splits = {i: list(_splits(body, separator)) for i, body in bodies.items()}
+    if not all(map(str.isascii, bodies.values())):
+        sides = [side for ways in splits.values() for way in ways for side in way]
+        names = [*sides, *bodies.values()]
+        same = dict(zip(names, unified(names), strict=True))
+        splits = {i: [(same[a], same[b]) for a, b in ways] for i, ways in splits.items()}
+        bodies = {i: same[body] for i, body in bodies.items()}
     doubled = {left for ways in splits.values() for left, right in ways if left == right}
     for known in (doubled, doubled | set(bodies.values())):
         pairs: dict[int, tuple[str, str]] = {}
@@ -160,8 +167,8 @@ def _check_no_asset_is_lost(reading: Pairs) -> None:
 def from_pairs(table: Table, columns: list[Column], reading: Pairs, request: Request) -> Raw:
     """The matrices of a table whose ``columns`` are named as ``reading`` says."""
     assets = reading.assets
-    if request.assets and set(request.assets) <= set(assets):
-        assets = [name for name in assets if name in request.assets]
+    if request.assets and None not in (chosen := find(request.assets, assets)):
+        assets = [name for i, name in enumerate(assets) if i in chosen]
     else:
         _check_no_asset_is_lost(reading)
     check_size(len(table), len(assets))

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array
-from bayes_logbekk.series.checks import is_definite, is_symmetric, spaced
+from bayes_logbekk.series.checks import find_errors, is_definite, is_symmetric, spaced
 from bayes_logbekk.series.limits import check_shape
 from bayes_logbekk.series.validate import Raw as Raw
 
@@ -56,8 +56,7 @@ def is_semidefinite(matrices: Array) -> np.ndarray:
 
 def is_plausible(values: Array) -> bool:
     """Whether most of a sample of (T, n, n) are covariances."""
-    sample = complete(values)
-    return not len(sample) or (is_symmetric(sample) & is_semidefinite(sample)).mean() >= 0.5
+    return bool((find_errors(values[spaced(len(values), 200)]) == 0).mean() >= 0.5)
 
 
 def mirror_blank_triangle(values: Array) -> None:

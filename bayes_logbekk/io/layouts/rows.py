@@ -9,7 +9,7 @@ from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.io.layouts.raw import Raw, complete, is_semidefinite
 from bayes_logbekk.io.request import Ambiguous
-from bayes_logbekk.series.checks import chunks, is_definite, is_symmetric
+from bayes_logbekk.series.checks import chunks, find_errors, is_definite, is_symmetric, spaced
 from bayes_logbekk.series.labels import counted, option
 from bayes_logbekk.series.limits import check_size
 
@@ -43,28 +43,47 @@ def _positions(layout: str, n: int) -> Index:
     return lower if layout == "lower" else lower.max() - lower[::-1, ::-1]
 
 
-def _scores(rows: Array, positions: Index) -> tuple[float, float]:
-    """The shares of complete rows that are positive definite, and at least semidefinite."""
-    definite = semidefinite = 0
+def _scores(rows: Array, positions: Index) -> tuple[float, float, float]:
+    """The shares of rows that are positive definite, semidefinite, and so but for few digits.
+
+    Assets may be absent, if that blanks their rows and columns and nothing else.
+    """
+    counts = np.zeros(3)
     for part in chunks(rows):
         matrices = np.take(rows[part], positions, axis=1)
+        if (holes := np.isnan(matrices)).any():
+            absent = np.isnan(spd.diagonal(matrices))
+            whole = (holes == (absent[:, :, None] | absent[:, None, :])).all(axis=(1, 2))
+            size = np.nanmax(np.abs(rows[part]), axis=1)[:, None, None]
+            matrices = np.where(holes, size * np.eye(len(positions)), matrices)[whole]
         matrices = matrices[is_symmetric(matrices) & (spd.diagonal(matrices) >= 0).all(axis=1)]
-        passed = is_definite(matrices)
-        definite += int(passed.sum())
-        semidefinite += int(passed.sum() + is_semidefinite(matrices[~passed]).sum())
-    return definite / len(rows), semidefinite / len(rows)
+        singular = matrices[~is_definite(matrices)]
+        indefinite = singular[~is_semidefinite(singular)]
+        wrong = np.count_nonzero(find_errors(indefinite))
+        counts += len(matrices) - np.array([len(singular), len(indefinite), wrong])
+    return tuple(counts / len(rows))
+
+
+def _telling(rows: Array, most: int | None) -> Array:
+    """The rows to judge a layout by: the complete ones, or if they are few, all with values."""
+    if 2 * len(whole := complete(rows, most)) >= min(len(rows), 20):
+        return whole
+    at = np.flatnonzero((np.abs(rows) > 0).any(axis=1) & ~np.isinf(rows).any(axis=1))
+    return rows[at if most is None else at[spaced(len(at), most)]]
 
 
 def _choose(rows: Array, readings: dict[str, Index]) -> str:
     """The one reading under which the rows are covariances."""
-    sample = complete(rows)
+    sample = _telling(rows, 200)
     if not len(sample):
         return next(iter(readings))
     scores = {layout: _scores(sample, at) for layout, at in readings.items()}
-    best = max(score[1] for score in scores.values())
+    # Singular matrices that were printed with few digits get the benefit of the doubt.
+    grade = 1 if max(score[1] for score in scores.values()) >= 0.5 else 2
+    best = max(score[grade] for score in scores.values())
     if best < 0.5:
-        if len(readings) == 1 and len(rows) < 5:
-            # With one reading and so few rows, the fault of each says more.
+        if len(readings) == 1 and (len(rows) < 5 or not len(complete(rows))):
+            # With one reading and so little to judge by, the fault of each row says more.
             return next(iter(readings))
         tried = " or as ".join(_MEANING[layout] for layout in readings)
         raise DataError(
@@ -72,14 +91,17 @@ def _choose(rows: Array, readings: dict[str, Index]) -> str:
             f"matrices when read as {tried}. {PRICES_HINT} To see the fault of each period, "
             f"pass {option('layout')}."
         )
-    left = [layout for layout, score in scores.items() if score[1] > best / 2]
+    left = [layout for layout, score in scores.items() if score[grade] > best / 2]
     if len(left) == 1:
         return left[0]
-    whole = complete(rows, None)
+    whole = _telling(rows, None)
     scores = {layout: _scores(whole, readings[layout]) for layout in left}
     passing = [layout for layout in left if scores[layout][0] == 1]
+    passing = passing or [layout for layout in left if scores[layout][grade] == 1]
     # One that passes everywhere wins only if its rivals fail outright, not just by rounding.
-    if len(passing) == 1 and all(scores[other][1] < 1 for other in left if other not in passing):
+    if len(passing) == 1 and all(
+        scores[other][grade] < 1 for other in left if other not in passing
+    ):
         return passing[0]
     first, *others = passing if len(passing) > 1 else left
     if all(_same(whole, readings[first], readings[other]) for other in others):
@@ -95,7 +117,10 @@ def _choose(rows: Array, readings: dict[str, Index]) -> str:
 def _same(rows: Array, one: Index, other: Index) -> bool:
     if one.shape != other.shape:
         return False
-    return all(np.array_equal(rows[part][:, one], rows[part][:, other]) for part in chunks(rows))
+    return all(
+        np.array_equal(rows[part][:, one], rows[part][:, other], equal_nan=True)
+        for part in chunks(rows)
+    )
 
 
 def from_rows(rows: Array, layout: str | None) -> Raw:

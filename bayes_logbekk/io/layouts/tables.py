@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.io.dates import looks_like_date
 from bayes_logbekk.io.layouts import blocks, pairs
+from bayes_logbekk.io.layouts.prices import look_like_prices
 from bayes_logbekk.io.layouts.raw import Raw
 from bayes_logbekk.io.layouts.rows import PRICES_HINT, ROW_LAYOUTS, fits, from_rows
 from bayes_logbekk.io.request import Ambiguous, Request
@@ -148,6 +149,12 @@ def _by_position(
         request.notice(f"Read each column as one period, in the layout {raw.layout!r}.")
         raw.layout = "time-last"
         return raw
+    if layout is None and look_like_prices(raw.values):
+        raise DataError(
+            "The columns look like prices, not like the elements of covariance matrices: they are "
+            f"positive, and each wanders in small steps of its own. {PRICES_HINT} If they are "
+            f"covariances, pass {option('layout', raw.layout)}."
+        )
     if layout is None and len(columns) > 1 and not is_anonymous(columns):
         request.notice(
             f"The columns {listing([c.name for c in columns], 3)} do not name pairs of assets, so "
