@@ -9,14 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from bayes_logbekk.api import forecasts, labelling, predictive, storage, summary
+from bayes_logbekk.api.inputs import observations_of, series_for
 from bayes_logbekk.core.arguments import probability, seed_of, whole_number
+from bayes_logbekk.core.errors import DataWarning
 from bayes_logbekk.core.files import PathLike
+from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import unvech
+from bayes_logbekk.diagnostics import screening
 from bayes_logbekk.diagnostics.findings import Diagnosis, Finding
 from bayes_logbekk.diagnostics.outliers import warn_of_outliers
-from bayes_logbekk.forecast.bias_corrections import DEFAULT
 from bayes_logbekk.forecast.fitted_model import PATHS, FittedModel
-from bayes_logbekk.io.series import as_series
+from bayes_logbekk.io.returns import as_returns
 from bayes_logbekk.series.appending import appended
 from bayes_logbekk.series.labels import labelled, period_label
 
@@ -30,14 +33,16 @@ class Fit:
     def __init__(
         self, _fitted: FittedModel, _cov: xr.DataArray, _idata: xr.DataTree | None = None
     ) -> None:
-        self._fitted, self._cov, self._idata = _fitted, _cov, _idata
+        self._fitted, self._cov = _fitted, _cov
+        # A dict, so that threads that ask at once end up with the same tree.
+        self._made = {} if _idata is None else {"idata": _idata}
         self._time = _cov["time"].values
         _cov.values.flags.writeable = False
 
     @property
     def model(self) -> "LogBEKK":
         """The model that was fitted."""
-        return cast("LogBEKK", self._fitted.parts.spec)
+        return cast("LogBEKK", self._fitted.structure.spec)
 
     @property
     def method(self) -> str:
@@ -55,23 +60,54 @@ class Fit:
         return self._cov.copy(deep=False)
 
     @property
+    def returns(self) -> pd.DataFrame | None:
+        """The returns that were given, by period and asset, with NaN where there is none."""
+        values, index = self._fitted.observations.returns, pd.Index(self._time, name="time")
+        return (
+            None
+            if values is None
+            else pd.DataFrame(values.copy(), index, self._fitted.structure.assets)
+        )
+
+    @property
+    def screened(self) -> pd.DataFrame:
+        """Each period that the screen changed, and the assets that it did so for.
+
+        The columns ``completed`` (missing), ``capped`` (a lone spike) and ``floored`` (too little
+        variance in some direction) hold the names of the assets most affected. The table is empty
+        for a model that does not screen.
+
+        Examples
+        --------
+        >>> cov = lb.example()
+        >>> cov[100, 0, :] = cov[100, :, 0] = float("nan")
+        >>> fit = lb.LogBEKK.named("robust").fit(cov, method="map")
+        >>> int((fit.screened["completed"] != "").sum())
+        1
+        """
+        assets, found = (
+            np.array(self._fitted.structure.assets, dtype=object),
+            screening.changes(self._fitted),
+        )
+        rows = np.flatnonzero(np.any(list(found.values()), axis=(0, 2)))
+        names = {verb: [", ".join(assets[each[t]]) for t in rows] for verb, each in found.items()}
+        return pd.DataFrame(names, pd.Index(self._time[rows], name="time"), dtype=str)
+
+    @property
     def n_fitted(self) -> int:
         """How many periods, from the first, the estimates come from."""
         return self._fitted.n_fitted
 
     @property
     def params(self) -> xr.Dataset:
-        """Every point estimate, and ``gamma_bar``. After NUTS they are posterior means."""
+        """Every point estimate, ``gamma_bar``, and any ``units``. After NUTS, posterior means."""
         fitted = self._fitted
-        values = labelling.dataset(fitted.parts, fitted.estimate.theta)
-        mean = labelling.with_labels(
-            fitted.parts, {"gamma_bar": ("element", fitted.sample.gamma_bar)}
-        )
-        return values.merge(mean).copy(deep=True)
+        values = fitted.estimate.theta | labelling.transform_params(fitted.transform)
+        return labelling.dataset(fitted.structure, values).copy(deep=True)
 
     def _square(self, values: np.ndarray, name: str) -> xr.DataArray:
         matrix = unvech(values) if values.ndim == 1 else values.copy()
-        return labelling.with_labels(self._fitted.parts, {name: (("row", "col"), matrix)})[name]
+        return labelling.with_labels(self._fitted.structure, {name: (("row", "col"), matrix)})[name]
 
     def _matrix(self, name: str) -> xr.DataArray:
         theta = self._fitted.estimate.theta
@@ -105,14 +141,19 @@ class Fit:
     def loglik(self) -> float:
         """The log likelihood of the fitted ``γ_t`` at the point estimate, constants included."""
         fitted = self._fitted
-        return float(fitted.parts.log_likelihood(fitted.estimate.theta, fitted.fitted_sample).sum())
+        return float(
+            fitted.structure.log_likelihood(fitted.estimate.theta, fitted.fitted_sample).sum()
+        )
 
     @property
     def idata(self) -> xr.DataTree:
-        """The fit for ArviZ. An ML or MAP estimate is a posterior of one draw."""
-        if self._idata is None:
-            self._idata = labelling.inference_data(self._fitted, self._time)
-        return self._idata
+        """The fit for ArviZ. An ML or MAP estimate is a posterior of one draw.
+
+        It is a copy for you to change or add to. That alters no result of the fit.
+        """
+        if "idata" not in self._made:
+            self._made.setdefault("idata", labelling.inference_data(self._fitted, self._time))
+        return self._made["idata"]
 
     def add_log_likelihood(self) -> xr.DataTree:
         """Add each fitted period's log density under each draw to `idata`, and return that."""
@@ -156,25 +197,26 @@ class Fit:
         """
         return predictive.predictive(self._fitted, self._time, probability("ci_prob", ci_prob))
 
-    def fitted(self, correction: str = DEFAULT, variance: str | None = None) -> xr.DataArray:
+    def fitted(self, correction: str | None = None, variance: str | None = None) -> xr.DataArray:
         """Each period's covariance matrix given the ones before, at the point estimate.
 
         Parameters
         ----------
-        correction : str
-            ``none``, ``delta``, ``delta-literal``, ``bauer-vorkink``, ``smearing`` or ``adaptive``.
+        correction : str, optional
+            ``none``, ``delta``, ``delta-literal``, ``bauer-vorkink``, ``smearing``, ``adaptive``
+            or ``robust``. By default it is the model's own.
         variance : str, optional
             The source of the coefficients' variance in the delta corrections: ``posterior`` (the
             default after NUTS), ``hessian`` (the default otherwise) or ``sandwich``.
         """
         values = self._fitted.means(np.arange(self._time.size), 1, correction, variance)
-        return labelled(values, self._time, self._fitted.parts.assets)
+        return labelled(values, self._time, self._fitted.structure.assets)
 
     def fitted_bands(
         self,
         ci_prob: float = 0.9,
         *,
-        correction: str = DEFAULT,
+        correction: str | None = None,
         draws: int = 200,
         last: int | None = None,
     ) -> xr.Dataset:
@@ -197,7 +239,7 @@ class Fit:
         quantity: str | None = None,
         weights: Any = None,
         cumulative: bool = False,
-        correction: str = DEFAULT,
+        correction: str | None = None,
         variance: str | None = None,
         paths: int = PATHS,
         innovations: str = "bootstrap",
@@ -242,7 +284,7 @@ class Fit:
             cumulative=cumulative, correction=correction, variance=variance, paths=paths,
             innovations=innovations,
         )  # fmt: skip
-        warn_of_outliers(self._fitted, self._time, correction)
+        warn_of_outliers(self._fitted, self._time, result.attrs["correction"])
         return result.assign_attrs(origin=period_label(self._time[-1]))
 
     def iter_paths(
@@ -256,25 +298,75 @@ class Fit:
         """The paths behind `forecast` with the same seed, in batches (path, horizon, row, col)."""
         return forecasts.iter_paths(self._fitted, horizon, paths, innovations, random_seed)
 
-    def update(self, new_cov: Any) -> "Fit":
+    def update(self, new_cov: Any, returns: Any = None) -> "Fit":
         """A fit with the same estimates and constants, filtered on through new periods.
 
         Assets are matched by name, if both sides have names. Periods that the fit already holds
         are skipped if their values agree. An array without dates continues the series.
+
+        Parameters
+        ----------
+        new_cov : DataArray or array
+            The new periods, or a series that overlaps the fit's and goes on.
+        returns : DataFrame, array or path, optional
+            Their returns, matched as in `LogBEKK.fit`.
+
+        Examples
+        --------
+        >>> cov = lb.example()
+        >>> later = lb.LogBEKK().fit(cov[:200], method="ml").update(cov[200:])
+        >>> later.n_fitted, len(later.cov)
+        (200, 240)
         """
-        cov = appended(self._cov, as_series(new_cov))
-        idata = None if self._idata is None else self._idata.copy()
-        return Fit(self._fitted.extended(cov.values), cov, idata)
+        cov = appended(self._cov, series_for(self.model, new_cov), self.model.takes_missing)
+        held, added = self._fitted.observations.returns, len(cov) - len(self._cov)
+        joined = np.full(cov.shape[:2], np.nan)
+        if held is not None:
+            joined[:-added] = held
+        if returns is not None:
+            joined[-added:] = as_returns(returns, cov, last=added, earlier=held)
+        elif held is not None:
+            warn(
+                "The fit has returns, but none came with the new periods. They count as missing.",
+                DataWarning,
+            )
+        return self._extended(cov, None if held is None and returns is None else joined)
+
+    def _extended(self, cov: xr.DataArray, returns: np.ndarray | None) -> "Fit":
+        """`update` on a checked series that starts with this fit's, and its aligned returns."""
+        idata = self._made["idata"].copy(deep=True) if self._made else None
+        return Fit(
+            self._fitted.extended(observations_of(cov, returns)), cov, idata
+        )._warn_of_floor()
+
+    def _refit(self, periods: int) -> "Fit":
+        """This fit made again from its first periods alone, and filtered on through the rest."""
+        estimate, returns = self._fitted.estimate, self._fitted.observations.returns
+        settings = dict(estimate.posterior.settings) if estimate.posterior else {}
+        sampler = str(settings.pop("sampler", "nutpie"))
+        # No warm start, since the fit's own estimate has seen the later periods.
+        early = self.model._fit(
+            self._cov[:periods], self.method, self.random_seed or 0, None, settings, sampler,
+            returns=None if returns is None else returns[:periods],
+        )  # fmt: skip
+        return early._extended(self._cov, returns)
+
+    def _warn_of_floor(self) -> "Fit":
+        if self.model.screen:
+            finding = screening.stays_floored(self._fitted, self._time)
+            if finding.level == "warning":
+                warn(f"{finding.message} {finding.remedy}", DataWarning)
+        return self
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file, which `load` and ArviZ open."""
-        storage.save(path, self._fitted, self._cov, self.idata)
+        storage.save(path, self._fitted, self._cov, self._made.get("idata"))
 
     def __repr__(self) -> str:
         span = f"{period_label(self._time[0])} to {period_label(self._time[-1])}"
         added = self._time.size - self.n_fitted
         later = f" and {added:,} added" if added else ""
         return (
-            f"<Fit of {self.model!r} by {self.method}: {self._fitted.parts.n} assets, "
+            f"<Fit of {self.model!r} by {self.method}: {self._fitted.structure.n} assets, "
             f"{self.n_fitted:,} periods{later}, {span}>"
         )

@@ -1,55 +1,31 @@
 """Labelled forecasts from the end of a fit's series."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from bayes_logbekk.api.labelling import with_labels
 from bayes_logbekk.core.arguments import check_room, probability, seed_of, whole_number
 from bayes_logbekk.core.errors import SpecError, choose
-from bayes_logbekk.core.spd import Array
 from bayes_logbekk.forecast.bias_corrections import check_horizon
 from bayes_logbekk.forecast.fitted_model import FittedModel
-from bayes_logbekk.forecast.paths import INNOVATIONS, Future, exponential, intervals
+from bayes_logbekk.forecast.paths import INNOVATIONS, SimulatedPaths, intervals
 from bayes_logbekk.forecast.quantities import QUANTITIES
+from bayes_logbekk.series.names import by_asset
 
 MAX_HORIZON = 1000
 
 
-def portfolio(weights: Any, assets: Sequence[str]) -> Array:
-    """Weights in the order of the assets, from a sequence or by name. Unnamed assets get 0."""
-    if (
-        isinstance(weights, xr.DataArray)
-        and weights.ndim == 1
-        and weights.dims[0] in weights.coords
-    ):
-        weights = weights.to_series()
-    if isinstance(weights, pd.Series) and not isinstance(weights.index, pd.RangeIndex):
-        weights = weights.to_dict()
-    if isinstance(weights, Mapping):
-        named = {choose("asset", str(name), assets): value for name, value in weights.items()}
-        weights = [named.get(asset, 0.0) for asset in assets]
-    try:
-        values = np.asarray(weights, dtype=float)
-    except (TypeError, ValueError):
-        values = np.array(np.nan)
-    if values.shape != (len(assets),) or not np.isfinite(values).all():
-        raise SpecError(
-            f"weights must be {len(assets)} finite numbers, one for each asset, or a table from "
-            f"assets to numbers, not {weights!r}."
-        )
-    return values
-
-
-def _future(fitted: FittedModel, paths: int, innovations: str, seed: int, least: int) -> Future:
+def _paths(
+    fitted: FittedModel, paths: int, innovations: str, seed: int, least: int
+) -> SimulatedPaths:
     bootstrap = choose("innovations", innovations, INNOVATIONS) == "bootstrap"
     paths = whole_number("paths", paths, least)
-    check_room("One step of the paths", paths * fitted.parts.n**2, "Ask for fewer paths.")
-    return next(fitted.futures([fitted.sample.periods], paths, bootstrap, seed))
+    check_room("One step of the paths", paths * fitted.structure.n**2, "Ask for fewer paths.")
+    return next(fitted.paths([fitted.sample.periods], paths, bootstrap, seed))
 
 
 def forecast(
@@ -61,7 +37,7 @@ def forecast(
     quantity: str | None,
     weights: Any,
     cumulative: bool,
-    correction: str,
+    correction: str | None,
     variance: str | None,
     paths: int,
     innovations: str,
@@ -74,22 +50,23 @@ def forecast(
     kind = QUANTITIES[choose("quantity", quantity, QUANTITIES)]
     if kind.needs_weights != (weights is not None):
         raise SpecError('weights and quantity="portfolio-variance" go together.')
-    vector = portfolio(weights, fitted.parts.assets) if kind.needs_weights else np.empty(0)
-    future = _future(fitted, paths, innovations, seed, 100)
+    vector = np.empty(0)
+    if kind.needs_weights:
+        vector = by_asset(weights, fitted.structure.assets, "weights", fill=0, add_repeats=True)
+    simulated = _paths(fitted, paths, innovations, seed, 100)
 
-    origin = np.array([fitted.sample.periods])
+    origin, correction = np.array([fitted.sample.periods]), fitted.correction(correction)
     check_horizon(correction, horizon, fitted.n_fitted)
-    try:
-        steps = [fitted.means(origin, h + 1, correction, variance)[0] for h in range(horizon)]
-    finally:
-        fitted.history.release()
+    steps = [
+        f.means(origin, correction, variance)[0] for f in fitted.forecasts(range(1, horizon + 1))
+    ]
     mean = kind.measure(np.cumsum(steps, axis=0) if cumulative else np.array(steps), vector)
-    ends = intervals(future, horizon, lambda cov: kind.measure(cov, vector), cumulative, ci_prob)
+    ends = intervals(simulated, horizon, lambda cov: kind.measure(cov, vector), cumulative, ci_prob)
     variables = {
         name: (("horizon", *kind.dims), values)
         for name, values in zip(("mean", "lower", "upper"), (mean, *ends), strict=True)
     }
-    return with_labels(fitted.parts, variables, horizon=np.arange(1, horizon + 1)).assign_attrs(
+    return with_labels(fitted.structure, variables, horizon=np.arange(1, horizon + 1)).assign_attrs(
         quantity=quantity,
         cumulative=int(bool(cumulative)),
         ci_prob=ci_prob,
@@ -105,15 +82,17 @@ def iter_paths(
 ) -> Iterator[xr.DataArray]:
     """See `Fit.iter_paths`. The arguments are checked at once, and not at the first batch."""
     horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
-    future = _future(fitted, paths, innovations, seed_of(random_seed), 1)
+    simulated = _paths(fitted, paths, innovations, seed_of(random_seed), 1)
 
     def batches() -> Iterator[xr.DataArray]:
         done = 0
-        for block in future.blocks():
-            cov = np.stack([exponential(gamma) for gamma in islice(block, horizon)], axis=1)
+        for block in simulated.blocks():
+            cov = np.stack(
+                [fitted.transform.inverse(step.gamma) for step in islice(block, horizon)], axis=1
+            )
             labels = {"path": done + np.arange(len(cov)), "horizon": np.arange(1, horizon + 1)}
             variables = {"cov": (("path", "horizon", "row", "col"), cov)}
-            yield with_labels(fitted.parts, variables, **labels)["cov"]
+            yield with_labels(fitted.structure, variables, **labels)["cov"]
             done += len(cov)
 
     return batches()

@@ -2,7 +2,6 @@
 
 import json
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -10,23 +9,28 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import xarray as xr
 
-from bayes_logbekk.api import simulation, storage
+from bayes_logbekk.api import labelling, simulation, storage
 from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.api.inputs import observations_of, series_for
 from bayes_logbekk.core.arguments import seed_of, whole_number
 from bayes_logbekk.core.errors import BoundaryWarning, ConvergenceWarning, SpecError, choose
 from bayes_logbekk.core.files import PathLike
+from bayes_logbekk.core.notices import warn
 from bayes_logbekk.diagnostics.estimator import estimation_findings
+from bayes_logbekk.estimate.requirements import sample_to_fit
 from bayes_logbekk.forecast.fitted_model import FittedModel
-from bayes_logbekk.io.series import as_series
+from bayes_logbekk.io.returns import as_returns
 from bayes_logbekk.model import named
 from bayes_logbekk.model.backend import Params
-from bayes_logbekk.model.parts import Parts
-from bayes_logbekk.model.sample import Sample
 from bayes_logbekk.model.spec import Spec
+from bayes_logbekk.model.structure import Structure
+from bayes_logbekk.model.transform import Sample
 from bayes_logbekk.series.limits import MAX_PERIODS
 
 if TYPE_CHECKING:
     import pymc as pm
+
+_ENGINES = ("auto", "scan")
 
 
 class LogBEKK(Spec):
@@ -35,7 +39,8 @@ class LogBEKK(Spec):
     Parameters
     ----------
     dynamics : str
-        ``diagonal``, ``scalar``, ``grouped``, ``hierarchical``, ``hadamard`` or ``components``.
+        ``diagonal``, ``scalar``, ``grouped``, ``hierarchical``, ``hadamard``, ``components``
+        or ``cascade``.
     noise : str
         ``kronecker``, ``symmetric`` or ``block``.
     tails : str
@@ -53,6 +58,13 @@ class LogBEKK(Spec):
         A `Prior` for any of the names in `all_priors`.
     sampling : mapping, optional
         Defaults for ``draws``, ``tune``, ``chains`` and ``target_accept``.
+    standardize : bool
+        Divide each asset by its median volatility first, so that it may have units of its own.
+    screen : bool
+        Check each period against the ones before: cap a lone spike, floor a singular matrix, and
+        under ``cascade`` dynamics with ``block`` noise complete missing assets.
+    correction : str
+        The bias correction that fits and forecasts use unless they are told another.
     name, description : str, optional
         Shown in tables and reports.
     """
@@ -78,40 +90,40 @@ class LogBEKK(Spec):
         is_file = text.lower().endswith(".toml") or Path(text).is_file()
         return cls.from_toml(text) if is_file and text not in named.names() else cls.named(text)
 
-    def _bind(self, cov: Any) -> tuple[xr.DataArray, Parts, Sample]:
-        from bayes_logbekk.estimate.run import bind, check_sample
+    def _bind(self, cov: Any, returns: Any = None) -> tuple[xr.DataArray, Structure, Sample]:
+        from bayes_logbekk.estimate.estimators import bind
 
-        series = as_series(cov)
-        assets, sample = list(series["row"].values), Sample.of(series.values)
-        check_sample(assets, sample)
+        series = series_for(self, cov)
+        assets = list(series["row"].values)
+        aligned = None if returns is None else as_returns(returns, series)
+        sample = sample_to_fit(self, assets, observations_of(series, aligned))
         return series, bind(self, assets, sample), sample
 
-    def to_pymc(self, cov: Any, engine: str = "auto") -> "pm.Model":
+    def to_pymc(self, cov: Any, engine: str = "auto", *, returns: Any = None) -> "pm.Model":
         """The PyMC model of a series, to inspect or to build on.
 
         ``engine="scan"`` is the model as the paper writes it. ``"auto"`` has the same variables
         and density and is far quicker, but has no second derivatives and no observed variable.
         A plug-in scale is held at its ML value.
         """
-        from bayes_logbekk.engines.compiled import fast_model
-        from bayes_logbekk.engines.likelihoods import choose_engine
-        from bayes_logbekk.estimate.run import Steps
-        from bayes_logbekk.model.pymc_model import scan_model
+        from bayes_logbekk.engines.likelihoods import fastest_engine, scan_engine
+        from bayes_logbekk.engines.pymc_model import engine_model, observed_model
+        from bayes_logbekk.estimate.estimators import Problem, fixed_values
 
-        choose("engine", engine, ("auto", "scan"))
-        _, parts, sample = self._bind(cov)
-        scale = Steps(parts, sample).plug_in() if parts.plug_in else {}
+        choose("engine", engine, _ENGINES)
+        _, structure, sample = self._bind(cov, returns)
+        fixed = fixed_values(Problem(structure, sample))
         if engine == "scan":
-            return scan_model(parts, sample, scale)
-        fast = choose_engine(parts, sample.periods)
-        arrays = fast.sample_arrays(sample) | (fast.scale_arrays(scale) if scale else {})
-        return fast_model(fast, arrays)
+            return observed_model(scan_engine(structure, sample), fixed)
+        fastest = fastest_engine(structure, sample)
+        return engine_model(fastest, fastest.arrays(fixed))
 
     def fit(
         self,
         cov: Any,
         method: str = "nuts",
         *,
+        returns: Any = None,
         random_seed: int | None = None,
         draws: int | None = None,
         tune: int | None = None,
@@ -119,15 +131,20 @@ class LogBEKK(Spec):
         target_accept: float | None = None,
         sampler: str = "nutpie",
         progress: bool | None = None,
+        engine: str = "auto",
     ) -> Fit:
         """Estimate the model.
 
         Parameters
         ----------
         cov : DataArray or array of shape (T, n, n)
-            At least 20 positive-definite matrices, oldest first.
+            At least 20 matrices, oldest first. They must be positive definite, unless the model
+            screens them. ``robust`` also takes assets that are missing, as NaN.
         method : str
-            ``nuts``, ``map`` or ``ml``. The other arguments concern NUTS alone.
+            ``nuts``, ``map`` or ``ml``.
+        returns : DataFrame, array of shape (T, n) or path, optional
+            Each period's returns, matched by date and name, or by position where either side has
+            none. They are kept for `Fit.risk`, and give ``cascade`` dynamics a leverage effect.
         random_seed : int, optional
             The same seed gives the same draws. Without one, `Fit.random_seed` has the one used.
         draws, tune, chains, target_accept : optional
@@ -136,6 +153,9 @@ class LogBEKK(Spec):
             ``nutpie``, or ``pymc`` for PyMC's own, slower NUTS.
         progress : bool, optional
             Whether to show a progress bar. By default only a terminal does.
+        engine : str
+            ``auto`` takes the fastest form of the likelihood. ``scan`` runs the recursion itself,
+            as a PyTensor scan, which has the same density and is far slower.
 
         Warns
         -----
@@ -146,7 +166,8 @@ class LogBEKK(Spec):
             draws=draws, tune=tune, chains=chains, target_accept=target_accept
         )
         choose("sampler", sampler, ("nutpie", "pymc"))
-        return self._fit(cov, method, seed_of(random_seed), None, settings, sampler, progress)
+        scan, seed = choose("engine", engine, _ENGINES) == "scan", seed_of(random_seed)
+        return self._fit(cov, method, seed, None, settings, sampler, progress, returns, scan)
 
     def _fit(
         self,
@@ -157,24 +178,29 @@ class LogBEKK(Spec):
         settings: Params | None = None,
         sampler: str = "nutpie",
         progress: bool | None = False,
+        returns: Any = None,
+        scan: bool = False,
     ) -> Fit:
-        from bayes_logbekk.estimate.run import estimate
+        from bayes_logbekk.estimate.estimators import Problem, estimate
 
         self._check_method(method)
-        series, parts, sample = self._bind(cov)
+        series, structure, sample = self._bind(cov, returns)
         run = None
         if method == "nuts":
             from bayes_logbekk.estimate.nuts import Run
 
             run = Run(settings or self._sampling(), random_seed, sampler, progress)
         fitted = FittedModel(
-            parts, sample, sample.periods, estimate(parts, sample, method, run, start)
+            structure,
+            sample,
+            sample.periods,
+            estimate(Problem(structure, sample, start, scan), method, run),
         )
         for finding in estimation_findings(fitted):
             if finding.level == "warning":
                 kind = BoundaryWarning if finding.topic == "boundary" else ConvergenceWarning
-                warnings.warn(f"{finding.message} {finding.remedy}", kind, stacklevel=3)
-        return Fit(fitted, series)
+                warn(f"{finding.message} {finding.remedy}", kind)
+        return Fit(fitted, series)._warn_of_floor()
 
     def simulate(
         self,
@@ -194,7 +220,8 @@ class LogBEKK(Spec):
             A fit, for its point estimates, or values under the names of `Fit.params`. A matrix
             may be given whole, in vech order, or as one number. Without any, the dynamics and the
             tails are drawn from their prior. The noise and ``gamma_bar`` default to values like
-            those of daily stocks.
+            those of daily stocks. The series has no returns or dates, so leverage and weekday
+            effects play no part.
         assets : int or sequence of str, optional
             Their number or names, if ``params`` does not show them. The default is 3.
         random_seed : int, optional
@@ -210,9 +237,10 @@ class LogBEKK(Spec):
             raise SpecError(f"params must be a fit or a mapping, not {type(params).__name__}.")
         values = {str(name): value for name, value in given.items()}
         rng = np.random.default_rng(seed)
-        parts, theta, gamma_bar = simulation.resolve(self, values, assets, rng)
-        truth = {k: np.asarray(v).tolist() for k, v in (theta | {"gamma_bar": gamma_bar}).items()}
-        cov = simulation.series(parts, theta, gamma_bar, periods, seed)
+        structure, theta, transform = simulation.resolve(self, values, assets, rng)
+        used = theta | labelling.transform_params(transform)
+        truth = {name: np.asarray(value).tolist() for name, value in used.items()}
+        cov = simulation.series(structure, theta, transform, periods, seed)
         return cov.assign_attrs(source="simulated", params=json.dumps(truth), random_seed=seed)
 
     def prior_predictive(
@@ -227,13 +255,13 @@ class LogBEKK(Spec):
 
         ``cov`` gives only what has no prior: the assets, ``γ̄``, clusters, and a plug-in scale.
         """
-        from bayes_logbekk.estimate.run import Steps
+        from bayes_logbekk.estimate.estimators import Problem, fixed_values
 
         draws, periods = whole_number("draws", draws), whole_number("periods", periods)
-        _, parts, sample = self._bind(cov)
-        scale = Steps(parts, sample).plug_in() if parts.plug_in else {}
+        _, structure, sample = self._bind(cov)
+        scale = fixed_values(Problem(structure, sample))
         seed = seed_of(random_seed)
-        return simulation.prior_predictive(parts, scale, sample.gamma_bar, draws, periods, seed)
+        return simulation.prior_predictive(structure, scale, sample.transform, draws, periods, seed)
 
 
 def load(path: PathLike) -> Fit:

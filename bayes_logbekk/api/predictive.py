@@ -5,13 +5,11 @@ import xarray as xr
 
 from bayes_logbekk.api.labelling import SAMPLE_DIMS, with_labels
 from bayes_logbekk.core.arguments import check_room
-from bayes_logbekk.core.errors import SpecError, choose
-from bayes_logbekk.core.spd import correlation, diagonal, unvech
-from bayes_logbekk.estimate.result import one_draw
-from bayes_logbekk.forecast.bias_corrections import CORRECTIONS
+from bayes_logbekk.core.errors import SpecError
+from bayes_logbekk.core.spd import correlation, diagonal, log_spectrum, unvech
 from bayes_logbekk.forecast.fitted_model import FittedModel
-from bayes_logbekk.forecast.mean import spectrum_of
 from bayes_logbekk.forecast.paths import central
+from bayes_logbekk.model.backend import one_draw
 
 MATRICES = ("time", "row", "col")
 
@@ -20,26 +18,32 @@ def predictive(fitted: FittedModel, time: np.ndarray, ci_prob: float) -> xr.Data
     mean, half = unvech(fitted.history.first.mu[:-1]), unvech(fitted.half_widths(ci_prob))
     ends = {"mean": mean, "lower": mean - half, "upper": mean + half}
     variables = {name: (MATRICES, values) for name, values in ends.items()}
-    return with_labels(fitted.parts, variables, time=time).assign_attrs(ci_prob=ci_prob)
+    return with_labels(fitted.structure, variables, time=time).assign_attrs(ci_prob=ci_prob)
 
 
 def bands(
-    fitted: FittedModel, time: np.ndarray, ci_prob: float, correction: str, draws: int, first: int
+    fitted: FittedModel,
+    time: np.ndarray,
+    ci_prob: float,
+    correction: str | None,
+    draws: int,
+    first: int,
 ) -> xr.Dataset:
     """Credible bands of the fitted variances and correlations, from period ``first`` on."""
     if fitted.estimate.posterior is None:
         raise SpecError('Credible bands need posterior draws. Fit with method="nuts".')
-    adjust = CORRECTIONS[choose("correction", correction, CORRECTIONS)](fitted.evidence(1, None))
-    sample, n = fitted.sample, fitted.parts.n
+    correction = fitted.correction(correction)
+    adjust = next(fitted.forecasts([1])).corrector(correction)
+    sample, n = fitted.sample, fitted.structure.n
     origins = np.arange(first, sample.periods)
     variances = np.empty((3, origins.size, n))
     correlations = np.empty((3, origins.size, n, n))
     point = fitted.means(origins, 1, correction)
     variances[0], correlations[0] = diagonal(point), correlation(point)
-    recursion = fitted.parts.filter(fitted.dynamics_draws(draws))
+    recursion = fitted.structure.filter(fitted.dynamics_draws(draws))
     for periods, means in recursion.means_in_pieces(sample, first):
         here = slice(periods.start - first, periods.stop - first)
-        cov = adjust(spectrum_of(sample.gamma_bar + means.swapaxes(0, 1)), origins[here])
+        cov = adjust(log_spectrum(sample.transform.gamma_bar + means.swapaxes(0, 1)), origins[here])
         variances[1:, here] = central(diagonal(cov), ci_prob)
         correlations[1:, here] = central(correlation(cov), ci_prob)
     variables = {
@@ -47,7 +51,7 @@ def bands(
         "correlation": (("bound", *MATRICES), correlations),
     }
     labels = {"time": time[first:], "bound": ["estimate", "lower", "upper"]}
-    result = with_labels(fitted.parts, variables, **labels)
+    result = with_labels(fitted.structure, variables, **labels)
     return result.assign_attrs(ci_prob=ci_prob, correction=correction)
 
 
@@ -69,20 +73,20 @@ def log_likelihood(fitted: FittedModel, time: np.ndarray) -> xr.Dataset:
     # The first period's forecast is γ̄ in every draw, and ArviZ's loo refuses values that all tie.
     values[..., 0] += 1e-9 * np.linspace(-1, 1, places.size).reshape(chains, -1)
     variables = {"gamma": ((*SAMPLE_DIMS, "time"), values)}
-    return with_labels(fitted.parts, variables, time=time[: sample.periods])
+    return with_labels(fitted.structure, variables, time=time[: sample.periods])
 
 
 def predictive_draws(fitted: FittedModel, time: np.ndarray, draws: int, seed: int) -> xr.Dataset:
     chains, each, places = _chosen(fitted, draws)
     if fitted.estimate.posterior is None:
         each, places = np.arange(draws), np.zeros(draws, dtype=int)
-    parts, sample, rng = fitted.parts, fitted.fitted_sample, np.random.default_rng(seed)
+    structure, sample, rng = fitted.structure, fitted.fitted_sample, np.random.default_rng(seed)
     check_room("The predictive draws", places.size * sample.x.size, "Ask for fewer draws.")
     chosen, values = fitted.estimate.at(places), np.empty((places.size, *sample.x.shape))
     for k in range(places.size):
         theta = one_draw(chosen, k)
-        mu = sample.gamma_bar + sample.x - parts.filter(theta).residuals(sample)
-        values[k] = mu + parts.draw_noise(theta, sample.periods, rng)
+        mu = sample.gamma - structure.filter(theta).residuals(sample)
+        values[k] = mu + structure.draw_noise(theta, sample.periods, rng)
     shaped = values.reshape(chains, each.size, *sample.x.shape)
     variables = {"gamma": ((*SAMPLE_DIMS, "time", "element"), shaped)}
-    return with_labels(parts, variables, time=time[: sample.periods]).assign_coords(draw=each)
+    return with_labels(structure, variables, time=time[: sample.periods]).assign_coords(draw=each)

@@ -1,4 +1,4 @@
-"""A fit as one netCDF file: ArviZ's groups, and three of our own. See docs/saved-fits.md."""
+"""A fit as one netCDF file: ArviZ's groups, and our own. See docs/saved-fits.md."""
 
 import json
 import zlib
@@ -10,40 +10,72 @@ import numpy as np
 import xarray as xr
 
 from bayes_logbekk import __version__
-from bayes_logbekk.api.labelling import dataset
+from bayes_logbekk.api.inputs import observations_of
+from bayes_logbekk.api.labelling import dataset, dims_of, inference_data, with_labels
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.files import PathLike, atomic
 from bayes_logbekk.estimate.result import Estimate, Mode, Posterior
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.model.backend import Params
-from bayes_logbekk.model.parts import Parts
-from bayes_logbekk.model.sample import Sample
 from bayes_logbekk.model.spec import Spec
+from bayes_logbekk.model.structure import Structure
+from bayes_logbekk.model.transform import Transform
 from bayes_logbekk.series.labels import labelled
 
-FORMAT = 1
+FORMAT = 2
 _MARK = "bayes_logbekk_format"
-_OURS = ("series", "estimate", "mode")
+# ArviZ's groups of draws, and where the fit's own are kept if the user has changed those.
+_DRAWS = {"posterior": "fit_posterior", "sample_stats": "fit_sample_stats"}
+_OURS = ("series", "estimate", "mode", "transform", *_DRAWS.values())
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_TRANSFORM_DIMS = {
+    "units": ("asset",),
+    "guide": ("row", "col"),
+    "return_moments": ("moment", "asset"),
+}
 
 
-def _checksum(cov: np.ndarray, theta: Params) -> int:
+def _checksum(cov: np.ndarray, values: Params) -> int:
     total = 0
-    for values in (cov, *(theta[name] for name in sorted(theta))):
-        total = zlib.crc32(np.ascontiguousarray(values, dtype="<f8"), total)
+    for array in (cov, *(values[name] for name in sorted(values))):
+        total = zlib.crc32(np.ascontiguousarray(array, dtype="<f8"), total)
     return total
 
 
-def save(path: PathLike, fitted: FittedModel, cov: xr.DataArray, idata: xr.DataTree) -> None:
-    """Write the file whole, or leave what was there."""
-    parts, estimate = fitted.parts, fitted.estimate
-    point = dataset(parts, estimate.theta).assign(gamma_bar=("element", fitted.sample.gamma_bar))
+def _arviz_groups(
+    fitted: FittedModel, time: np.ndarray, idata: xr.DataTree | None
+) -> dict[str, xr.Dataset]:
+    own = {k: node.to_dataset() for k, node in inference_data(fitted, time).children.items()}
+    if idata is None:
+        return own
+    groups = {name: node.to_dataset() for name, node in idata.children.items()}
+    for name, spare in _DRAWS.items() if fitted.estimate.posterior else ():
+        if name not in groups or not groups[name].equals(own[name]):
+            groups[spare] = own[name]
+    return groups
+
+
+def save(path: PathLike, fitted: FittedModel, cov: xr.DataArray, idata: xr.DataTree | None) -> None:
+    """Write the file whole, or leave what was there. ``idata`` is the user's, if they have one."""
+    structure, estimate, transform = fitted.structure, fitted.estimate, fitted.transform
+    point = dataset(structure, estimate.theta | {"gamma_bar": transform.gamma_bar})
     if estimate.groups is not None:
         point["group_of"] = "element", estimate.groups
-    free = dataset(parts, estimate.mode.free)
-    mode = dataset(parts, estimate.mode.theta).merge(free.rename({k: f"free_{k}" for k in free}))
-    groups = {name: node.to_dataset() for name, node in idata.children.items()}
-    groups |= {"series": cov.drop_attrs().to_dataset(name="cov"), "estimate": point, "mode": mode}
+    free = dataset(structure, estimate.mode.free)
+    mode = dataset(structure, estimate.mode.theta).merge(
+        free.rename({k: f"free_{k}" for k in free})
+    )
+    series = cov.drop_attrs().to_dataset(name="cov")
+    if fitted.observations.returns is not None:
+        series["returns"] = ("time", "row"), fitted.observations.returns
+    constants = {
+        name: (dims, value)
+        for name, dims in _TRANSFORM_DIMS.items()
+        if (value := getattr(transform, name)) is not None
+    }
+    groups = _arviz_groups(fitted, cov["time"].values, idata)
+    groups |= {"series": series, "estimate": point, "mode": mode}
+    groups["transform"] = with_labels(structure, constants, moment=["mean", "sd"])
     tree = xr.DataTree.from_dict(groups)
     record = {
         "method": estimate.method,
@@ -52,12 +84,13 @@ def save(path: PathLike, fitted: FittedModel, cov: xr.DataArray, idata: xr.DataT
         "converged": estimate.mode.converged,
         "sampling": estimate.posterior.settings if estimate.posterior else None,
         "series": cov.attrs,
+        "week": transform.week,
         "checksum": _checksum(cov.values, estimate.theta),
     }
     tree.attrs = {
         _MARK: FORMAT,
         "bayes_logbekk_version": __version__,
-        "spec": parts.spec._to_json(),
+        "spec": structure.spec._to_json(),
         "fit": json.dumps(record, default=str),
     }
     # HDF5 then refuses numbers that were damaged on disk.
@@ -100,6 +133,17 @@ def _values(group: Mapping[Any, Any]) -> Params:
     return {str(name): variable.values for name, variable in group.items()}
 
 
+def _posterior(tree: xr.DataTree, structure: Structure, settings: Params) -> Posterior:
+    draws, stats = (
+        tree[spare if spare in tree else name].to_dataset() for name, spare in _DRAWS.items()
+    )
+    # Format 1 kept only the user's copy, whose draws may have been thinned or added to.
+    known = dims_of(structure)
+    draws = draws[[name for name in draws if name in known]]
+    draws, stats = xr.align(draws, stats, exclude=set(draws.dims) - {"chain", "draw"}, copy=True)
+    return Posterior(_values(draws), _values(stats), settings)
+
+
 def _rebuild(tree: xr.DataTree, spec_type: type[Spec]) -> tuple[FittedModel, xr.DataArray]:
     spec = spec_type._from_mapping(json.loads(tree.attrs["spec"]))
     record, saved = json.loads(tree.attrs["fit"]), tree["series"].data_vars["cov"]
@@ -109,14 +153,17 @@ def _rebuild(tree: xr.DataTree, spec_type: type[Spec]) -> tuple[FittedModel, xr.
     if _checksum(cov.values, theta) != record["checksum"]:
         raise ValueError("its data or estimates are not those that were saved")
     free = {k.removeprefix("free_"): at_mode.pop(k) for k in list(at_mode) if k.startswith("free_")}
-    posterior = None
-    if record["sampling"] is not None:
-        draws, stats = (_values(tree[name].data_vars) for name in ("posterior", "sample_stats"))
-        posterior = Posterior(draws, stats, record["sampling"])
+    constants = _values(tree["transform"].data_vars) if "transform" in tree else {}
+    transform = Transform(gamma_bar, **constants, week=tuple(record.get("week", ())))
+    structure = Structure(spec, list(cov["row"].values), groups, transform.covariates)
+    posterior = (
+        None if record["sampling"] is None else _posterior(tree, structure, record["sampling"])
+    )
     mode = Mode(free, at_mode, record["converged"])
     estimate = Estimate(record["method"], theta, mode, groups, posterior, record["random_seed"])
-    parts = Parts(spec, list(cov["row"].values), groups)
-    fitted = FittedModel(parts, Sample.of(cov.values, gamma_bar), record["n_fitted"], estimate)
+    returns = _values(tree["series"].data_vars).get("returns")
+    sample = transform.forward(observations_of(cov, returns))
+    fitted = FittedModel(structure, sample, record["n_fitted"], estimate)
     return fitted, cov.assign_attrs(record["series"])
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import diagonal
 from bayes_logbekk.diagnostics.draws import convergence, posterior_of, rows_of
-from bayes_logbekk.forecast.bias_corrections import CORRECTIONS, USE_VARIANCE, delta_variance
+from bayes_logbekk.forecast.bias_corrections import CORRECTIONS, delta_variance
 from bayes_logbekk.forecast.fitted_model import FittedModel
-from bayes_logbekk.forecast.losses import frobenius, qlike
+from bayes_logbekk.forecast.losses import frobenius, is_singular, qlike
 from bayes_logbekk.forecast.paths import central
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def _coefficient(fitted: FittedModel, name: str, ci_prob: float) -> pd.DataFrame:
-    estimate, dynamics = fitted.estimate, fitted.parts.dynamics
+    estimate, dynamics = fitted.estimate, fitted.structure.dynamics
     rows, labels = rows_of(fitted, name)
     columns: dict[str, object] = {"estimate": np.ravel(estimate.theta[name])[rows]}
     if estimate.posterior is not None:
@@ -31,7 +31,7 @@ def _coefficient(fitted: FittedModel, name: str, ci_prob: float) -> pd.DataFrame
         errors = getattr(fitted.frequentist, source).errors
         columns[f"se_{source}"] = np.ravel(errors[name])[rows] if name in errors else np.nan
     notes = np.full(rows.size, "" if name in dynamics.dims else "no standard error", dtype=object)
-    if fitted.parts.dims[name] == fitted.parts.dims[dynamics.required[0]]:
+    if fitted.structure.dims[name] == fitted.structure.dims[dynamics.required[0]]:
         for words, on_edge in dynamics.edges(estimate.mode.theta).items():
             notes[on_edge[rows]] = words if estimate.posterior is None else f"at the mode, {words}"
     index = pd.MultiIndex.from_product([[name], labels], names=["parameter", "of"])
@@ -40,7 +40,7 @@ def _coefficient(fitted: FittedModel, name: str, ci_prob: float) -> pd.DataFrame
 
 def summary(fitted: FittedModel, ci_prob: float) -> pd.DataFrame:
     """See `Fit.summary`."""
-    names = [*fitted.parts.dynamics.dims, *fitted.parts.tails.dims]
+    names = [*fitted.structure.dynamics.dims, *fitted.structure.tails.dims]
     return pd.concat([_coefficient(fitted, name, ci_prob) for name in names])
 
 
@@ -64,16 +64,19 @@ def compare_corrections(fit: "Fit") -> pd.DataFrame:
     fitted = fit._fitted
     held_out = fitted.sample.periods > fitted.n_fitted
     origins = np.arange(fitted.n_fitted if held_out else 0, fitted.sample.periods)
-    realized, rows = fitted.sample.cov[origins[0] :], {}
-    for correction in CORRECTIONS:
-        for source in fitted.variances if correction in USE_VARIANCE else [None]:
+    realized, rows = fitted.observations.cov[origins[0] :], {}
+    observed = fitted.observations.observed[origins]
+    for correction, kind in CORRECTIONS.items():
+        if correction == "robust" != fitted.correction(None):
+            continue
+        for source in fitted.variances if kind.uses_variance else [None]:
             means = fitted.means(origins, 1, correction, source)
             q = fitted.parameter_variance(source) if source else None
-            ratio = diagonal(means).mean(axis=0) / diagonal(realized).mean(axis=0)
+            forecast, real = (diagonal(c).sum(axis=0, where=observed) for c in (means, realized))
             rows[correction, source or "-"] = {
-                "bias": ratio.mean() - 1,
-                "qlike": qlike(means, realized).mean(),
-                "frobenius": frobenius(means, realized).mean(),
+                "bias": (forecast[real > 0] / real[real > 0]).mean() - 1,
+                "qlike": np.nanmean(qlike(means, realized)),
+                "frobenius": np.nanmean(frobenius(means, realized)),
                 "parameter_variance": 0.0 if q is None else q[origins].mean(),
                 "floored": 0
                 if q is None
@@ -81,4 +84,6 @@ def compare_corrections(fit: "Fit") -> pd.DataFrame:
             }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["correction", "variance"])
     table.attrs = {"sample": "held-out" if held_out else "fitted", "periods": origins.size}
+    if is_singular(realized).any():
+        table.attrs["qlike"] = "without log det C in the periods whose matrices are singular"
     return table

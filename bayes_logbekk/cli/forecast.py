@@ -48,7 +48,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--cumulative", action="store_true", help="sum the covariances through each step"
     )
-    parser.add_argument("--correction", default="adaptive", help="default: adaptive")
+    parser.add_argument("--correction", help="default: the model's own")
     parser.add_argument("--variance", help="for delta: posterior, hessian or sandwich")
     parser.add_argument("--paths", type=int, default=1000, metavar="N", help="default: 1000")
     parser.add_argument("--innovations", default="bootstrap", help="bootstrap (default) or model")

@@ -12,6 +12,12 @@ from numpy.typing import NDArray
 
 type Array = NDArray[np.float64]
 type Index = NDArray[np.intp]
+#: Eigenvalues (..., n) and eigenvectors (..., n, n).
+type Spectrum = tuple[Array, Array]
+
+#: Wider spreads of the eigenvalues' logarithms would round to matrices that are not definite.
+WIDEST = 30.0
+_LARGEST_LOG = 200.0
 
 
 @cache
@@ -86,6 +92,20 @@ def logm(matrices: Array) -> Array:
 def expm(matrices: Array) -> Array:
     """The exponential of symmetric matrices."""
     return _apply(np.exp, matrices)
+
+
+def log_spectrum(gamma: Array, widest: float = WIDEST) -> Spectrum:
+    """The spectrum of ``Γ`` from ``γ`` (..., m), within what floating point can exponentiate."""
+    values, vectors = np.linalg.eigh(unvech(gamma))
+    values = np.clip(values, -_LARGEST_LOG, _LARGEST_LOG)
+    return np.maximum(values, values[..., -1:] - widest), vectors
+
+
+def is_positive_definite(*matrices: Array) -> bool:
+    """Whether each of these single symmetric matrices has a Cholesky factor."""
+    from scipy.linalg.lapack import dpotrf
+
+    return not any(dpotrf(matrix.T, lower=True, clean=False)[1] for matrix in matrices)
 
 
 def diagonal(matrices: Array) -> Array:

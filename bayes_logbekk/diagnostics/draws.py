@@ -28,11 +28,13 @@ def convergence(draws: Array) -> dict[str, Array]:
 
 def rows_of(fitted: FittedModel, name: str) -> tuple[np.ndarray, Sequence[object]]:
     """The entries of a coefficient that differ by construction, and their labels."""
-    parts = fitted.parts
-    dims = parts.dims[name]
+    structure = fitted.structure
+    dims = structure.dims[name]
     if dims == ("element",):
-        return parts.dynamics.distinct(), parts.dynamics.distinct_labels(parts.coords()["element"])
-    labels = parts.coords()[dims[0]] if dims else ["all"]
+        return structure.dynamics.distinct(), structure.dynamics.distinct_labels(
+            structure.coords()["element"]
+        )
+    labels = structure.coords()[dims[0]] if dims else ["all"]
     return np.arange(len(labels)), labels
 
 

@@ -8,6 +8,7 @@ from bayes_logbekk.diagnostics.draws import convergence, posterior_of, rows_of
 from bayes_logbekk.diagnostics.findings import Finding
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.model.regions import ON_EDGE
+from bayes_logbekk.model.scale import Sampled
 from bayes_logbekk.series.labels import listing
 
 _R_HAT, _ESS, _BFMI = 1.01, 400, 0.3
@@ -15,13 +16,13 @@ _DIVERGENT_SHARE = 0.001
 
 
 def mixing(fitted: FittedModel) -> Finding:
-    parts = fitted.parts
+    structure = fitted.structure
     # A scale that is drawn exactly mixes at least as well as the dynamics.
-    names = [*parts.dynamics.dims, *parts.tails.dims]
+    names = [*structure.dynamics.dims, *structure.tails.dims]
     draws = [posterior_of(fitted, name) for name in names]
-    if parts.free_scale:
+    if isinstance(structure.scale, Sampled):
         assert fitted.estimate.posterior is not None
-        scales = (fitted.estimate.posterior.draws[name] for name in parts.noise.dims)
+        scales = (fitted.estimate.posterior.draws[name] for name in structure.noise.dims)
         draws += [scale.reshape(*scale.shape[:2], -1) for scale in scales]
     found = convergence(np.concatenate(draws, axis=-1))
     r_hat = float(np.nan_to_num(found["r_hat"], nan=np.inf).max())
@@ -70,7 +71,7 @@ def optimiser(fitted: FittedModel) -> Finding:
         "optimiser",
         "warning",
         "The optimiser stopped before it converged, so the estimate may not be the maximum.",
-        'Fit by NUTS, or take a model with fewer coefficients, such as "scalar" or "forecast".',
+        'Fit by NUTS, or take a model with fewer coefficients, such as "scalar" or "robust".',
     )
 
 
@@ -81,14 +82,14 @@ def _held_by_priors(fitted: FittedModel) -> list[str]:
     free = fitted.estimate.mode.free
     return [
         f"{name} = {end:g}, where its prior ends"
-        for name, prior in fitted.parts.spec.priors.items()
+        for name, prior in fitted.structure.spec.priors.items()
         for end in (prior.arguments[key] for key in ("lower", "upper") if key in prior.arguments)
         if (np.abs(free[name] - end) < ON_EDGE).any()
     ]
 
 
 def boundary(fitted: FittedModel) -> Finding:
-    dynamics = fitted.parts.dynamics
+    dynamics = fitted.structure.dynamics
     rows, labels = rows_of(fitted, dynamics.required[0])
     edges = {
         words: list(compress(labels, on_edge[rows]))
@@ -111,7 +112,7 @@ def boundary(fitted: FittedModel) -> Finding:
         "Widen the prior, or fit by NUTS, whose intervals respect its bounds."
         if held
         else "Fit by NUTS, whose intervals respect the region, or by MAP with a prior that pools, "
-        'as in the "hierarchical" and "forecast" models.',
+        'as in the "hierarchical" and "robust" models.',
         figures,
     )
 

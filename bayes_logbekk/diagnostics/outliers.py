@@ -1,17 +1,17 @@
 """`smearing` and `adaptive` are means of realized over forecast, which a few periods can carry."""
 
-import warnings
-
 import numpy as np
 
 from bayes_logbekk.core.batches import pieces
 from bayes_logbekk.core.errors import DataWarning
+from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array, composed_diagonal, diagonal
 from bayes_logbekk.diagnostics.findings import Finding
-from bayes_logbekk.forecast.bias_corrections import LEARN_EACH_STEP, adaptive_weights
+from bayes_logbekk.forecast.bias_corrections import adaptive_weights
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.series.labels import counted, listing
 
+_MEAN_RATIOS = ("smearing", "adaptive")
 _GROSS = 50
 _NOTE, _WARNING = 1.1, 1.5
 
@@ -31,7 +31,7 @@ def _ratios(fitted: FittedModel) -> Array:
 
 
 def outliers(
-    fitted: FittedModel, time: np.ndarray, corrections: tuple[str, ...] = LEARN_EACH_STEP
+    fitted: FittedModel, time: np.ndarray, corrections: tuple[str, ...] = _MEAN_RATIOS
 ) -> Finding:
     """How far gross outliers raise the next forecast under the worst hit of these corrections."""
     ratios, periods = _ratios(fitted), len(time)
@@ -48,7 +48,7 @@ def outliers(
     figures = {"periods": at.size, "factor": factor}
     if factor < _NOTE:
         return Finding("outliers", "ok", "No extreme period dominates the forecast.", "", figures)
-    assets = fitted.parts.assets
+    assets = fitted.structure.assets
     what = f"The variance of {assets[column]}" if column < len(assets) else "The realized matrix"
     heaviest = time[at[np.argsort(-weights[worst, at] * ratios[at, column])]]
     message = (
@@ -56,13 +56,16 @@ def outliers(
         f"{listing(heaviest, 3)}. Through the {corrections[worst]} correction, that raises the "
         f"next forecast about {factor:,.{int(factor < 10)}f} times."
     )
-    remedy = 'If those are errors, drop them. The "bauer-vorkink" correction rests on medians.'
+    remedy = (
+        'Fit the "robust" model, which bounds what one period can do, or take the "bauer-vorkink" '
+        "correction, which rests on medians. If those are errors, drop them."
+    )
     return Finding("outliers", "warning" if factor > _WARNING else "note", message, remedy, figures)
 
 
 def warn_of_outliers(fitted: FittedModel, time: np.ndarray, correction: str) -> None:
     """Warn the caller of `Fit.forecast` if outliers carry its mean."""
-    if correction in LEARN_EACH_STEP:
+    if correction in _MEAN_RATIOS:
         finding = outliers(fitted, time, (correction,))
         if finding.level == "warning":
-            warnings.warn(f"{finding.message} {finding.remedy}", DataWarning, stacklevel=3)
+            warn(f"{finding.message} {finding.remedy}", DataWarning)

@@ -20,9 +20,9 @@ from pytensor.tensor.rewriting.basic import local_second_to_alloc
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.engines.likelihoods import Engine
 from bayes_logbekk.engines.native import NativeDensity, compile_native
+from bayes_logbekk.engines.pymc_model import engine_model
 from bayes_logbekk.model.backend import Params, Symbolic, Tensor
 from bayes_logbekk.model.coordinates import Coordinates
-from bayes_logbekk.model.pymc_model import priors
 
 #: From a point to a log density and its gradient.
 type Density = Callable[[Array], tuple[float, Array]]
@@ -48,19 +48,11 @@ class _Function:
 _functions: OrderedDict[object, _Function] = OrderedDict()
 
 
-def fast_model(engine: Engine, arrays: Params) -> pm.Model:
-    """The same density through an engine. Shared variables hold its arrays, under their names."""
-    xp = Symbolic()
-    data = {name: xp.asarray(value, name) for name, value in arrays.items()}
-    with pm.Model(coords=engine.parts.coords()) as model:
-        pm.Potential("likelihood", engine.log_likelihood(xp, priors(engine.parts, xp), data))
-    return model
-
-
 def _pieces(xp: Symbolic, engine: Engine, vector: Tensor) -> list[Tensor]:
-    coordinates = Coordinates(engine.parts.parameters())
+    coordinates = Coordinates(engine.structure.parameters())
     sizes = xp.asarray(np.diff(coordinates.offsets), "sizes")
-    pieces = pt.split(vector, sizes, n_splits=len(coordinates.parameters))
+    count = len(coordinates.parameters)
+    pieces = pt.split(vector, sizes, n_splits=count) if count > 1 else [vector]
     return [
         piece if parameter.dim else piece[0]
         for parameter, piece in zip(coordinates.parameters, pieces, strict=True)
@@ -85,19 +77,18 @@ def _pure(point: Tensor, value: Tensor, arrays: Params, mode: Any) -> _Function:
 
 
 def _natural(engine: Engine, arrays: Params, with_prior: bool) -> _Function:
-    parts, xp = engine.parts, Symbolic()
-    model = fast_model(engine, arrays)
+    structure, xp = engine.structure, Symbolic()
+    model = engine_model(engine, arrays)
     point = pt.dvector("point")
-    names = [parameter.name for parameter in parts.parameters()]
+    names = [parameter.name for parameter in structure.parameters()]
     free = dict(zip(names, _pieces(xp, engine, point), strict=True))
     values = {model[name]: value for name, value in free.items()}
     value = clone_replace(model["likelihood"], values, rebuild_strict=False)
     if with_prior:
         value += sum(pm.logp(variable, at).sum() for variable, at in values.items())
         # The mode is taken in the model's own coefficients, not in those that carry the priors.
-        value -= parts.dynamics.log_jacobian(xp, free)
-        if parts.free_scale:
-            value -= parts.noise.log_jacobian(xp, free)
+        value -= structure.dynamics.log_jacobian(xp, free)
+        value -= structure.scale.log_jacobian(xp, free)
     # An optimiser makes a few hundred calls, which NumPy finishes before a compiler would.
     mode = Mode(VMLinker(use_cloop=False, c_thunks=False), "fast_compile")
     # Uncompiled, `second` would copy an array one Python call for each number.
@@ -106,9 +97,9 @@ def _natural(engine: Engine, arrays: Params, with_prior: bool) -> _Function:
 
 
 def _transformed(engine: Engine, arrays: Params) -> _Function:
-    model = fast_model(engine, arrays)
+    model = engine_model(engine, arrays)
     point = pt.dvector("point")
-    values = [model.rvs_to_values[model[p.name]] for p in engine.parts.parameters()]
+    values = [model.rvs_to_values[model[p.name]] for p in engine.structure.parameters()]
     pieces = dict(zip(values, _pieces(Symbolic(), engine, point), strict=True))
     value = clone_replace(model.logp(), pieces, rebuild_strict=False)
     # Priors are checked when the spec is made, and the transforms keep their values in bounds.
@@ -121,15 +112,16 @@ def _bound(
     engine: Engine, arrays: Params, build: Callable[..., _Function], *options: bool
 ) -> tuple[Any, list[np.ndarray]]:
     """The function that ``build`` makes, and its arguments after the point."""
-    parts = engine.parts
+    structure = engine.structure
     # Clusters differ from sample to sample, so all that depends on them is an argument too.
     arrays = arrays | {
-        dim: np.array(len(labels)) for dim, labels in parts.dynamics.coords().items()
+        dim: np.array(len(labels)) for dim, labels in structure.dynamics.coords().items()
     }
-    arrays["sizes"] = np.diff(Coordinates(parts.parameters()).offsets)
-    if parts.dynamics.groups is not None:
-        arrays["groups"] = parts.dynamics.groups
-    key = build, options, tuple(arrays), replace(parts.spec, sampling={}), parts.n
+    arrays["sizes"] = np.diff(Coordinates(structure.parameters()).offsets)
+    if structure.dynamics.groups is not None:
+        arrays["groups"] = structure.dynamics.groups
+    shape = type(engine), type(structure.dynamics), structure.n, structure.dynamics.covariates
+    key = build, options, tuple(arrays), replace(structure.spec, sampling={}), shape
     if key not in _functions:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="pytensor|numba")
@@ -153,7 +145,7 @@ def objective(engine: Engine, arrays: Params, with_prior: bool) -> Density:
 
 def log_posterior(engine: Engine, arrays: Params) -> NativeDensity:
     """The density that NUTS samples, of the free variables mapped to the real line."""
-    origin = np.zeros(Coordinates(engine.parts.parameters()).size)
+    origin = np.zeros(Coordinates(engine.structure.parameters()).size)
     # With fastmath, new code and cached code round differently, and one seed gives other draws.
     with pytensor.config.change_flags(numba__fastmath=False):
         density = NativeDensity(*_bound(engine, arrays, _transformed), origin, np.ones((1, 1)))

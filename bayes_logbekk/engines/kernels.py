@@ -1,4 +1,4 @@
-"""Numba kernels. ``gain`` and ``decay`` are (L, s), as in `Dynamics.filters`.
+"""Numba kernels. ``gain`` and ``decay`` are (L, s), as in `ExponentialSums`.
 
 No kernel depends on a size or on the data, so each is compiled once and kept on disk.
 """
@@ -94,7 +94,7 @@ def scatter(
 
 
 @_kernel
-def residuals(gain: Array, decay: Array, drive: Array, x: Array, loadings: np.ndarray) -> Array:
+def residuals(gain: Array, decay: Array, forcing: Array, x: Array, loadings: np.ndarray) -> Array:
     """``x`` less its forecast, (T, m), in one pass over time."""
     sums, series = gain.shape
     periods, m = x.shape
@@ -105,7 +105,7 @@ def residuals(gain: Array, decay: Array, drive: Array, x: Array, loadings: np.nd
         for k in range(sums):
             for i in range(series):
                 forecast[i] += gain[k, i] * z[k, i]
-                z[k, i] = drive[t, i] + decay[k, i] * z[k, i]
+                z[k, i] = forcing[t, i] + decay[k, i] * z[k, i]
         for i in range(m):
             e[t, i] = x[t, i] - forecast[loadings[0, i]]
         for part in range(1, len(loadings)):
@@ -116,13 +116,13 @@ def residuals(gain: Array, decay: Array, drive: Array, x: Array, loadings: np.nd
 
 @_kernel
 def residuals_adjoint(
-    gain: Array, decay: Array, drive: Array, d_e: Array, loadings: np.ndarray
+    gain: Array, decay: Array, forcing: Array, d_e: Array, loadings: np.ndarray
 ) -> tuple[Array, Array, Array]:
-    """The gradients in ``gain``, ``decay`` and ``drive``, in one pass back that stores no state."""
+    """The gradients in ``gain``, ``decay`` and ``forcing``, in one pass that stores no state."""
     sums, series = gain.shape
     periods, m = d_e.shape
     d_gain, d_decay = np.zeros((sums, series)), np.zeros((sums, series))
-    d_drive, d_forecast = np.zeros((periods, series)), np.empty(series)
+    d_forcing, d_forecast = np.zeros((periods, series)), np.empty(series)
     # `later` sums the later periods' d_forecast under the decay, and `slope` is its derivative.
     later, slope = np.zeros((sums, series)), np.zeros((sums, series))
     for t in range(periods - 1, -1, -1):
@@ -133,10 +133,10 @@ def residuals_adjoint(
                 d_forecast[loadings[part, i]] -= d_e[t, i]
         for k in range(sums):
             for i in range(series):
-                d_drive[t, i] += gain[k, i] * later[k, i]
-                d_gain[k, i] += drive[t, i] * later[k, i]
-                d_decay[k, i] += gain[k, i] * drive[t, i] * slope[k, i]
+                d_forcing[t, i] += gain[k, i] * later[k, i]
+                d_gain[k, i] += forcing[t, i] * later[k, i]
+                d_decay[k, i] += gain[k, i] * forcing[t, i] * slope[k, i]
             for i in range(series):
                 slope[k, i] = later[k, i] + decay[k, i] * slope[k, i]
                 later[k, i] = d_forecast[i] + decay[k, i] * later[k, i]
-    return d_gain, d_decay, d_drive
+    return d_gain, d_decay, d_forcing

@@ -12,16 +12,18 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from bayes_logbekk.engines import kernels, tables
+from bayes_logbekk.engines import kernels, regression_kernels, tables
 from bayes_logbekk.model.backend import NUMPY, Namespace, Tensor
 
 # PyTensor keeps compiled graphs on disk, with our kernels inside. A changed kernel needs a new key.
-_VERSION = zlib.crc32(b"".join(Path(str(m.__file__)).read_bytes() for m in (kernels, tables)))
+_VERSION = zlib.crc32(
+    b"".join(Path(str(m.__file__)).read_bytes() for m in (kernels, regression_kernels, tables))
+)
 
 
 class _KernelOp(Op):
     __props__ = ()
-    kernel: ClassVar[str]
+    kernel: ClassVar[Callable[..., Any]]
     output_ranks: ClassVar[tuple[int, ...]]
 
     def make_node(self, *inputs: Tensor) -> Apply:
@@ -32,7 +34,7 @@ class _KernelOp(Op):
         """The outputs: numbers for NumPy, and otherwise a node of the graph."""
         if xp is not NUMPY:
             return self(*inputs)
-        return getattr(kernels, self.kernel)(*(np.asarray(value, order="C") for value in inputs))
+        return type(self).kernel(*(np.asarray(value, order="C") for value in inputs))
 
     def perform(self, node: Apply, inputs: Sequence[Any], storage: Sequence[list[Any]]) -> None:
         results = self.on(NUMPY, *inputs)
@@ -43,7 +45,7 @@ class _KernelOp(Op):
 class Scatter(_KernelOp):
     """`kernels.scatter`. The scatter and its weighted sum have gradients in the filters."""
 
-    kernel = "scatter"
+    kernel = kernels.scatter
     output_ranks = (1, 0, 2, 2)
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
@@ -68,7 +70,7 @@ class Scatter(_KernelOp):
 class Residuals(_KernelOp):
     """`kernels.residuals`."""
 
-    kernel = "residuals"
+    kernel = kernels.residuals
     output_ranks = (2,)
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
@@ -82,13 +84,31 @@ class Residuals(_KernelOp):
 
 
 class _ResidualsAdjoint(_KernelOp):
-    kernel = "residuals_adjoint"
+    kernel = kernels.residuals_adjoint
     output_ranks = (2, 2, 2)
+
+
+class LogMarginal(_KernelOp):
+    """`regression_kernels.log_marginal`, whose value has gradients in the slopes and in ``B``."""
+
+    kernel = regression_kernels.log_marginal
+    output_ranks = (0, 1, 2)
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[i < 2] * 3 for i in range(len(node.inputs))]
+
+    def pullback(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
+    ) -> list[Tensor]:
+        if not all(isinstance(cotangent.type, DisconnectedType) for cotangent in cotangents[1:]):
+            raise NotImplementedError('Second derivatives need engine="scan".')
+        gradients = [cotangents[0] * gradient for gradient in outputs[1:]]
+        return [*gradients, *(disconnected_type() for _ in inputs[2:])]
 
 
 @register_funcify_default_op_cache_key(_KernelOp)
 def _for_numba(op: _KernelOp, **_: Any) -> tuple[Callable[..., Any], int]:
-    kernel = getattr(kernels, op.kernel)
+    kernel = type(op).kernel
 
     @numba_njit
     def call(*inputs: Any) -> Any:

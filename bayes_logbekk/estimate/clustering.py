@@ -6,8 +6,8 @@ from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.estimate.result import Mode
 from bayes_logbekk.estimate.standard_errors import Frequentist
 from bayes_logbekk.model.groups import numbered
-from bayes_logbekk.model.parts import Parts
-from bayes_logbekk.model.sample import Sample
+from bayes_logbekk.model.structure import Structure
+from bayes_logbekk.model.transform import Sample
 
 
 def _wald(pairs: Array, covariance: Array, group: int) -> Array:
@@ -50,7 +50,7 @@ def merge(pairs: Array, weights: Array, covariance: Array, level: float) -> Inde
         nearest[tests[:, i] < tests[each, nearest]] = i
 
 
-def cluster(diagonal: Parts, sample: Sample, mode: Mode, level: float) -> Index:
+def cluster(diagonal: Structure, sample: Sample, mode: Mode, level: float) -> Index:
     """The group of each element, from the ML fit ``mode`` of the diagonal model."""
     errors = Frequentist(diagonal, sample, mode, with_prior=False)
     hessian = errors.hessian

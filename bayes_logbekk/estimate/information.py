@@ -8,43 +8,44 @@ import numpy as np
 
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import Array, Index, side
+from bayes_logbekk.engines.regression import part_data
 from bayes_logbekk.model.backend import NUMPY, Params
-from bayes_logbekk.model.parts import Parts, solver
-from bayes_logbekk.model.recursion import weighted_sums
-from bayes_logbekk.model.sample import Sample
+from bayes_logbekk.model.dynamics.sums import weighted_sums
+from bayes_logbekk.model.structure import Structure, solver
+from bayes_logbekk.model.transform import Sample
 
 # The information of this many pairs takes 1.7 GB.
 MAX_ELEMENTS = 7260
 # With this many elements to a group, the information is built column by column.
-_FEW = 30
+_LARGE_GROUP = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
     """The residuals at ``theta``, and what derivatives of the likelihood need of them."""
 
-    parts: Parts
+    structure: Structure
     sample: Sample
     theta: Params
 
     @cached_property
     def solve(self) -> Callable[[Array], Array]:
-        return solver(self.parts.noise, self.theta)
+        return solver(self.structure.noise, self.theta)
 
     @cached_property
     def weighted(self) -> tuple[Array, Array, Array]:
         """``P e_t`` (T, m), each period's weight, and that weight's derivative in ``e'Pe``."""
-        e = self.parts.filter(self.theta).residuals(self.sample)
+        e = self.structure.filter(self.theta).residuals(self.sample)
         solved = self.solve(e)
-        return solved, *self.parts.tails.weights(self.theta, np.einsum("ti,ti->t", e, solved))
+        return solved, *self.structure.tails.weights(self.theta, np.einsum("ti,ti->t", e, solved))
 
 
 def check_pairs(pairs: int, m: int) -> None:
     """Refuse to build the information of more pairs than memory allows."""
-    if m > MAX_ELEMENTS and _FEW * pairs >= m:
+    if m > MAX_ELEMENTS and _LARGE_GROUP * pairs >= m:
         raise SpecError(
             f"Standard errors and clusters of so many pairs are limited to {side(MAX_ELEMENTS)} "
-            f'assets, and the series has {side(m)}. The "forecast" and "scalar" models have no '
+            f'assets, and the series has {side(m)}. The "robust" and "scalar" models have no '
             "such limit."
         )
 
@@ -71,12 +72,12 @@ def of_pairs(residuals: Residuals, groups: Index, exact: bool = True) -> tuple[A
     by, size = (z, a * z1), int(groups.max()) + 1
     scores = np.hstack([_pooled(solved * part, groups) for part in by])
     information = np.empty((2, size, 2, size))
-    if _FEW * size < groups.size:
+    if _LARGE_GROUP * size < groups.size:
         for k, group in np.ndindex(2, size):
             image = residuals.solve(by[k] * (groups == group)) * weight[:, None]
             information[k, group] = [_pooled((image * part).sum(axis=0), groups) for part in by]
     else:
-        precision = residuals.parts.noise.precision(NUMPY, residuals.theta)
+        precision = residuals.structure.noise.precision(NUMPY, residuals.theta)
         for k, h in ((0, 0), (0, 1), (1, 1)):
             block = _pooled(_pooled((by[k].T * weight) @ by[h] * precision, groups).T, groups)
             information[h, :, k], information[k, :, h] = block, block.T
@@ -101,9 +102,23 @@ def along(residuals: Residuals, moved: Params, step: float) -> tuple[Array, Arra
     solved, weight, _ = residuals.weighted
     sample, size = residuals.sample, len(next(iter(moved.values()))) - 1
     information, scores = np.zeros((size, size)), np.empty((sample.periods, size))
-    for periods, means in residuals.parts.filter(moved).means_in_pieces(sample):
+    for periods, means in residuals.structure.filter(moved).means_in_pieces(sample):
         slopes = (means[:, 1:] - means[:, :1]) / step
         images = residuals.solve(slopes.reshape(-1, slopes.shape[-1])).reshape(slopes.shape)
         information += np.tensordot(weight[periods], slopes @ images.mT, 1)
         scores[periods] = (slopes @ solved[periods, :, None])[..., 0] * weight[periods, None]
     return information, scores
+
+
+def of_regressions(
+    structure: Structure, sample: Sample, theta: Params, moved: Params, step: float
+) -> tuple[Array, Array]:
+    """The same as `along`, for the tempered likelihood that is taken part by part."""
+    matrix, scores = 0.0, 0.0
+    for p, data in enumerate(part_data(structure.dynamics, sample)):
+        slopes = data.regression.slopes(NUMPY, moved)
+        own, each = data.information(slopes[0], theta["tau"][p])
+        jacobian, temperature = (slopes[1:] - slopes[0]) / step, theta["temperature"][p]
+        matrix = matrix + jacobian @ own @ jacobian.T / temperature
+        scores = scores + each @ jacobian.T / temperature
+    return np.asarray(matrix), np.asarray(scores)

@@ -12,12 +12,11 @@ from bayes_logbekk.estimate.optimise import maximise
 from bayes_logbekk.estimate.result import Mode
 from bayes_logbekk.model.backend import NUMPY, Params
 from bayes_logbekk.model.coordinates import Coordinates
-from bayes_logbekk.model.sample import Sample
 
 _MAX_ROUNDS = 40
 _MARGIN = 1e-9
 # Where an unbounded variable stops, if the likelihood alone would take it further.
-_FAR = 18.0
+_LARGEST_LOGIT = 18.0
 
 
 class _Box:
@@ -27,7 +26,9 @@ class _Box:
         self.coordinates, self.logged = coordinates, coordinates.positive
         ends = [coordinates.inside(np.full(coordinates.size, x), _MARGIN) for x in (-1e9, 1e9)]
         self.lower, self.upper = (
-            np.where(coordinates.interval, end, sign * np.where(self.logged, 2 * _FAR, 1e9))
+            np.where(
+                coordinates.interval, end, sign * np.where(self.logged, 2 * _LARGEST_LOGIT, 1e9)
+            )
             for end, sign in zip(ends, (-1, 1), strict=True)
         )
 
@@ -45,8 +46,8 @@ class _Box:
         """Keep these variables within a range in which their coefficients can be told apart."""
         free = self.coordinates.split(np.arange(self.coordinates.size))
         chosen = np.concatenate([np.ravel(free[name]) for name in names])
-        self.lower[chosen] = np.maximum(self.lower[chosen], -_FAR)
-        self.upper[chosen] = np.minimum(self.upper[chosen], _FAR * 2 / 3)
+        self.lower[chosen] = np.maximum(self.lower[chosen], -_LARGEST_LOGIT)
+        self.upper[chosen] = np.minimum(self.upper[chosen], _LARGEST_LOGIT * 2 / 3)
 
     def wrap(self, density: Density) -> Density:
         def inner(point: Array) -> tuple[float, Array]:
@@ -58,39 +59,33 @@ class _Box:
 
 
 def find_mode(
-    engine: Engine,
-    arrays: Params,
-    sample: Sample,
-    starts: Sequence[Params],
-    scale: Params,
-    *,
-    with_prior: bool = True,
-    hold_scale: bool = False,
+    engine: Engine, starts: Sequence[Params], fixed: Params, *, with_prior: bool = True
 ) -> Mode:
-    """The best maximum from ``starts``. A plug-in ``scale`` is updated as for ML, unless held."""
-    parts = engine.parts
-    box = _Box(Coordinates(parts.parameters()))
+    """The best maximum from ``starts``. ``fixed`` is updated as the scale's treatment says."""
+    structure = engine.structure
+    box = _Box(Coordinates(structure.parameters()))
     if not with_prior:
-        box.limit([p.name for p in parts.dynamics.parameters() + parts.tails.parameters()])
+        box.limit([p.name for p in structure.dynamics.parameters() + structure.tails.parameters()])
     # A user's prior may vanish on the edge on which ML ended.
-    margin = 1e-3 if parts.spec.priors and with_prior else _MARGIN
+    margin = 1e-3 if structure.spec.priors and with_prior else _MARGIN
     points = [box.enter(start, margin) for start in starts]
-    for _ in range(_MAX_ROUNDS):
-        given = arrays | engine.scale_arrays(scale) if parts.plug_in else arrays
-        density = box.wrap(objective(engine, given, with_prior))
+    for updates in range(_MAX_ROUNDS):
+        density = box.wrap(objective(engine, engine.arrays(fixed), with_prior))
         found = [maximise(density, point, box.lower, box.upper) for point in points]
         point, _, converged = max(found, key=lambda result: np.nan_to_num(result[1], nan=-np.inf))
         points = [point]
         free = box.coordinates.split(box.leave(point))
-        theta = parts.theta(NUMPY, free)
-        if not parts.plug_in or hold_scale:
+        theta = structure.theta(NUMPY, free)
+        if updates >= structure.scale.updates:
             break
-        before, scale = scale, parts.noise.plug_in(parts.filter(theta).residuals(sample))
-        if scale_change(before, scale) < SCALE_TOLERANCE:
+        before, fixed = fixed, engine.updated(theta)
+        if scale_change(before, fixed) < SCALE_TOLERANCE:
             break
     else:
         converged = False
-    if parts.conjugate:
-        scatter = engine.scatter(NUMPY, theta, arrays)
-        scale = parts.conjugate.posterior_mean(scatter, sample.periods)
-    return Mode(free, scale | theta, converged)
+    if structure.scale.conjugate:
+        [scatter] = engine.scatters(
+            {name: np.asarray(value)[None] for name, value in theta.items()}
+        )
+        fixed = fixed | structure.scale.conjugate.posterior_mean(*scatter)
+    return Mode(free, fixed | theta, converged)

@@ -1,4 +1,4 @@
-"""The paper's ML estimator, in NumPy: Newton steps in the pairs, in turn with updates of the scale.
+"""The paper's ML estimator, in NumPy: projected Newton-CG in turn with the update of ``U``.
 
 The pairs are moved in ``(r, b)``, where the region is a box. Arrays of pairs are (2, groups).
 """
@@ -10,9 +10,9 @@ import numpy as np
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.estimate.result import Mode
 from bayes_logbekk.model.backend import Params
-from bayes_logbekk.model.parts import Parts, solver
-from bayes_logbekk.model.recursion import weighted_sums
+from bayes_logbekk.model.dynamics.sums import weighted_sums
 from bayes_logbekk.model.regions import ON_EDGE
+from bayes_logbekk.model.structure import Structure, solver
 
 #: The paper's rule: stop when the scale moves by less than this.
 SCALE_TOLERANCE = 1e-9
@@ -54,13 +54,13 @@ def _conjugate_gradients(product: Callable[[Array], Array], target: Array, guide
     return step
 
 
-class _Squares:
+class _SumOfSquares:
     """``½ Σ_t e_t' P e_t`` as a function of the pairs, where ``P`` is the noise's precision."""
 
-    def __init__(self, parts: Parts, x: Array) -> None:
-        assert parts.dynamics.groups is not None
-        self.x, self.noise = x, parts.noise
-        self.region, self.groups = parts.dynamics.region, parts.dynamics.groups
+    def __init__(self, structure: Structure, x: Array) -> None:
+        assert structure.dynamics.groups is not None
+        self.x, self.noise = x, structure.noise
+        self.region, self.groups = structure.dynamics.region, structure.dynamics.groups
         self.low, self.high = self.region.floor * (1 - _MARGIN), 1 - _MARGIN
         self.scale: Params = {}
 
@@ -98,7 +98,7 @@ class _Squares:
             pairs, best = np.where(gain > best, [r, b], pairs), np.maximum(gain, best)
         return pairs, best
 
-    def escape(self, pairs: Array) -> Array | None:
+    def multi_start(self, pairs: Array) -> Array | None:
         """Better pairs in other basins of ``b``, if the grid shows any."""
         e = self.filtered(pairs)[1]
         mean = self.x - e
@@ -157,7 +157,7 @@ class _Squares:
         step = _conjugate_gradients(product, -gradient * free, _inverse(blocks))
         return gradient, step + to_bound
 
-    def descend(self, pairs: Array) -> tuple[Array, bool]:
+    def projected_newton_cg(self, pairs: Array) -> tuple[Array, bool]:
         """Alternate until neither the pairs nor the scale move."""
         z, e = self.filtered(pairs)
         for _ in range(_MAX_STEPS):
@@ -183,20 +183,20 @@ def scale_change(before: Params, after: Params) -> float:
     return max(float(np.abs(after[name] - before.get(name, np.inf)).max()) for name in after)
 
 
-def fit_pairs(parts: Parts, x: Array, start: Params | None = None) -> Mode:
+def fit_pairs(structure: Structure, x: Array, start: Params | None = None) -> Mode:
     """The normal ML fit of one free pair for each group of the dynamics, with a plug-in scale."""
-    squares, region = _Squares(parts, x), parts.dynamics.region
+    squares, region = _SumOfSquares(structure, x), structure.dynamics.region
     squares.rescale(x)
     if start is None:
         pairs = squares.grid_search(x)[0]
     else:
         a, b = region.pair(start)
         pairs = np.clip([region.r_of(a, b), b], squares.low, squares.high)
-    pairs, converged = squares.descend(pairs)
+    pairs, converged = squares.projected_newton_cg(pairs)
     for _ in range(_SWEEPS):
-        if (better := squares.escape(pairs)) is None:
+        if (better := squares.multi_start(pairs)) is None:
             break
-        pairs, converged = squares.descend(better)
+        pairs, converged = squares.projected_newton_cg(better)
     a, b = region.a_of(*pairs)[0], pairs[1]
     b = np.where(np.abs(a) < ON_EDGE**2, 0.0, b)
     theta = {"a": a[squares.groups], "b": b[squares.groups]} | squares.scale

@@ -9,11 +9,12 @@ from bayes_logbekk.core.arguments import check_room
 from bayes_logbekk.core.batches import cores, one_blas_thread
 from bayes_logbekk.core.progress import progress_bar
 from bayes_logbekk.core.spd import Array, compose, symmetrize
-from bayes_logbekk.engines.compiled import Density, fast_model, log_posterior
+from bayes_logbekk.engines.compiled import Density, log_posterior
 from bayes_logbekk.engines.likelihoods import Engine
 from bayes_logbekk.engines.native import NativeDensity, copier
+from bayes_logbekk.engines.pymc_model import engine_model
 from bayes_logbekk.estimate.optimise import maximise
-from bayes_logbekk.estimate.result import Posterior, one_draw
+from bayes_logbekk.estimate.result import Posterior
 from bayes_logbekk.model.backend import NUMPY, Params
 from bayes_logbekk.model.coordinates import Coordinates
 
@@ -92,7 +93,7 @@ def _wait_for(model: Any, run: Run) -> Any:
 
 def _with_nutpie(engine: Engine, arrays: Params, start: Array, run: Run) -> tuple[Array, Params]:
     density = log_posterior(engine, arrays)
-    whitened = engine.parts.dynamics.near_normal and start.size <= _MOST_WHITENED
+    whitened = engine.structure.dynamics.near_normal and start.size <= _MOST_WHITENED
     centre, root = _whitening(density, start) if whitened else (start, np.array(0.1))
     trace = _wait_for(_nutpie_model(density.whitened(centre, root)), run)
     stats = {_PYMC_NAMES.get(name, name): trace["sample_stats"][name].values for name in _STATS}
@@ -102,11 +103,11 @@ def _with_nutpie(engine: Engine, arrays: Params, start: Array, run: Run) -> tupl
 def _with_pymc(engine: Engine, arrays: Params, start: Array, run: Run) -> tuple[Array, Params]:
     import pymc as pm
 
-    coordinates = Coordinates(engine.parts.parameters())
+    coordinates = Coordinates(engine.structure.parameters())
     names = [parameter.name for parameter in coordinates.parameters]
     trace = pm.sample(
         **run.settings,
-        model=fast_model(engine, arrays),
+        model=engine_model(engine, arrays),
         nuts_sampler="pymc",
         initvals=coordinates.split(coordinates.from_real(start)),
         var_names=names,
@@ -125,14 +126,13 @@ def _with_pymc(engine: Engine, arrays: Params, start: Array, run: Run) -> tuple[
 SAMPLERS = {"nutpie": _with_nutpie, "pymc": _with_pymc}
 
 
-def _scale_draws(engine: Engine, arrays: Params, theta: Params, seed: int) -> Params:
+def _scale_draws(engine: Engine, theta: Params, seed: int) -> Params:
     """The scale that was integrated out, drawn exactly given each draw of the dynamics."""
-    noise, rng = engine.parts.conjugate, np.random.default_rng([seed, 1])
+    noise, rng = engine.structure.scale.conjugate, np.random.default_rng([seed, 1])
     assert noise is not None
     count, scale = len(next(iter(theta.values()))), {}
-    for index in range(count):
-        scatter = engine.scatter(NUMPY, one_draw(theta, index), arrays)
-        for name, value in noise.posterior_draw(scatter, int(arrays["periods"]), rng).items():
+    for index, (scatter, periods) in enumerate(engine.scatters(theta)):
+        for name, value in noise.posterior_draw(scatter, periods, rng).items():
             if name not in scale:
                 scale[name] = np.empty((count, *value.shape))
             scale[name][index] = value
@@ -141,18 +141,18 @@ def _scale_draws(engine: Engine, arrays: Params, theta: Params, seed: int) -> Pa
 
 def sample_posterior(engine: Engine, arrays: Params, start: Params, run: Run) -> Posterior:
     """Draws of the dynamics' free variables and of ``theta``. ``start`` is near the mode."""
-    parts = engine.parts
-    coordinates = Coordinates(parts.parameters())
+    structure = engine.structure
+    coordinates = Coordinates(structure.parameters())
     # Every model keeps about n² numbers of each draw, beside its free variables.
-    values = run.settings["chains"] * run.settings["draws"] * (coordinates.size + parts.n**2)
+    values = run.settings["chains"] * run.settings["draws"] * (coordinates.size + structure.n**2)
     check_room("The posterior", values, "Ask for fewer draws or chains.")
     point = coordinates.to_real(coordinates.inside(coordinates.flatten(start), 1e-3))
     with one_blas_thread():
         real, stats = SAMPLERS[run.sampler](engine, arrays, point, run)
         free = coordinates.split(coordinates.from_real(real.reshape(-1, coordinates.size)))
-        theta = parts.theta(NUMPY, free)
-        if parts.conjugate:
-            theta |= _scale_draws(engine, arrays, theta, run.seed)
-    kept = theta | {p.name: free[p.name] for p in parts.dynamics.parameters()}
+        theta = structure.theta(NUMPY, free)
+        if structure.scale.conjugate:
+            theta |= _scale_draws(engine, theta, run.seed)
+    kept = theta | {p.name: free[p.name] for p in structure.dynamics.parameters()}
     draws = {name: value.reshape(real.shape[:2] + value.shape[1:]) for name, value in kept.items()}
     return Posterior(draws, stats, {**run.settings, "sampler": run.sampler})

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _RESTARTS = 8
 _PROBES = 32
 # In these units a gradient is the distance to the maximum, in standard errors.
-_AIM, _ENOUGH = 1e-5, 1e-2
+_TARGET_DISTANCE, _CONVERGED_DISTANCE = 1e-5, 1e-2
 
 
 def _widths(density: "Density", point: Array, gradient: Array, upper: Array) -> Array:
@@ -30,9 +30,11 @@ def _widths(density: "Density", point: Array, gradient: Array, upper: Array) -> 
     return 1 / np.sqrt(np.clip(np.nan_to_num(np.abs(curvature)), 0.25, 1e14))
 
 
-def _climb(
+def _lbfgs(
     density: "Density", point: Array, value: float, width: Array, lower: Array, upper: Array
 ) -> Array:
+    """L-BFGS-B from ``point``, with each variable in units of its ``width``."""
+
     def place(units: Array) -> Array:
         return np.clip(point + width * units, lower, upper)
 
@@ -51,7 +53,13 @@ def _climb(
         jac=True,
         method="L-BFGS-B",
         bounds=np.transpose([(lower - point) / width, (upper - point) / width]),
-        options={"maxiter": 400, "maxcor": 30, "ftol": 1e-14, "gtol": _AIM / 10, "maxls": 15},
+        options={
+            "maxiter": 400,
+            "maxcor": 30,
+            "ftol": 1e-14,
+            "gtol": _TARGET_DISTANCE / 10,
+            "maxls": 15,
+        },
     )
     return place(result.x)
 
@@ -67,10 +75,10 @@ def maximise(
         for _ in range(_RESTARTS if np.isfinite(value) else 0):
             width = _widths(density, point, gradient, upper)
             before = value
-            point = _climb(density, point, value, width, lower, upper)
+            point = _lbfgs(density, point, value, width, lower, upper)
             value, gradient = density(point)
             pulled = np.clip(point + gradient * width**2, lower, upper)
             distance = np.abs((pulled - point) / width).max()
-            if distance < 100 * _AIM or value - before < 1e-8:
+            if distance < 100 * _TARGET_DISTANCE or value - before < 1e-8:
                 break
-    return point, value, bool(distance < _ENOUGH)
+    return point, value, bool(distance < _CONVERGED_DISTANCE)

@@ -11,7 +11,7 @@ from bayes_logbekk.model.backend import Params
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """A maximum: the free variables of `Parts`, and the coefficients and scale made from them."""
+    """A maximum: the free variables of `Structure`, and ``theta``, made from them."""
 
     free: Params
     theta: Params
@@ -62,8 +62,3 @@ class Estimate:
             else np.broadcast_to(self.theta[name], (len(chosen), *shape))
             for name, shape in shapes.items()
         }
-
-
-def one_draw(draws: Params, index: int | slice) -> Params:
-    """``index`` along the leading axis of every array."""
-    return {name: values[index] for name, values in draws.items()}

@@ -157,7 +157,7 @@ def _check_entry(entry: Entry, settings: Settings) -> None:
     if isinstance(entry.model, str):
         needed = BASELINES[entry.model].needs(horizon)
     else:
-        from bayes_logbekk.estimate.run import MIN_PERIODS
+        from bayes_logbekk.estimate.requirements import MIN_PERIODS
 
         entry.model._check_method(settings.method)
         needed = MIN_PERIODS

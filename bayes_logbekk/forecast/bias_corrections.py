@@ -15,31 +15,36 @@ from bayes_logbekk.core.errors import SpecError, choose
 from bayes_logbekk.core.spd import (
     Array,
     Index,
+    Spectrum,
     compose,
     composed_diagonal,
     correlation,
     diagonal,
     diagonal_elements,
+    is_positive_definite,
     rescale,
+    side,
     symmetrize,
     unvech,
     vech,
 )
-from bayes_logbekk.forecast.mean import Ahead, History, Spectrum
-from bayes_logbekk.model.recursion import weighted_sums
+from bayes_logbekk.forecast.mean import History, LogForecasts
+from bayes_logbekk.model.dynamics.sums import weighted_sums
 
 type Adjust = Callable[[Spectrum, Index], Array]
 
-DEFAULT = "adaptive"
 _RECENT_SHARE, _RECENT_DECAY = 0.3, 0.97
+# The robust correction: the weight of each of its memories, by decay, and its cap.
+_MEMORIES = {0.8: 0.1, 0.97: 0.3, 0.995: 0.3}
+_CAP = 8.0
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Inputs:
     """What a correction may use. ``parameter_variance`` returns ``q_it``, (T + 1, n)."""
 
     history: History
-    ahead: Ahead
+    forecasts: LogForecasts
     parameter_variance: Callable[[], Array]
 
 
@@ -54,21 +59,21 @@ def delta_variance(history: History, parameter_variance: Array) -> Array:
     return fitted.var(axis=0) - parameter_variance
 
 
-def _delta_factors(evidence: Evidence) -> Array:
-    return 1 + np.maximum(0, delta_variance(evidence.history, evidence.parameter_variance())) / 2
+def _delta_factors(inputs: Inputs) -> Array:
+    return 1 + np.maximum(0, delta_variance(inputs.history, inputs.parameter_variance())) / 2
 
 
-def _none(evidence: Evidence) -> Adjust:
+def _none(inputs: Inputs) -> Adjust:
     return lambda spectrum, origins: _power(spectrum)
 
 
-def _delta(evidence: Evidence) -> Adjust:
-    roots = np.sqrt(_delta_factors(evidence))
+def _delta(inputs: Inputs) -> Adjust:
+    roots = np.sqrt(_delta_factors(inputs))
     return lambda spectrum, origins: rescale(_power(spectrum), roots[origins])
 
 
-def _delta_literal(evidence: Evidence) -> Adjust:
-    factors = _delta_factors(evidence)
+def _delta_literal(inputs: Inputs) -> Adjust:
+    factors = _delta_factors(inputs)
 
     def adjust(spectrum: Spectrum, origins: Index) -> Array:
         variances = np.exp(composed_diagonal(*spectrum)) * factors[origins]
@@ -77,8 +82,8 @@ def _delta_literal(evidence: Evidence) -> Adjust:
     return adjust
 
 
-def _bauer_vorkink(evidence: Evidence) -> Adjust:
-    history = evidence.history
+def _bauer_vorkink(inputs: Inputs) -> Adjust:
+    history = inputs.history
     history.first.keep_spectra()
     values, vectors = history.first.spectrum(slice(history.n_fitted))
     plain = np.einsum("tij,tij,tj->ti", vectors, vectors, np.exp(values))
@@ -87,19 +92,19 @@ def _bauer_vorkink(evidence: Evidence) -> Adjust:
     return lambda spectrum, origins: rescale(_power(spectrum), factors)
 
 
-def _surprises(evidence: Evidence) -> tuple[Array, Array]:
+def _standardised(inputs: Inputs) -> tuple[Array, Array]:
     """``Z = P^−½ C P^−½`` of each forecast whose period has been seen, and ``K``, in vech form."""
-    history, ahead = evidence.history, evidence.ahead
-    realized = history.sample.cov[ahead.step - 1 :]
-    if ahead.step == 1:
-        ahead.keep_spectra()
+    history, forecasts = inputs.history, inputs.forecasts
+    realized = history.sample.cov[forecasts.step - 1 :]
+    if forecasts.step == 1:
+        forecasts.keep_spectra()
 
-    def standardised(piece: slice) -> Array:
-        root = _power(ahead.spectrum(piece), -0.5)
+    def ratio(piece: slice) -> Array:
+        root = _power(forecasts.spectrum(piece), -0.5)
         return vech(root @ realized[piece] @ root)
 
-    surprises = in_pieces(standardised, (len(realized), ahead.mu.shape[1]))
-    return surprises, surprises[: history.n_fitted - ahead.step + 1].mean(axis=0)
+    z = in_pieces(ratio, (len(realized), forecasts.mu.shape[1]))
+    return z, z[: history.n_fitted - forecasts.step + 1].mean(axis=0)
 
 
 def _smeared(spectrum: Spectrum, k: Array) -> Array:
@@ -107,15 +112,15 @@ def _smeared(spectrum: Spectrum, k: Array) -> Array:
     return symmetrize(root @ unvech(k) @ root)
 
 
-def _smearing(evidence: Evidence) -> Adjust:
-    k = _surprises(evidence)[1]
+def _smearing(inputs: Inputs) -> Adjust:
+    k = _standardised(inputs)[1]
     return lambda spectrum, origins: _smeared(spectrum, k)
 
 
-def _adaptive(evidence: Evidence) -> Adjust:
-    surprises, k = _surprises(evidence)
-    surprises *= 1 - _RECENT_DECAY
-    recent, unseen = weighted_sums(surprises, _RECENT_DECAY, k), evidence.ahead.step - 1
+def _adaptive(inputs: Inputs) -> Adjust:
+    z, k = _standardised(inputs)
+    z *= 1 - _RECENT_DECAY
+    recent, unseen = weighted_sums(z, _RECENT_DECAY, k), inputs.forecasts.step - 1
 
     def adjust(spectrum: Spectrum, origins: Index) -> Array:
         w = recent[np.maximum(origins - unseen, 0)]
@@ -131,36 +136,77 @@ def adaptive_weights(in_k: Array) -> Array:
     return (1 - _RECENT_SHARE) * in_k + _RECENT_SHARE * in_w
 
 
-CORRECTIONS: dict[str, Callable[[Evidence], Adjust]] = {
-    "none": _none,
-    "delta": _delta,
-    "delta-literal": _delta_literal,
-    "bauer-vorkink": _bauer_vorkink,
-    "smearing": _smearing,
-    "adaptive": _adaptive,
+def _capped(z: Array) -> Array:
+    """``Z̃``: each ``Z_t`` with its eigenvalues capped at 8, or at the largest of ``Z_{t−1}``."""
+    n = side(z.shape[1])
+
+    def cap(piece: slice) -> Array:
+        # The period before the piece sets its first cap.
+        matrices = unvech(z[max(piece.start - 1, 0) : piece.stop])
+        over = np.flatnonzero([not is_positive_definite(m) for m in _CAP * np.eye(n) - matrices])
+        values, vectors = np.linalg.eigh(matrices[over])
+        caps = np.full(len(matrices) + 1, _CAP)
+        caps[over + 1] = np.maximum(values[:, -1], _CAP)
+        matrices[over] = compose(np.minimum(values, caps[over, None]), vectors)
+        return vech(matrices[piece.start - piece.stop :])
+
+    return in_pieces(cap, z.shape)
+
+
+def _robust(inputs: Inputs) -> Adjust:
+    """`adaptive` with three memories, and a bound on what one period can do."""
+    z, k = _standardised(inputs)
+    unseen = inputs.forecasts.step - 1
+    z = _capped(z)
+    capped_mean = z[: inputs.history.n_fitted - unseen].mean(axis=0)
+    z -= capped_mean
+    recent = sum(
+        weight * (1 - decay) * weighted_sums(z, decay) for decay, weight in _MEMORIES.items()
+    )
+    # R = K^½ K̃^−½ gives back, on average, what the cap took.
+    restore = _root(k, 0.5) @ _root(capped_mean, -0.5)
+
+    def adjust(spectrum: Spectrum, origins: Index) -> Array:
+        change = unvech(np.take(recent, np.maximum(origins - unseen, 0), axis=0))
+        return _smeared(spectrum, k + vech(restore @ change @ restore.T))
+
+    return adjust
+
+
+def _root(mean: Array, exponent: float) -> Array:
+    values, vectors = np.linalg.eigh(unvech(mean))
+    return compose(np.maximum(values, 1e-12 * values[-1]) ** exponent, vectors)
+
+
+@dataclass(frozen=True)
+class Correction:
+    """``learn`` takes the constants from the fitted periods, and returns what applies them."""
+
+    learn: Callable[[Inputs], Adjust]
+    #: Whether it depends on the variance of the coefficients.
+    uses_variance: bool = False
+    #: Whether it learns from the sample's own forecasts at each step ahead.
+    learns_each_step: bool = False
+
+
+CORRECTIONS = {
+    "none": Correction(_none),
+    "delta": Correction(_delta, uses_variance=True),
+    "delta-literal": Correction(_delta_literal, uses_variance=True),
+    "bauer-vorkink": Correction(_bauer_vorkink),
+    "smearing": Correction(_smearing, learns_each_step=True),
+    "adaptive": Correction(_adaptive, learns_each_step=True),
+    "robust": Correction(_robust, learns_each_step=True),
 }
-#: The corrections that depend on the variance of the coefficients.
-USE_VARIANCE = ("delta", "delta-literal")
-#: Those that learn from the realized matrices, at each step ahead.
-LEARN_EACH_STEP = ("smearing", "adaptive")
 
 
 def check_horizon(correction: str, horizon: int, n_fitted: int) -> None:
     """Refuse an unknown correction, or one that has too few forecasts to learn from."""
-    if choose("correction", correction, CORRECTIONS) in LEARN_EACH_STEP and 2 * horizon > n_fitted:
-        others = ", ".join(name for name in CORRECTIONS if name not in LEARN_EACH_STEP)
+    chosen = CORRECTIONS[choose("correction", correction, CORRECTIONS)]
+    if chosen.learns_each_step and 2 * horizon > n_fitted:
+        others = ", ".join(name for name, c in CORRECTIONS.items() if not c.learns_each_step)
         raise SpecError(
             f"A horizon of {horizon} is too long for the {correction} correction, which learns "
             f"from the sample's own forecasts: {n_fitted} periods allow {n_fitted // 2}. "
             f"These have no such limit: {others}."
         )
-
-
-def corrected(evidence: Evidence, correction: str, origins: Index) -> Array:
-    """The forecasts from these origins, (k, n, n)."""
-    check_horizon(correction, evidence.ahead.step, evidence.history.n_fitted)
-    adjust, ahead = CORRECTIONS[correction](evidence), evidence.ahead
-    return in_pieces(
-        lambda piece: adjust(ahead.spectrum(origins[piece]), origins[piece]),
-        (len(origins), ahead.n, ahead.n),
-    )

@@ -1,21 +1,28 @@
-"""What a fit holds, and the numbers that follow from it, each computed once. No labels here."""
+"""A model with its estimate and its sample, and the numbers that follow. No labels here.
 
-from collections.abc import Iterator, Sequence
+Nothing here changes once it is made: a cached value is the same whoever computes it. So threads
+may share a fitted model.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayes_logbekk.core.batches import in_pieces
 from bayes_logbekk.core.errors import SpecError, choose
-from bayes_logbekk.core.spd import Array, Index, diagonal
-from bayes_logbekk.estimate.result import Estimate, one_draw
+from bayes_logbekk.core.spd import Array, Index, Spectrum, diagonal
+from bayes_logbekk.estimate.result import Estimate
 from bayes_logbekk.forecast import parameter_variance
-from bayes_logbekk.forecast.bias_corrections import Evidence, corrected
-from bayes_logbekk.forecast.mean import History
-from bayes_logbekk.forecast.paths import POOL, Future, central, exponential
-from bayes_logbekk.model.backend import Params
-from bayes_logbekk.model.parts import Parts
-from bayes_logbekk.model.sample import Sample
+from bayes_logbekk.forecast.bias_corrections import CORRECTIONS, Adjust, Inputs, check_horizon
+from bayes_logbekk.forecast.mean import History, LogForecasts
+from bayes_logbekk.forecast.paths import SimulatedPaths, central, residual_pool
+from bayes_logbekk.model.backend import Params, one_draw
+from bayes_logbekk.model.observations import Observations
+from bayes_logbekk.model.structure import Structure
+from bayes_logbekk.model.transform import Sample, Transform
 
 if TYPE_CHECKING:
     from bayes_logbekk.estimate.standard_errors import Frequentist
@@ -24,20 +31,31 @@ PATHS = 1000
 _VARIANCES = ("posterior", "hessian", "sandwich")
 
 
+@dataclass(frozen=True, eq=False)
 class FittedModel:
     """An estimate from the first ``n_fitted`` periods of ``sample``."""
 
-    def __init__(self, parts: Parts, sample: Sample, n_fitted: int, estimate: Estimate) -> None:
-        self.parts, self.sample, self.n_fitted, self.estimate = parts, sample, n_fitted, estimate
-        self._parameter_variances: dict[str, Array] = {}
+    structure: Structure
+    sample: Sample
+    n_fitted: int
+    estimate: Estimate
 
     def __reduce__(self) -> tuple[object, ...]:
         # A copy for another process leaves the cached results behind.
-        return FittedModel, (self.parts, self.sample, self.n_fitted, self.estimate)
+        return FittedModel, (self.structure, self.sample, self.n_fitted, self.estimate)
+
+    @property
+    def transform(self) -> Transform:
+        return self.sample.transform
+
+    @property
+    def observations(self) -> Observations:
+        """The user's own matrices and returns."""
+        return self.sample.observations
 
     @cached_property
     def history(self) -> History:
-        return History(self.parts.filter(self.estimate.theta), self.sample, self.n_fitted)
+        return History(self.structure.filter(self.estimate.theta), self.sample, self.n_fitted)
 
     @cached_property
     def fitted_sample(self) -> Sample:
@@ -48,14 +66,21 @@ class FittedModel:
         from bayes_logbekk.estimate.standard_errors import Frequentist
 
         with_prior = self.estimate.method != "ml"
-        return Frequentist(self.parts, self.fitted_sample, self.estimate.mode, with_prior)
+        return Frequentist(self.structure, self.fitted_sample, self.estimate.mode, with_prior)
 
-    def extended(self, cov: Array) -> "FittedModel":
+    def extended(self, observations: Observations) -> "FittedModel":
         """The same estimate on a longer series that starts with this one."""
-        later = FittedModel(self.parts, self.sample.extended(cov), self.n_fitted, self.estimate)
-        if "frequentist" in vars(self):
-            later.frequentist = self.frequentist
+        later = replace(self, sample=self.sample.extended(observations))
+        vars(later).update({k: v for k, v in vars(self).copy().items() if k == "frequentist"})
         return later
+
+    def correction(self, name: str | None) -> str:
+        """The correction of this name, or with none the model's own."""
+        return (
+            self.structure.spec.correction
+            if name is None
+            else choose("correction", name, CORRECTIONS)
+        )
 
     @property
     def variances(self) -> tuple[str, ...]:
@@ -74,56 +99,64 @@ class FittedModel:
 
     def dynamics_draws(self, count: int) -> Params:
         """Up to ``count`` evenly spaced draws of the coefficients that the filter needs."""
-        return self.estimate.thinned(count, self.parts.dynamics.required)
+        return self.estimate.thinned(count, self.structure.dynamics.required)
+
+    @cached_property
+    def _parameter_variances(self) -> dict[str, Array]:
+        return {}
 
     def parameter_variance(self, source: str) -> Array:
         """``q_it``, (T + 1, n)."""
         if source not in self._parameter_variances:
             if source == "posterior":
-                # The paper's formula needs only moments. Others run the filter for every draw.
-                draws = self.dynamics_draws(10**9 if self.parts.dynamics.as_printed else PATHS)
-                q = parameter_variance.from_draws(self.history, draws)
+                q = parameter_variance.from_draws(self.history, self.dynamics_draws(10**9))
             else:
-                directions = getattr(self.frequentist, source).directions
-                q = parameter_variance.from_directions(self.history, directions)
+                q = parameter_variance.from_root(
+                    self.history, getattr(self.frequentist, source).root
+                )
             self._parameter_variances[source] = q
         return self._parameter_variances[source]
 
-    def evidence(self, step: int, variance: str | None) -> Evidence:
-        q = partial(self.parameter_variance, self.variance_source(variance))
-        return Evidence(self.history, self.history.ahead(step), q)
+    def forecasts(self, steps: Iterable[int]) -> Iterator["StepForecasts"]:
+        """The forecasts at each of these rising steps, in one walk."""
+        return (StepForecasts(self, logs) for logs in self.history.ahead(steps))
 
     def means(
-        self, origins: Index, step: int, correction: str, variance: str | None = None
+        self, origins: Index, step: int, correction: str | None = None, variance: str | None = None
     ) -> Array:
         """The corrected forecasts ``step`` periods ahead from each origin, (k, n, n)."""
-        return corrected(self.evidence(step, variance), correction, np.asarray(origins))
+        return next(self.forecasts([step])).means(origins, correction, variance)
 
-    def futures(
+    def paths(
         self, origins: Sequence[int] | Index, paths: int, bootstrap: bool, seed: int
-    ) -> Iterator[Future]:
+    ) -> Iterator[SimulatedPaths]:
         """The paths from each of these rising origins. After NUTS each path has its own draw."""
-        estimate, names = self.estimate, self.parts.dynamics.required if bootstrap else None
+        estimate, names = self.estimate, self.structure.dynamics.required if bootstrap else None
         theta = estimate.at(np.linspace(0, estimate.size - 1, paths).round().astype(int), names)
-        recursion = self.parts.filter(theta if estimate.posterior else estimate.theta)
+        recursion = self.structure.filter(theta if estimate.posterior else estimate.theta)
         z, seen = recursion.origin, 0
         for origin in map(int, origins):
             z, seen = recursion.state_after(self.sample, slice(seen, origin), z), origin
-            pool = self.history.residuals[max(0, origin - POOL) : origin] if bootstrap else None
-            states = np.broadcast_to(z, (paths, *z.shape[-2:]))
-            yield Future(self.parts, theta, states, self.sample.gamma_bar, pool, (seed, origin))
+            pool = residual_pool(self.history, origin) if bootstrap else None
+            states = np.broadcast_to(z, (paths, *recursion.state_shape))
+            day = int(self.sample.next_day[origin])
+            yield SimulatedPaths(
+                self.structure, theta, states, self.transform, day, pool, (seed, origin)
+            )
 
     def variance_intervals(
         self, origins: Index, steps: Sequence[int], ci_prob: float, seed: int
     ) -> Array:
         """The ends of the predictive intervals of the variances, (2, steps, origins, n)."""
-        ends = np.empty((2, len(steps), len(origins), self.parts.n))
-        for k, future in enumerate(self.futures(origins, PATHS, True, seed)):
-            blocks = future.blocks()
+        ends = np.empty((2, len(steps), len(origins), self.structure.n))
+        for k, paths in enumerate(self.paths(origins, PATHS, True, seed)):
+            blocks = paths.blocks()
             for step in range(1, max(steps) + 1):
-                gammas = [next(block) for block in blocks]
+                gammas = [next(block).gamma for block in blocks]
                 if step in steps:
-                    variances = np.concatenate([diagonal(exponential(g)) for g in gammas])
+                    variances = np.concatenate(
+                        [diagonal(self.transform.inverse(g)) for g in gammas]
+                    )
                     ends[:, list(steps).index(step), k] = central(variances, ci_prob)
         return ends
 
@@ -131,15 +164,57 @@ class FittedModel:
         """The log density of each period under each draw, (draws, T)."""
         count = len(next(iter(draws.values())))
         return np.array(
-            [self.parts.log_likelihood(one_draw(draws, k), sample) for k in range(count)]
+            [self.structure.log_likelihood(one_draw(draws, k), sample) for k in range(count)]
         )
 
     def log_score(self) -> Array:
-        """The log predictive density of each period, (T,), averaged over the posterior."""
+        """The log predictive density of each period's ``γ``, (T,), averaged over the posterior."""
         each = self.log_likelihoods(self.estimate.thinned(200), self.sample)
         return np.logaddexp.reduce(each, axis=0) - np.log(len(each))
 
+    def log_jacobian(self) -> Array:
+        """What turns `log_score` into a density of the user's ``C_t``, where there is one."""
+        return self.sample.log_jacobian()
+
     def half_widths(self, ci_prob: float) -> Array:
         """Half the width of the noise's central interval for each element, (m,)."""
-        noise, tails, theta = self.parts.noise, self.parts.tails, self.estimate.theta
+        noise, tails, theta = self.structure.noise, self.structure.tails, self.estimate.theta
         return np.sqrt(noise.variances(theta)) * tails.quantile(theta, (1 + ci_prob) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class StepForecasts:
+    """A fitted model's forecasts at one step, from every origin."""
+
+    fitted: FittedModel
+    logs: LogForecasts
+
+    @property
+    def step(self) -> int:
+        return self.logs.step
+
+    def corrector(self, correction: str | None = None, variance: str | None = None) -> Adjust:
+        """The function from the spectra of ``M`` at this step to matrices in the data's units."""
+        fitted, name = self.fitted, self.fitted.correction(correction)
+        check_horizon(name, self.step, fitted.n_fitted)
+        q = partial(fitted.parameter_variance, fitted.variance_source(variance))
+        adjust = CORRECTIONS[name].learn(Inputs(fitted.history, self.logs, q))
+
+        def corrected(spectrum: Spectrum, origins: Index) -> Array:
+            return fitted.transform.to_data_units(adjust(spectrum, origins))
+
+        return corrected
+
+    def means(
+        self, origins: Index, correction: str | None = None, variance: str | None = None
+    ) -> Array:
+        """The corrected forecasts from these origins, (k, n, n)."""
+        corrected, origins, n = (
+            self.corrector(correction, variance),
+            np.asarray(origins),
+            self.fitted.structure.n,
+        )
+        return in_pieces(
+            lambda piece: corrected(self.logs.spectrum(origins[piece]), origins[piece]),
+            (len(origins), n, n),
+        )

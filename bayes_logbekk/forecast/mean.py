@@ -1,49 +1,36 @@
-"""The model's forecasts of the matrix logarithm, from every origin of a sample.
+"""The model's forecasts ``M`` of the matrix logarithm, from every origin of a sample.
 
 An origin is the number of periods seen. From origin ``o``, step ``h`` is the period with index
 ``o + h − 1``, so step 1 is the next one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from bayes_logbekk.core.batches import in_pieces
-from bayes_logbekk.core.spd import Array, Index, unvech
-from bayes_logbekk.model.recursion import Filter
-from bayes_logbekk.model.sample import Sample
-
-#: Eigenvalues (..., n) and eigenvectors (..., n, n) of a matrix logarithm.
-type Spectrum = tuple[Array, Array]
-
-# Wider spreads of the eigenvalues' logarithms would round to matrices that are not definite.
-WIDEST, _LARGEST = 30.0, 200.0
-
-
-def spectrum_of(gamma: Array, widest: float = WIDEST) -> Spectrum:
-    """The spectrum of ``Γ`` from ``γ`` (..., m), within what floating point can exponentiate."""
-    values, vectors = np.linalg.eigh(unvech(gamma))
-    values = np.clip(values, -_LARGEST, _LARGEST)
-    return np.maximum(values, values[..., -1:] - widest), vectors
+from bayes_logbekk.core.batches import in_pieces, pieces
+from bayes_logbekk.core.spd import Array, Index, Spectrum, log_spectrum, side
+from bayes_logbekk.model.filters import Filter
+from bayes_logbekk.model.transform import Sample
 
 
 @dataclass(frozen=True, eq=False)
-class Ahead:
-    """``mu`` (T + 1, m): the forecasts ``step`` periods ahead, from each origin."""
+class LogForecasts:
+    """``mu`` (T + 1, m): the forecasts of ``γ``, ``step`` periods ahead, from each origin."""
 
     step: int
     mu: Array
-    n: int
 
     @cached_property
     def _all(self) -> Array:
         def packed(piece: slice) -> Array:
-            values, vectors = spectrum_of(self.mu[piece])
+            values, vectors = log_spectrum(self.mu[piece])
             return np.concatenate([values[:, None], vectors], axis=1)
 
-        return in_pieces(packed, (len(self.mu), self.n + 1, self.n))
+        n = side(self.mu.shape[1])
+        return in_pieces(packed, (len(self.mu), n + 1, n))
 
     def keep_spectra(self) -> None:
         """Decompose every forecast now, for a caller that will ask for most of them."""
@@ -51,52 +38,52 @@ class Ahead:
 
     def spectrum(self, origins: Index | slice) -> Spectrum:
         if "_all" not in vars(self):
-            return spectrum_of(self.mu[origins])
+            return log_spectrum(self.mu[origins])
         packed = self._all[origins]
         return packed[:, 0], packed[:, 1:]
 
 
+@dataclass(frozen=True, eq=False)
 class History:
     """A sample under one filter. Its first ``n_fitted`` periods gave the estimates."""
 
-    def __init__(self, filter: Filter, sample: Sample, n_fitted: int) -> None:
-        self.filter, self.sample, self.n_fitted = filter, sample, n_fitted
-        self._walk: Iterator[Ahead] | None = None
-        self._latest: Ahead | None = None
-
-    def _steps(self, z: Array) -> Iterator[Ahead]:
-        gamma_bar, step = self.sample.gamma_bar, 1
-        while True:
-            mean = self.filter.mean(z)
-            yield Ahead(step, gamma_bar + mean, self.sample.n)
-            z, step = self._advanced(z, mean), step + 1
-
-    def _advanced(self, z: Array, mean: Array) -> Array:
-        # Each unseen Γ is replaced by its forecast.
-        gamma_bar = self.sample.gamma_bar
-        return in_pieces(lambda piece: self.filter.step(z[piece], mean[piece], gamma_bar), z.shape)
+    filter: Filter
+    sample: Sample
+    n_fitted: int
 
     @cached_property
-    def first(self) -> Ahead:
+    def first(self) -> LogForecasts:
         """The forecasts one step ahead."""
-        return next(self._steps(self.filter.states(self.sample)))
+        sample, z = self.sample, self.filter.origin
+        mu = np.empty((sample.periods + 1, sample.x.shape[1]))
+        for piece in pieces(sample.periods, z.size, 1_000_000):
+            states = self.filter.states(sample, piece, z)
+            mu[piece.start : piece.stop + 1], z = self.filter.mean(states), states[-1]
+        mu += sample.transform.gamma_bar
+        return LogForecasts(1, mu)
 
     @cached_property
     def residuals(self) -> Array:
-        """``e_t``, (T, m)."""
-        return self.sample.gamma_bar + self.sample.x - self.first.mu[:-1]
+        """``e_t``, (T, m). Where an asset is missing, they are those of the filled values."""
+        return self.sample.gamma - self.first.mu[:-1]
 
-    def ahead(self, step: int) -> Ahead:
-        """The forecasts ``step`` periods ahead. Asking in rising order costs least."""
-        if step == 1:
-            return self.first
-        if self._walk is None or self._latest is None or self._latest.step > step:
-            self._walk = self._steps(self.filter.states(self.sample))
-            self._latest = next(self._walk)
-        while self._latest.step < step:
-            self._latest = next(self._walk)
-        return self._latest
+    def ahead(self, steps: Iterable[int]) -> Iterator[LogForecasts]:
+        """The forecasts at each of these rising steps."""
+        later = self._later()
+        for step in steps:
+            yield self.first if step == 1 else next(f for f in later if f.step == step)
 
-    def release(self) -> None:
-        """Let go of the large arrays of the later steps."""
-        self._walk = self._latest = None
+    def _later(self) -> Iterator[LogForecasts]:
+        """Steps 2, 3 and so on. Each unseen ``Γ`` is replaced by its forecast."""
+        sample, transform = self.sample, self.sample.transform
+        z, latest = self.filter.states(sample), self.first
+
+        def advance(piece: slice) -> Array:
+            day = sample.next_day[piece] + latest.step - 1
+            unseen = transform.unseen(latest.mu[piece] - transform.gamma_bar, day)
+            z[piece] = self.filter.step(z[piece], unseen)
+            return transform.gamma_bar + self.filter.mean(z[piece])
+
+        while True:
+            latest = LogForecasts(latest.step + 1, in_pieces(advance, latest.mu.shape))
+            yield latest

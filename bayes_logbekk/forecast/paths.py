@@ -11,68 +11,117 @@ from itertools import count
 import numpy as np
 
 from bayes_logbekk.core.batches import cores, one_blas_thread, pieces
-from bayes_logbekk.core.spd import Array, compose
-from bayes_logbekk.estimate.result import one_draw
-from bayes_logbekk.forecast.mean import WIDEST, spectrum_of
-from bayes_logbekk.model.backend import Params
-from bayes_logbekk.model.parts import Parts
+from bayes_logbekk.core.spd import Array, Index
+from bayes_logbekk.forecast.mean import History
+from bayes_logbekk.model.backend import Params, one_draw
+from bayes_logbekk.model.structure import Structure
+from bayes_logbekk.model.transform import Transform
 
 INNOVATIONS = ("bootstrap", "model")
 #: The bootstrap draws from this many of the latest residuals.
 POOL = 500
 
 
-def exponential(gamma: Array, widest: float = WIDEST) -> Array:
-    """``C`` from ``γ``, (..., m) to (..., n, n)."""
-    values, vectors = spectrum_of(gamma, widest)
-    return compose(np.exp(values), vectors)
+@dataclass(frozen=True, eq=False)
+class ResidualPool:
+    """The ``periods`` (k,) to resample, their ``residuals`` (k, m) and standardised ``returns``."""
+
+    periods: Index
+    residuals: Array
+    returns: Array
+
+
+def residual_pool(history: History, origin: int, size: int | None = None) -> ResidualPool:
+    """The latest periods before ``origin`` that observe any asset.
+
+    A filled element is too calm to stand for an innovation. It takes the residual that it had in
+    one of its own latest observed periods, and elements that are missing together share that.
+    """
+    observations, e, size = history.sample.observations, history.residuals, size or POOL
+    periods = np.flatnonzero(observations.observed[:origin].any(axis=1))[-size:]
+    residuals = e[periods]
+    if not observations.observed[periods].all():
+        observed, place = (
+            observations.observed_elements,
+            np.random.default_rng(0).random(len(periods)),
+        )
+        for element in np.flatnonzero(~observed[periods].all(axis=0)):
+            donors, filled = (
+                np.flatnonzero(observed[:origin, element])[-size:],
+                ~observed[periods, element],
+            )
+            if donors.size:
+                residuals[filled, element] = e[
+                    donors[(place[filled] * donors.size).astype(int)], element
+                ]
+    return ResidualPool(periods, residuals, history.sample.returns[periods])
 
 
 @dataclass(frozen=True, eq=False)
-class Future:
-    """One path for each draw of ``theta`` and of the state ``z`` (paths, L, s).
+class PathStep:
+    """One step of a block of paths.
 
-    Innovations are rows of ``pool``, or with no pool draws from the model's noise.
+    ``mu`` (paths, m) is each path's forecast, and ``gamma`` what then came. Under the bootstrap,
+    ``drawn`` (paths,) has the periods whose residuals and returns were taken.
     """
 
-    parts: Parts
+    mu: Array
+    gamma: Array
+    drawn: Index | None
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedPaths:
+    """One path for each draw of ``theta`` and of the state ``z``. ``day`` is that of step 1.
+
+    Innovations are rows of ``pool``. With no pool they come from the model's noise, and there are
+    no returns.
+    """
+
+    structure: Structure
     theta: Params
     z: Array
-    gamma_bar: Array
-    pool: Array | None
+    transform: Transform
+    day: int
+    pool: ResidualPool | None
     seed: tuple[int, ...]
 
-    def _block(self, paths: slice) -> Iterator[Array]:
-        theta, z = one_draw(self.theta, paths), self.z[paths]
-        rng, recursion = np.random.default_rng([*self.seed, paths.start]), self.parts.filter(theta)
-        for _ in count():
-            if self.pool is None:
-                e = self.parts.draw_noise(theta, len(z), rng)
+    def _block(self, paths: slice) -> Iterator[PathStep]:
+        theta, z, pool = one_draw(self.theta, paths), self.z[paths], self.pool
+        rng, recursion = (
+            np.random.default_rng([*self.seed, paths.start]),
+            self.structure.filter(theta),
+        )
+        for day in count(self.day):
+            if pool is None:
+                e, returns, drawn = self.structure.draw_noise(theta, len(z), rng), None, None
             else:
-                e = self.pool[rng.integers(len(self.pool), size=len(z))]
-            x = recursion.mean(z) + e
-            yield self.gamma_bar + x
-            z = recursion.step(z, x, self.gamma_bar)
+                rows = rng.integers(len(pool.periods), size=len(z))
+                e, returns, drawn = pool.residuals[rows], pool.returns[rows], pool.periods[rows]
+            mean, gamma_bar = recursion.mean(z), self.transform.gamma_bar
+            x = mean + e
+            yield PathStep(gamma_bar + mean, gamma_bar + x, drawn)
+            z = recursion.step(z, self.transform.unseen(x, np.array(day), returns))
 
-    def blocks(self) -> list[Iterator[Array]]:
-        """For each block of paths, its ``γ`` (paths, m) at step 1, 2 and so on."""
-        size = min(1000, max(10, 100_000 // self.parts.n**2))
+    def blocks(self) -> list[Iterator[PathStep]]:
+        """For each block of paths, its steps 1, 2 and so on."""
+        size = min(1000, max(10, 100_000 // self.structure.n**2))
         return [self._block(paths) for paths in pieces(len(self.z), 1, size)]
 
 
 def intervals(
-    future: Future,
+    paths: SimulatedPaths,
     horizon: int,
     measure: Callable[[Array], Array],
     cumulative: bool,
     ci_prob: float,
 ) -> Array:
     """The lower and upper ends, (2, horizon, ...), of a measure of each step's matrices."""
-    blocks = future.blocks()
+    blocks = paths.blocks()
     totals: list[Array | float] = [0.0] * len(blocks)
 
     def advance(index: int) -> Array:
-        cov = exponential(next(blocks[index])) + totals[index]
+        cov = paths.transform.inverse(next(blocks[index]).gamma) + totals[index]
         if cumulative:
             totals[index] = cov
         return measure(cov)

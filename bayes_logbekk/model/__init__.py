@@ -1,1 +1,1 @@
-"""The spec, and what it names: dynamics, noise, priors, the PyMC model, the fast kernels."""
+"""The spec and what it names, in the paper's order: transform, dynamics, noise and tails."""

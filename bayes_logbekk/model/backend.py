@@ -1,7 +1,7 @@
 """One formula, two evaluations.
 
-The parts of a model write their mathematics against a namespace ``xp``. With `NUMPY` it computes
-numbers, and with `Symbolic` it builds a PyTensor graph.
+Dynamics, noise and tails write their mathematics against a namespace ``xp``. With `NUMPY` it
+computes numbers, and with `Symbolic` it builds a PyTensor graph.
 """
 
 from typing import Any
@@ -11,6 +11,11 @@ import numpy as np
 type Namespace = Any
 type Tensor = Any
 type Params = dict[str, Any]
+
+
+def one_draw(draws: Params, index: int | slice | np.ndarray) -> Params:
+    """``index`` along the leading axis of every array."""
+    return {name: values[index] for name, values in draws.items()}
 
 
 class _Numeric:

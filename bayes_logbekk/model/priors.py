@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -126,8 +126,8 @@ def _support(dist: str, arguments: Mapping[str, Any]) -> Support:
 
 
 @dataclass(frozen=True)
-class Slot:
-    """A place for a prior: its default, and the values allowed there.
+class PriorSpec:
+    """A prior that users may set: its default, and the values that the variable may take.
 
     With no support, only the default's family fits, since the mathematics relies on it.
     """
@@ -178,6 +178,10 @@ class Parameter:
     @classmethod
     def of(cls, name: str, prior: Prior, dim: str | None = None, size: int = 1) -> "Parameter":
         return cls(name, prior.dist, prior.arguments, dim, size)
+
+    def along(self, dim: str, size: int) -> "Parameter":
+        """The same prior for each of ``size`` entries."""
+        return replace(self, dim=dim, size=size)
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
-from bayes_logbekk.model.priors import UNIT, Prior, Slot
+from bayes_logbekk.model.priors import UNIT, Prior, PriorSpec
 
 #: An estimate this close to an edge is on it.
 ON_EDGE = 1e-6
@@ -19,7 +19,7 @@ UNIDENTIFIED = "a = 0, so b is not identified"
 
 
 class Region(ABC):
-    slots: ClassVar[dict[str, Slot]]
+    prior_specs: ClassVar[dict[str, PriorSpec]]
     #: The lower bound of both ``r`` and ``b``. The upper bound is 1.
     floor: ClassVar[float]
     rule: ClassVar[str]
@@ -63,9 +63,9 @@ class Region(ABC):
 class Positive(Region):
     """The default. Its default priors are flat on the triangle."""
 
-    slots: ClassVar[dict[str, Slot]] = {
-        "persistence": Slot(Prior("Beta", alpha=2, beta=1), UNIT),
-        "share": Slot(Prior("Uniform", lower=0, upper=1), UNIT),
+    prior_specs: ClassVar[dict[str, PriorSpec]] = {
+        "persistence": PriorSpec(Prior("Beta", alpha=2, beta=1), UNIT),
+        "share": PriorSpec(Prior("Uniform", lower=0, upper=1), UNIT),
     }
     floor = 0.0
     rule = "a ≥ 0, b ≥ 0, a + b < 1"
@@ -95,8 +95,8 @@ class Positive(Region):
 class Stationary(Region):
     """All that the paper allows. Its default priors are flat on the parallelogram."""
 
-    slots: ClassVar[dict[str, Slot]] = {
-        name: Slot(Prior("Uniform", lower=-1, upper=1), (-1, 1))
+    prior_specs: ClassVar[dict[str, PriorSpec]] = {
+        name: PriorSpec(Prior("Uniform", lower=-1, upper=1), (-1, 1))
         for name in ("persistence", "decay")
     }
     floor = -1.0

@@ -1,4 +1,4 @@
-"""The spec: which parts a model has. It knows no data."""
+"""The spec: the choices that make up a model. It knows no data."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -10,11 +10,12 @@ from bayes_logbekk.core.errors import SpecError, choose
 from bayes_logbekk.model.dynamics import DYNAMICS
 from bayes_logbekk.model.groups import normalise_groups
 from bayes_logbekk.model.noise import NOISES
-from bayes_logbekk.model.priors import Prior, Slot, plain
+from bayes_logbekk.model.priors import Prior, PriorSpec, plain
 from bayes_logbekk.model.regions import REGIONS
 from bayes_logbekk.model.tails import TAILS
 
 METHODS = ("ml", "map", "nuts")
+CORRECTIONS = ("none", "delta", "delta-literal", "bauer-vorkink", "smearing", "adaptive", "robust")
 SCALES = ("plug-in", "estimated")
 _MOST = {"draws": 1_000_000, "tune": 1_000_000, "chains": 64}
 _SAMPLING = {"draws": 1000, "tune": 1000, "chains": 4, "target_accept": 0.8}
@@ -40,6 +41,10 @@ class Frozen(Mapping[str, Any]):
 
     def __repr__(self) -> str:
         return repr(self._items)
+
+
+def _frozen(value: Any) -> Any:
+    return Frozen({k: _frozen(v) for k, v in value.items()}) if isinstance(value, dict) else value
 
 
 def _checked_sampling(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -73,6 +78,9 @@ class Spec:
     cluster_level: float = 0.05
     priors: Mapping[str, Any] = field(default_factory=dict)
     sampling: Mapping[str, Any] = field(default_factory=dict)
+    standardize: bool = False
+    screen: bool = False
+    correction: str = "adaptive"
     name: str | None = field(default=None, compare=False)
     description: str = field(default="", compare=False)
 
@@ -88,6 +96,10 @@ class Spec:
         if self.groups is not None and not dynamics.takes_groups:
             takers = ", ".join(name for name, kind in DYNAMICS.items() if kind.takes_groups)
             raise SpecError(f"{self.dynamics} dynamics take no groups. Valid choices: {takers}.")
+        choose("correction", self.correction, CORRECTIONS)
+        for switch in ("standardize", "screen"):
+            if not isinstance(getattr(self, switch), bool):
+                raise SpecError(f"{switch} must be True or False, not {getattr(self, switch)!r}.")
         if not isinstance(self.name or "", str) or not isinstance(self.description, str):
             raise SpecError("name and description must be text.")
 
@@ -96,30 +108,39 @@ class Spec:
 
         scale = noise.default_scale if self.scale is None else self.scale
         put("scale", choose("scale", "plug-in" if scale == "plugin" else scale, SCALES))
-        groups = normalise_groups(self.groups)
-        put("groups", Frozen(groups) if isinstance(groups, dict) else groups)
+        put("groups", _frozen(normalise_groups(self.groups)))
         put("cluster_level", probability("cluster_level", self.cluster_level))
         put("sampling", Frozen(_checked_sampling(_table("sampling", self.sampling))))
-        slots = self._slots()
+        prior_specs = self._prior_specs()
         priors = {
-            name: slots[choose("prior", name, slots)].accept(name, value)
+            name: prior_specs[choose("prior", name, prior_specs)].accept(name, value)
             for name, value in _table("priors", self.priors).items()
         }
         put("priors", Frozen(priors))
 
-    def _slots(self) -> dict[str, Slot]:
-        noise = NOISES[self.noise].slots if self.scale == "estimated" else {}
-        return DYNAMICS[self.dynamics].slots(self.region) | noise | TAILS[self.tails].slots
+    def _prior_specs(self) -> dict[str, PriorSpec]:
+        noise = NOISES[self.noise].prior_specs if self.scale == "estimated" else {}
+        return (
+            DYNAMICS[self.dynamics].prior_specs(self.region) | noise | TAILS[self.tails].prior_specs
+        )
 
     @property
     def all_priors(self) -> dict[str, Prior]:
         """Every prior of this model that can be set, with the defaults filled in."""
-        return {name: slot.default for name, slot in self._slots().items()} | dict(self.priors)
+        return {
+            name: prior_spec.default for name, prior_spec in self._prior_specs().items()
+        } | dict(self.priors)
 
     @property
     def methods(self) -> tuple[str, ...]:
         """The estimators that make sense for this model."""
         return DYNAMICS[self.dynamics].methods
+
+    @property
+    def takes_missing(self) -> bool:
+        """Whether assets may be missing: the screen fills them, and the likelihood skips them."""
+        by_part = self.dynamics, self.noise, self.scale, self.tails
+        return self.screen and by_part == ("cascade", "block", "estimated", "normal")
 
     def _check_method(self, method: str) -> None:
         if choose("method", method, METHODS) not in self.methods:
@@ -147,7 +168,16 @@ class Spec:
     def __repr__(self) -> str:
         shown = ["dynamics", "noise", "tails", "scale"]
         default = Spec()
-        for name in ("region", "groups", "cluster_level", "priors", "sampling"):
+        for name in (
+            "region",
+            "groups",
+            "cluster_level",
+            "priors",
+            "sampling",
+            "standardize",
+            "screen",
+            "correction",
+        ):
             if getattr(self, name) != getattr(default, name):
                 shown.append(name)
         arguments = ", ".join(f"{name}={getattr(self, name)!r}" for name in shown)

@@ -11,14 +11,14 @@ import numpy as np
 
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
-from bayes_logbekk.model.priors import POSITIVE, Parameter, Prior, Slot
+from bayes_logbekk.model.priors import POSITIVE, Parameter, Prior, PriorSpec
 
 
 class Normal:
     """Normal tails, and the methods that other tails override."""
 
     dims: ClassVar[Mapping[str, tuple[str, ...]]] = {}
-    slots: ClassVar[dict[str, Slot]] = {}
+    prior_specs: ClassVar[dict[str, PriorSpec]] = {}
     #: Whether the likelihood needs only the sum of ``q`` over the periods.
     quadratic: ClassVar[bool] = True
     start: ClassVar[Mapping[str, float]] = {}
@@ -30,7 +30,7 @@ class Normal:
         self.priors = priors
 
     def parameters(self) -> list[Parameter]:
-        return [Parameter.of(name, self.priors[name]) for name in self.slots]
+        return [Parameter.of(name, self.priors[name]) for name in self.prior_specs]
 
     def coefficients(self, free: Params) -> Params:
         return {}
@@ -52,7 +52,7 @@ class Normal:
         """``−2 ∂ log density / ∂q``, and its derivative in ``q``."""
         return np.ones_like(q), np.zeros_like(q)
 
-    def stretch(self, theta: Params, size: int, rng: np.random.Generator) -> Array:
+    def mixing_draw(self, theta: Params, size: int, rng: np.random.Generator) -> Array:
         """The factors (size,) that turn normal draws into draws with these tails."""
         return np.ones(size)
 
@@ -65,8 +65,8 @@ class Student(Normal):
     """The multivariate t with ``ν > 2``, scaled so that the noise is still its covariance."""
 
     dims: ClassVar[Mapping[str, tuple[str, ...]]] = {"nu": ()}
-    slots: ClassVar[dict[str, Slot]] = {
-        "nu_minus_2": Slot(Prior("Gamma", alpha=2, beta=0.1), POSITIVE)
+    prior_specs: ClassVar[dict[str, PriorSpec]] = {
+        "nu_minus_2": PriorSpec(Prior("Gamma", alpha=2, beta=0.1), POSITIVE)
     }
     quadratic = False
     start: ClassVar[Mapping[str, float]] = {"nu_minus_2": 10.0}
@@ -93,7 +93,7 @@ class Student(Normal):
         weight = (theta["nu"] + self.m) / (theta["nu"] - 2 + q)
         return weight, -weight / (theta["nu"] - 2 + q)
 
-    def stretch(self, theta: Params, size: int, rng: np.random.Generator) -> Array:
+    def mixing_draw(self, theta: Params, size: int, rng: np.random.Generator) -> Array:
         return np.sqrt((theta["nu"] - 2) / rng.chisquare(theta["nu"], size))
 
     def quantile(self, theta: Params, probability: float) -> float:

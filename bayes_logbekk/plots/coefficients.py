@@ -25,7 +25,7 @@ _ONE_SD = 2 * special.ndtr(1) - 1
 
 def has_many_pairs(fitted: FittedModel) -> bool:
     """Whether ``(a, b)`` differs between elements, so that a heat map has something to show."""
-    return "a" in fitted.parts.dims and fitted.parts.dynamics.distinct().size > 1
+    return "a" in fitted.structure.dims and fitted.structure.dynamics.distinct().size > 1
 
 
 def half_life(persistence: Array) -> Array:
@@ -97,7 +97,7 @@ def _estimates(fitted: FittedModel) -> tuple[dict[str, Array], dict[str, Array],
     unknown = np.isnan(spread.errors["b"])
     persistence = np.clip(np.abs(a + b), 1e-12, 1 - 1e-12)
     slope = values["half-life"] / (persistence * -np.log(persistence))
-    of_sum = np.sqrt(((spread.directions["a"] + spread.directions["b"]) ** 2).sum(axis=0))
+    of_sum = np.sqrt(((spread.root["a"] + spread.root["b"]) ** 2).sum(axis=0))
     spreads = [spread.errors["a"], spread.errors["b"], np.where(unknown, np.nan, slope * of_sum)]
     for name in ("B", "half-life"):
         values[name] = np.where(unknown, np.nan, values[name])
@@ -122,7 +122,7 @@ def _norm(values: Array, periods: int | None) -> tuple[colors.Normalize, str]:
 
 
 def _heat_maps(fitted: FittedModel, canvas: c.Canvas) -> c.Panels:
-    names = fitted.parts.assets
+    names = fitted.structure.assets
     values, spreads, kind = _estimates(fitted)
     maps = [(name, name, values[name], "viridis") for name in values]
     maps += [(name, f"{name}: {kind}", spreads[name], "Purples") for name in values]
@@ -141,7 +141,7 @@ def _heat_maps(fitted: FittedModel, canvas: c.Canvas) -> c.Panels:
 
 
 def _intervals(fitted: FittedModel, canvas: c.Canvas) -> c.Panels:
-    names = fitted.parts.dynamics.required
+    names = fitted.structure.dynamics.required
     axes = canvas.panels(len(names), (4.8, 1.8), 2)
     keys: dict[str, Artist] = {}
     for panel, name in zip(axes, names, strict=True):
@@ -201,12 +201,12 @@ def plot_groups(fit: Fit, *, ax: c.Target = None) -> c.Panels:
         The one panel.
     """
     fitted = fitted_model_of(fit, "plot_groups")
-    if not fitted.parts.dynamics.takes_groups:
+    if not fitted.structure.dynamics.takes_groups:
         raise SpecError(
             f"{fit.model.dynamics} dynamics have no groups to plot. "
             'Fit LogBEKK.named("clustered"), or use plot_coefficients.'
         )
-    names, groups = fitted.parts.assets, vech(fit.groups.values)
+    names, groups = fitted.structure.assets, vech(fit.groups.values)
     count = int(groups.max())
     axes = c.canvas_of(ax).panels(1, (4.9, 4.3), 1)
     few = count <= len(c.COLOURS)

@@ -53,11 +53,11 @@ def _realized(forecast: xr.Dataset, fit: Fit, periods: int) -> xr.DataArray:
             "A cumulative or a portfolio forecast cannot be drawn after the realized values. "
             "Leave fit out."
         )
-    names = fitted.parts.assets
+    names = fitted.structure.assets
     same_assets = set(forecast[kind.dims[0]].values) <= set(names)
     if period_label(fit._time[-1]) != forecast.attrs["origin"] or not same_assets:
         raise SpecError("The forecast does not start where this fit ends. Pass its own fit.")
-    values: Array = kind.measure(fitted.sample.cov[-periods:], np.empty(0))
+    values: Array = kind.measure(fitted.observations.cov[-periods:], np.empty(0))
     steps = np.arange(1 - len(values), 1)
     return xr.DataArray(values, [("horizon", steps), *((dim, names) for dim in kind.dims)])
 

@@ -7,7 +7,7 @@ from bayes_logbekk.api.fit import Fit
 from bayes_logbekk.core.arguments import probability
 from bayes_logbekk.core.errors import choose
 from bayes_logbekk.core.spd import Array, correlation, diagonal
-from bayes_logbekk.forecast.bias_corrections import CORRECTIONS, DEFAULT, delta_variance
+from bayes_logbekk.forecast.bias_corrections import delta_variance
 from bayes_logbekk.forecast.paths import central
 from bayes_logbekk.plots import canvas as c
 from bayes_logbekk.plots.selection import Assets, first_shown, fitted_model_of, pairs, positions
@@ -38,7 +38,7 @@ def plot_fitted(
     quantity: str = "volatility",
     assets: Assets = None,
     last: int | None = 500,
-    correction: str = DEFAULT,
+    correction: str | None = None,
     ci_prob: float = 0.9,
     ax: c.Target = None,
 ) -> c.Panels:
@@ -69,8 +69,8 @@ def plot_fitted(
     """
     fitted = fitted_model_of(fit, "plot_fitted")
     of_pairs = choose("quantity", quantity, ("volatility", "correlation")) == "correlation"
-    choose("correction", correction, CORRECTIONS)
-    names, time, ci_prob = fitted.parts.assets, fit._time, probability("ci_prob", ci_prob)
+    correction = fitted.correction(correction)
+    names, time, ci_prob = fitted.structure.assets, fit._time, probability("ci_prob", ci_prob)
     chosen, first = positions(assets, names), first_shown(time.size, last)
     entries = pairs(chosen) if of_pairs else [(i, i) for i in chosen]
     rows, cols = np.transpose(entries)
@@ -80,7 +80,7 @@ def plot_fitted(
     realized, forecast = (
         correlation(cov)[:, rows, cols] if of_pairs else np.sqrt(cov[:, rows, cols])
         for cov in (
-            fitted.sample.cov[first:],
+            fitted.observations.cov[first:],
             fitted.means(np.arange(first, time.size), 1, correction),
         )
     )
@@ -141,7 +141,7 @@ def plot_corrections(
     numpy.ndarray of Axes
     """
     fitted = fitted_model_of(fit, "plot_corrections")
-    names, time = fitted.parts.assets, fit._time
+    names, time = fitted.structure.assets, fit._time
     chosen, first = positions(assets, names), first_shown(time.size, last)
     canvas = c.canvas_of(ax)
     axes = canvas.panels(2 * len(chosen), c.WIDE, 2)

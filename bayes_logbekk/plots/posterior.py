@@ -8,7 +8,6 @@ from bayes_logbekk.core.arguments import probability
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import Array, element_of
 from bayes_logbekk.forecast.fitted_model import FittedModel
-from bayes_logbekk.model.dynamics.paper import has_free_pairs
 from bayes_logbekk.plots import canvas as c
 from bayes_logbekk.plots.selection import Assets, fitted_model_of, positions
 from bayes_logbekk.plots.text import pair_name, set_title, shortened
@@ -27,7 +26,7 @@ def ellipse(centre: Array, covariance: Array, ci_prob: float) -> Array:
 
 def _elements(fitted: FittedModel, assets: Assets) -> dict[int, str]:
     """One element for each distinct pair ``(a, b)`` among these assets, with its title."""
-    names, dynamics = fitted.parts.assets, fitted.parts.dynamics
+    names, dynamics = fitted.structure.assets, fitted.structure.dynamics
     chosen = positions(assets, names)
     entries = [(i, i) for i in chosen] + [(i, j) for i in chosen for j in chosen if i > j]
     titles = {
@@ -37,19 +36,24 @@ def _elements(fitted: FittedModel, assets: Assets) -> dict[int, str]:
         for i, j in entries
     }
     distinct = dynamics.distinct()
-    if distinct.size == fitted.parts.m and not dynamics.takes_groups:
+    if distinct.size == fitted.structure.m and not dynamics.takes_groups:
         return titles
     assert dynamics.groups is not None
-    labels = dynamics.distinct_labels(fitted.parts.coords()["element"])
+    labels = dynamics.distinct_labels(fitted.structure.coords()["element"])
     groups = range(distinct.size)[:6] if assets is None else np.unique(dynamics.groups[[*titles]])
     return {int(distinct[group]): str(labels[group]) for group in groups}
 
 
 def _mode_name(fitted: FittedModel) -> str:
-    parts = fitted.parts
-    defaults = parts.dynamics.slots(parts.spec.region)
-    flat = all(parts.spec.all_priors[name] == slot.default for name, slot in defaults.items())
-    same = flat and has_free_pairs(parts.dynamics) and parts.plug_in and not parts.tails.dims
+    structure = fitted.structure
+    defaults = structure.dynamics.prior_specs(structure.spec.region)
+    flat = all(structure.spec.all_priors[name] == spec.default for name, spec in defaults.items())
+    same = (
+        flat
+        and structure.dynamics.fast.free_pairs is not None
+        and structure.spec.scale == "plug-in"
+        and not structure.tails.dims
+    )
     return "ML estimate" if same or fitted.estimate.method == "ml" else "posterior mode"
 
 
@@ -77,7 +81,7 @@ def plot_posterior(
     numpy.ndarray of Axes
     """
     fitted, ci_prob = fitted_model_of(fit, "plot_posterior"), probability("ci_prob", ci_prob)
-    if "a" not in fitted.parts.dims:
+    if "a" not in fitted.structure.dims:
         raise SpecError(
             f"{fit.model.dynamics} dynamics have no pair (a, b). Use plot_coefficients, or "
             "ArviZ's plot_pair on fit.idata."
@@ -102,7 +106,7 @@ def plot_posterior(
             if np.isnan(spread.errors["b"][k]):
                 title += "\nb is not identified at the mode"
                 break
-            changes = np.array([spread.directions[p][:, k] for p in "ab"])
+            changes = np.array([spread.root[p][:, k] for p in "ab"])
             (keys[f"{name}, {100 * ci_prob:g}%"],) = panel.plot(
                 *ellipse(centre, changes @ changes.T, ci_prob), color=colour, ls=dashes, lw=1.3
             )

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 
 from bayes_logbekk.api.fit import Fit
 from bayes_logbekk.core.spd import Array, is_diagonal
-from bayes_logbekk.estimate.result import one_draw
 from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.model.backend import one_draw
 from bayes_logbekk.plots import canvas as c
 from bayes_logbekk.plots.selection import fitted_model_of
 from bayes_logbekk.plots.text import set_title
@@ -21,8 +21,8 @@ def _densities(fitted: FittedModel, e: Array, sides: list[np.ndarray]) -> list[t
 
     All are in standard deviations of each element's fitted noise.
     """
-    parts, rng = fitted.parts, np.random.default_rng(0)
-    sd = np.sqrt(parts.noise.variances(fitted.estimate.theta))
+    structure, rng = fitted.structure, np.random.default_rng(0)
+    sd = np.sqrt(structure.noise.variances(fitted.estimate.theta))
     reach = [max(4, np.quantile(np.abs(e[:, side] / sd[side]), 0.995)) for side in sides]
     edges = [np.linspace(-end, end, _BINS + 1) for end in reach]
 
@@ -35,7 +35,9 @@ def _densities(fitted: FittedModel, e: Array, sides: list[np.ndarray]) -> list[t
 
     draws = fitted.estimate.at(rng.integers(fitted.estimate.size, size=_REPLICATES))
     rows = [density(e)]
-    rows += [density(parts.draw_noise(one_draw(draws, k), len(e), rng)) for k in range(_REPLICATES)]
+    rows += [
+        density(structure.draw_noise(one_draw(draws, k), len(e), rng)) for k in range(_REPLICATES)
+    ]
     return [
         ((bins[1:] + bins[:-1]) / 2, side)
         for bins, side in zip(edges, np.swapaxes(rows, 0, 1), strict=True)
@@ -88,7 +90,7 @@ def plot_residuals(fit: Fit, *, ax: c.Target = None) -> c.Panels:
     """
     fitted, canvas = fitted_model_of(fit, "plot_residuals"), c.canvas_of(ax)
     axes = canvas.panels(4, (4.8, 2.6), 2)
-    e, on = fitted.history.residuals[: fitted.n_fitted], is_diagonal(fitted.parts.n)
+    e, on = fitted.history.residuals[: fitted.n_fitted], is_diagonal(fitted.structure.n)
     keys: dict[str, Artist] = {}
     for panel, name, (x, rows) in zip(
         axes, _GROUPS, _densities(fitted, e, [on, ~on]), strict=False

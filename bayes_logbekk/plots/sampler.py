@@ -26,7 +26,7 @@ _ENERGIES = {"marginal energy": c.GREY, "energy transitions": c.BLUE}
 
 def _least_mixed(fitted: FittedModel) -> list[tuple[str, Array]]:
     """The titles and draws (chain, draw) of the two coefficients with the largest R̂."""
-    names = [*fitted.parts.dynamics.dims, *fitted.parts.tails.dims]
+    names = [*fitted.structure.dynamics.dims, *fitted.structure.tails.dims]
     labels = [f"{name}[{shortened(of, 22)}]" for name in names for of in rows_of(fitted, name)[1]]
     draws = np.concatenate([posterior_of(fitted, name) for name in names], axis=-1)
     r_hat = convergence(draws)["r_hat"]

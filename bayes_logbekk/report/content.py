@@ -76,7 +76,7 @@ def corrections(comparison: pd.DataFrame) -> Table:
 
 def outlook(fit: Fit, forecast: xr.Dataset) -> Table:
     """Each asset's volatility: the last realized, and the first and last steps forecast."""
-    frame = pd.DataFrame(index=pd.Index(fit._fitted.parts.assets, name="asset"))
+    frame = pd.DataFrame(index=pd.Index(fit._fitted.structure.assets, name="asset"))
     frame["last"] = np.sqrt(diagonal(fit.cov.values[-1]))
     columns = {"last": ("last realized", "#.4g")}
     for step in (1, forecast.sizes["horizon"]):
@@ -95,7 +95,7 @@ def assets(fit: Fit) -> Table:
         "highest": volatility.max(axis=0),
         "mean correlation": (correlation(cov).mean(axis=0).sum(axis=1) - 1) / (n - 1),
     }
-    frame = pd.DataFrame(figures, pd.Index(fit._fitted.parts.assets, name="asset"))
+    frame = pd.DataFrame(figures, pd.Index(fit._fitted.structure.assets, name="asset"))
     return _table(frame, {name: (name, ".2f" if "corr" in name else "#.4g") for name in figures})
 
 
@@ -106,7 +106,7 @@ def _span(cov: xr.DataArray) -> str:
 
 
 def heading(fit: Fit) -> dict[str, str]:
-    names = fit._fitted.parts.assets
+    names = fit._fitted.structure.assets
     return {
         "title": listing(names, 4) if len(names) < 5 else listing(names, 3),
         "lead": f"{counted(len(names), 'asset')}, {_span(fit.cov)}. "

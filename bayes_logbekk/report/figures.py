@@ -59,22 +59,26 @@ def _estimates(fit: Fit, assets: list[str]) -> dict[str, Captioned]:
             "a shock's effect on the forecast falls by half. Grey cells are not identified.",
             tiled(plot_coefficients, fit),
         )
-    elif "a" not in fitted.parts.dims:
+    elif "a" not in fitted.structure.dims:
         figures["coefficients"] = Captioned(
             "Coefficients and their uncertainty",
             "Each part of the matrix is forecast by a fast and a slow average of its past, with "
             "weights w and decays lambda.",
             tiled(plot_coefficients, fit),
         )
-    if fitted.parts.dynamics.takes_groups:
+    if fitted.structure.dynamics.takes_groups:
         caption = "The elements of a group share one pair (a, b)."
         figures["groups"] = Captioned("Groups", caption, tiled(plot_groups, fit))
-    if "a" in fitted.parts.dims:
+    if "a" in fitted.structure.dims:
         figures["posterior"] = Captioned(
             "The pairs (a, b)",
             "The Hessian's ellipse, like the posterior, takes the model's noise to be right. The "
             "sandwich's does not, so a gap between the two is a sign of wrong noise."
-            + (" The panels are for a few of the assets." if len(assets) < fitted.parts.n else ""),
+            + (
+                " The panels are for a few of the assets."
+                if len(assets) < fitted.structure.n
+                else ""
+            ),
             tiled(plot_posterior, fit, assets=assets),
         )
     return figures

@@ -46,7 +46,7 @@ def write_report(
     SpecError
         If an asset does not exist, or the horizon is too long for the series.
     """
-    names = fitted_model_of(fit, "write_report").parts.assets
+    names = fitted_model_of(fit, "write_report").structure.assets
     check_writable(path)
     shown = [names[i] for i in positions(assets, names)]
     forecast = fit.forecast(horizon, random_seed=random_seed, quantity="volatility")

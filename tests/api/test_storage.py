@@ -19,8 +19,8 @@ SAVED = Path(__file__).parent / "saved"
 def results(fit):
     forecast = fit.forecast(2, random_seed=0, innovations="model", paths=100)
     numbers = fit.summary().drop(columns="note").fillna(0)
-    parts = [fit.loglik, numbers, lb.compare_corrections(fit), forecast.to_dataarray()]
-    return np.concatenate([np.ravel(part) for part in parts])
+    structure = [fit.loglik, numbers, lb.compare_corrections(fit), forecast.to_dataarray()]
+    return np.concatenate([np.ravel(part) for part in structure])
 
 
 @pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")
@@ -125,7 +125,7 @@ def flip_a_number(path):
         (lambda path: xr.Dataset({"x": 1}).to_netcdf(path, engine="h5netcdf"), "not a saved fit"),
         (lambda path: path.unlink(), "Cannot read"),
         (flip_a_number, "damaged"),
-        (edit(lambda file: file.attrs.modify("bayes_logbekk_format", 2)), "format 2.*Upgrade"),
+        (edit(lambda file: file.attrs.modify("bayes_logbekk_format", 3)), "format 3.*Upgrade"),
         (edit(lambda file: file.pop("mode")), "damaged"),
         (edit(lambda file: file["estimate/a"].__setitem__(0, 0.9)), "not those that were saved"),
     ],

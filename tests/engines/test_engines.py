@@ -1,6 +1,9 @@
 """The fast forms of the density against the scan, and the scan against SciPy."""
 
+from types import SimpleNamespace
+
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 from hypothesis import given
@@ -13,11 +16,13 @@ from scipy import stats
 import bayes_logbekk as lb
 from bayes_logbekk.core import spd
 from bayes_logbekk.engines import likelihoods as engines
-from bayes_logbekk.engines.compiled import fast_model, log_posterior
+from bayes_logbekk.engines.compiled import log_posterior
+from bayes_logbekk.engines.pymc_model import engine_model
 from bayes_logbekk.model.backend import NUMPY
 from bayes_logbekk.model.coordinates import Coordinates
-from bayes_logbekk.model.parts import Parts
-from bayes_logbekk.model.sample import Sample
+from bayes_logbekk.model.observations import Observations
+from bayes_logbekk.model.structure import Structure
+from bayes_logbekk.model.transform import Transform
 
 UNCOMPILED = Mode(VMLinker(use_cloop=False, c_thunks=False), "fast_compile")
 MODELS = [
@@ -33,6 +38,8 @@ MODELS = [
     lb.LogBEKK("components", "block"),
     lb.LogBEKK("components", "block", "student"),
     lb.LogBEKK("components", "symmetric", scale="plug-in"),
+    lb.LogBEKK("cascade", "block", screen=True),
+    lb.LogBEKK("cascade", "block", "student"),
 ]
 
 
@@ -59,13 +66,17 @@ def points(model, spreads=(0.3, 1.0)):
 
 @pytest.mark.parametrize("model", MODELS, ids=repr)
 def test_every_engine_has_the_scans_value_and_gradient(model, example, monkeypatch):
-    cov = example[:40]
-    scan = model.to_pymc(cov, engine="scan")
+    # Seven days a week, with returns and holes, for the dynamics that make use of them.
+    cov = example[:40].assign_coords(time=pd.date_range("2024-01-01", periods=40)).copy()
+    returns = np.random.default_rng(0).normal(size=(40, 3))
+    if model.takes_missing:
+        cov[:7, 0] = cov[:7, :, 0] = cov[20] = np.nan
+    scan = model.to_pymc(cov, engine="scan", returns=returns)
     expected = density(scan)
-    candidates = [density(model.to_pymc(cov))]
+    candidates = [density(model.to_pymc(cov, returns=returns))]
     monkeypatch.setattr(engines, "MAX_TABLE_BYTES", 0)
     monkeypatch.setattr(type(model._bind(cov)[1].noise), "dense_up_to", 0)
-    candidates.append(density(model.to_pymc(cov)))
+    candidates.append(density(model.to_pymc(cov, returns=returns)))
     for point in points(scan):
         for candidate in candidates:
             assert_allclose(candidate(point), expected(point), rtol=1e-7, atol=1e-6)
@@ -99,10 +110,10 @@ def test_the_scan_is_the_papers_likelihood(example, ml_fit):
 
 
 def test_the_sampler_gets_the_pymc_models_density(example, ml_fit):
-    _, parts, sample = lb.LogBEKK()._bind(example)
-    engine = engines.choose_engine(parts, sample.periods)
-    arrays = engine.sample_arrays(sample) | engine.scale_arrays({"u": ml_fit.u.values})
-    model = fast_model(engine, arrays)
+    _, structure, sample = lb.LogBEKK()._bind(example)
+    engine = engines.fastest_engine(structure, sample)
+    arrays = engine.arrays({"u": ml_fit.u.values})
+    model = engine_model(engine, arrays)
     point = points(model)[1]
     value, gradient = log_posterior(engine, arrays)(np.hstack(list(point.values())))
     assert_allclose([value, *gradient], density(model)(point), rtol=1e-10)
@@ -126,7 +137,7 @@ def test_the_sampler_gets_the_pymc_models_density(example, ml_fit):
 )
 def test_scipys_priors_and_our_transforms_are_pymcs(prior):
     model = lb.LogBEKK("components", priors={"logit_slow": prior})
-    parameter = Parts(model, "AB").parameters()[0]
+    parameter = Structure(model, "AB").parameters()[0]
     real = np.array([-1.0, 0.3, 2.0])
     coordinates = Coordinates([parameter])
     value = coordinates.from_real(real)
@@ -143,18 +154,23 @@ def test_scipys_priors_and_our_transforms_are_pymcs(prior):
 def test_tables_give_the_scatter_of_the_residuals(n, periods, seed):
     rng, m = np.random.default_rng(seed), n * (n + 1) // 2
     x = rng.normal(size=(periods, m)) + 0.05 * rng.normal(size=(periods, m)).cumsum(axis=0)
-    sample = Sample(np.empty((periods, n, n)), x, np.zeros(m))
-    parts = Parts(lb.LogBEKK(), "ABCD"[:n])
+    sample = Transform(np.zeros(m)).forward(Observations(spd.expm(spd.unvech(x / 10))))
+    x = sample.x
+    structure = Structure(lb.LogBEKK(), "ABCD"[:n])
     b = 1 - 10 ** rng.uniform(-5, 0, m)
     theta = {"a": rng.uniform(size=m) * (1 - b), "b": b}
-    engine, e = engines.Tables(parts), parts.filter(theta).residuals(sample)
-    found = engine.scatter(NUMPY, theta, engine.sample_arrays(sample))
-    assert_allclose(found, (e.T @ e)[parts.noise.pairs()], atol=1e-8 * periods * x.var())
+    engine, e = (
+        engines.Tables(structure, sample, structure.dynamics.fast.sums),
+        structure.filter(theta).residuals(sample),
+    )
+    found = engine.scatter(NUMPY, theta, engine.sample_arrays)
+    assert_allclose(found, (e.T @ e)[structure.noise.pairs()], atol=1e-8 * periods * x.var())
 
 
 def test_the_engine_is_chosen_by_size():
     def chosen(model, n):
-        return type(engines.choose_engine(Parts(model, [f"A{i}" for i in range(n)]), 2500))
+        structure = Structure(model, [f"A{i}" for i in range(n)])
+        return type(engines.fastest_engine(structure, SimpleNamespace(periods=2500)))
 
     assert chosen(lb.LogBEKK(), 10) is engines.Tables
     assert chosen(lb.LogBEKK(), 100) is engines.Recursion

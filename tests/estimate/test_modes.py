@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayes_logbekk as lb
 from bayes_logbekk.core import spd
-from bayes_logbekk.engines.likelihoods import choose_engine
+from bayes_logbekk.engines.likelihoods import fastest_engine
 from bayes_logbekk.estimate import information
 from bayes_logbekk.estimate.clustering import merge
 from bayes_logbekk.estimate.map import find_mode
@@ -27,15 +27,15 @@ def scores(fit, pairs):
 
     def each(point):
         a, b = point.reshape(2, -1)[:, groups]
-        return state.parts.log_likelihood(state.estimate.theta | {"a": a, "b": b}, state.sample)
+        return state.structure.log_likelihood(state.estimate.theta | {"a": a, "b": b}, state.sample)
 
     return differences(each, pairs, 1e-5)
 
 
 def test_map_finds_the_ml_estimate_from_far_away(example, ml_fit):
-    _, parts, sample = lb.LogBEKK()._bind(example)
-    engine, start = choose_engine(parts, 240), {"persistence": 0.5, "share": 0.5}
-    mode = find_mode(engine, engine.sample_arrays(sample), sample, [start], {"u": np.eye(3)})
+    _, structure, sample = lb.LogBEKK()._bind(example)
+    engine, start = fastest_engine(structure, sample), {"persistence": 0.5, "share": 0.5}
+    mode = find_mode(engine, [start], {"u": np.eye(3)})
     assert mode.converged
     for name in "abu":
         assert_allclose(mode.theta[name], ml_fit.params[name], atol=1e-5)
@@ -75,7 +75,7 @@ def test_three_ways_to_the_expected_information_agree():
     model = lb.LogBEKK("scalar")
     fit = model.fit(model.simulate(80, {"a": 0.2, "b": 0.7}, assets=8, random_seed=0), "ml")
     state, m = fit._fitted, 36
-    residuals = information.Residuals(state.parts, state.sample, state.estimate.theta)
+    residuals = information.Residuals(state.structure, state.sample, state.estimate.theta)
     by_columns = information.of_pairs(residuals, np.zeros(m, dtype=int), exact=False)
     dense = information.of_pairs(residuals, np.arange(m), exact=False)[0]
     assert_allclose(by_columns[0], dense.reshape(2, m, 2, m).sum(axis=(1, 3)))

@@ -68,16 +68,16 @@ def test_the_posteriors_variance_is_near_the_hessians(nuts_fit):
 
 @pytest.mark.parametrize("name", ["scalar", "hadamard", "forecast"])
 def test_beyond_the_paper_the_variance_is_that_of_mu_over_draws(name, example):
-    from bayes_logbekk.estimate.result import one_draw
     from bayes_logbekk.forecast.parameter_variance import from_draws
+    from bayes_logbekk.model.backend import one_draw
 
     state = lb.LogBEKK.named(name).fit(example, "map")._fitted
-    directions, theta = state.frequentist.hessian.directions, state.estimate.theta
+    directions, theta = state.frequentist.hessian.root, state.estimate.theta
     # Small draws whose covariance is exactly a known multiple of the Hessian's.
     count = len(next(iter(directions.values())))
     draws = {k: theta[k] + 1e-3 * np.concatenate([d, -d]) for k, d in directions.items()}
     means = [
-        state.parts.filter(one_draw(draws, k)).residuals(state.sample) for k in range(2 * count)
+        state.structure.filter(one_draw(draws, k)).residuals(state.sample) for k in range(2 * count)
     ]
     expected = np.var(means, axis=0, ddof=1)[:, spd.is_diagonal(3)]
     assert_allclose(from_draws(state.history, draws)[:-1], expected, atol=1e-15, rtol=1e-5)
@@ -86,7 +86,9 @@ def test_beyond_the_paper_the_variance_is_that_of_mu_over_draws(name, example):
 
 
 def test_floors_are_counted(ml_fit, example, monkeypatch):
-    monkeypatch.setattr(ml_fit._fitted, "parameter_variance", lambda _: np.full((241, 3), 100.0))
+    monkeypatch.setattr(
+        type(ml_fit._fitted), "parameter_variance", lambda *_: np.full((241, 3), 100.0)
+    )
     assert lb.compare_corrections(ml_fit)["floored"]["delta", "hessian"] == 720
     assert_allclose(ml_fit.fitted("delta"), ml_fit.fitted("none"))
 
@@ -105,7 +107,9 @@ def test_credible_bands_against_one_fit_for_each_draw(nuts_fit):
     state, draws = nuts_fit._fitted, nuts_fit._fitted.dynamics_draws(40)
     gamma = spd.vech(spd.logm(nuts_fit.cov.values))
     each = [
-        spd.expm(spd.unvech(gamma - state.parts.filter({"a": a, "b": b}).residuals(state.sample)))
+        spd.expm(
+            spd.unvech(gamma - state.structure.filter({"a": a, "b": b}).residuals(state.sample))
+        )
         for a, b in zip(draws["a"], draws["b"], strict=True)
     ]
     for name, measure in (("variance", spd.diagonal), ("correlation", spd.correlation)):

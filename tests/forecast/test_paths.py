@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 
 import bayes_logbekk as lb
 from bayes_logbekk.core import spd
-from bayes_logbekk.forecast.paths import central, exponential
+from bayes_logbekk.forecast.paths import central
+from bayes_logbekk.model.transform import Transform
 
 
 def all_paths(fit, horizon, **options):
@@ -27,7 +28,7 @@ def test_central_is_numpys_quantile(size, ci_prob, seed):
 
 @given(st.floats(0.1, 1e4), st.integers(0, 10**6))
 def test_even_wild_draws_are_positive_definite(spread, seed):
-    cov = exponential(np.random.default_rng(seed).normal(0, spread, (20, 10)))
+    cov = Transform(np.zeros(10)).inverse(np.random.default_rng(seed).normal(0, spread, (20, 10)))
     assert np.isfinite(np.linalg.cholesky(cov)).all()
 
 
@@ -42,7 +43,7 @@ def test_paths_have_the_moments_of_the_recursion(ml_fit):
 
 
 def test_the_bootstrap_draws_whole_residuals_from_the_latest(example, monkeypatch):
-    monkeypatch.setattr("bayes_logbekk.forecast.fitted_model.POOL", 5)
+    monkeypatch.setattr("bayes_logbekk.forecast.paths.POOL", 5)
     fit = lb.LogBEKK("scalar").fit(example[:200], "ml").update(example[200:])
     residuals = spd.logm(example.values) - fit.predictive()["mean"].values
     mean = spd.logm(fit.forecast(correction="none")["mean"].values)
@@ -53,10 +54,12 @@ def test_the_bootstrap_draws_whole_residuals_from_the_latest(example, monkeypatc
 
 
 def test_after_nuts_each_path_has_its_own_coefficients(nuts_fit, monkeypatch):
-    monkeypatch.setattr("bayes_logbekk.forecast.fitted_model.POOL", 1)
+    monkeypatch.setattr("bayes_logbekk.forecast.paths.POOL", 1)
     first = spd.logm(all_paths(nuts_fit, 1, random_seed=0))[:, 0, 0, 0]
     state = nuts_fit._fitted
-    expected = state.parts.filter(state.dynamics_draws(4000)).diagonal_means(state.sample)[-1, :, 0]
+    expected = state.structure.filter(state.dynamics_draws(4000)).diagonal_means(state.sample)[
+        -1, :, 0
+    ]
     assert first.std() == pytest.approx(expected.std(), rel=0.1)
 
 
@@ -112,7 +115,7 @@ def test_post_processing_never_holds_draws_by_periods_by_elements(nuts_fit, tmp_
         ({"ci_prob": 90}, "between 0 and 1"),
         ({"paths": 10**9}, "GB"),
         ({"weights": [1, 2]}, "3 finite numbers"),
-        ({"weights": {"GOLD": 1}}, "SP500, NASDAQ, WTI"),
+        ({"weights": {"GOLD": 1}}, "SP500, NASDAQ and WTI"),
         ({"quantity": "portfolio-variance"}, "weights"),
         ({"innovations": "normal"}, "bootstrap, model"),
         ({"random_seed": -1}, "random_seed"),

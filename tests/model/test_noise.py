@@ -11,14 +11,14 @@ import bayes_logbekk as lb
 from bayes_logbekk.core import spd
 from bayes_logbekk.model.backend import NUMPY
 from bayes_logbekk.model.noise import NOISES
-from bayes_logbekk.model.parts import Parts
+from bayes_logbekk.model.structure import Structure
 
 
 def noise_and_scale(kind, n, seed):
     rng = np.random.default_rng(seed)
-    parts = Parts(lb.LogBEKK(noise=kind, scale="estimated"), "ABCDEF"[:n])
-    e = rng.normal(size=(30, parts.m)) @ rng.normal(size=(parts.m, parts.m))
-    return parts.noise, parts.noise.plug_in(e), e
+    structure = Structure(lb.LogBEKK(noise=kind, scale="estimated"), "ABCDEF"[:n])
+    e = rng.normal(size=(30, structure.m)) @ rng.normal(size=(structure.m, structure.m))
+    return structure.noise, structure.noise.plug_in(e), e
 
 
 @pytest.mark.parametrize("kind", NOISES)
@@ -49,7 +49,7 @@ def test_bartlett_coordinates_give_the_inverse_wishart():
     model = lb.LogBEKK(
         noise="symmetric", priors={"u": lb.Prior("InverseWishart", extra_df=9, scale=2)}
     )
-    u = Parts(model, "ABC").draw_prior(40_000, np.random.default_rng(0))["u"]
+    u = Structure(model, "ABC").draw_prior(40_000, np.random.default_rng(0))["u"]
     reference = stats.invwishart(12, 2 * np.eye(3))
     assert_allclose(u.mean(axis=0), reference.mean(), atol=0.005)
     assert_allclose(u.var(axis=0), reference.var(), rtol=0.15)
@@ -92,12 +92,14 @@ def test_the_marginal_of_block_noise_obeys_bayes_rule():
 
 
 def test_student_tails_keep_the_noise_as_their_covariance():
-    parts = Parts(lb.LogBEKK(tails="student"), "AB")
+    structure = Structure(lb.LogBEKK(tails="student"), "AB")
     theta = {"u": np.array([[1, 0.3], [0.3, 2]]), "nu": np.array(9.0)}
-    covariance = parts.noise.covariance(NUMPY, theta)
-    e = parts.draw_noise(theta, 200_000, np.random.default_rng(0))
+    covariance = structure.noise.covariance(NUMPY, theta)
+    e = structure.draw_noise(theta, 200_000, np.random.default_rng(0))
     assert_allclose(np.cov(e.T), covariance, atol=0.05)
-    q = np.einsum("ti,ti->t", e[:5], parts.noise.solve(NUMPY, theta, e[:5]))
-    ours = parts.tails.log_density(NUMPY, theta, q, parts.noise.log_det(NUMPY, theta))
+    q = np.einsum("ti,ti->t", e[:5], structure.noise.solve(NUMPY, theta, e[:5]))
+    ours = structure.tails.log_density(NUMPY, theta, q, structure.noise.log_det(NUMPY, theta))
     assert_allclose(ours, stats.multivariate_t(shape=covariance * 7 / 9, df=9).logpdf(e[:5]))
-    assert parts.tails.quantile(theta, 0.95) == pytest.approx(np.quantile(e[:, 0], 0.95), rel=0.02)
+    assert structure.tails.quantile(theta, 0.95) == pytest.approx(
+        np.quantile(e[:, 0], 0.95), rel=0.02
+    )

@@ -25,11 +25,11 @@ def odd_names():
 def odd_fit(nuts_fit, odd_names):
     """The fit by NUTS, under names that are markup, mathtext, and in a script that fonts lack."""
     from bayes_logbekk.forecast.fitted_model import FittedModel
-    from bayes_logbekk.model.parts import Parts
+    from bayes_logbekk.model.structure import Structure
 
     state = nuts_fit._fitted
     renamed = FittedModel(
-        Parts(nuts_fit.model, odd_names), state.sample, state.n_fitted, state.estimate
+        Structure(nuts_fit.model, odd_names), state.sample, state.n_fitted, state.estimate
     )
     return lb.Fit(renamed, nuts_fit.cov.assign_coords(row=odd_names, col=odd_names))
 

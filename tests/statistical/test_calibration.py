@@ -8,12 +8,13 @@ import pytest
 from scipy import stats
 
 import bayes_logbekk as lb
-from bayes_logbekk.engines.likelihoods import choose_engine
+from bayes_logbekk.engines.likelihoods import fastest_engine
 from bayes_logbekk.estimate.nuts import Run, sample_posterior
-from bayes_logbekk.estimate.result import one_draw
+from bayes_logbekk.model.backend import one_draw
 from bayes_logbekk.model.dynamics import DYNAMICS
-from bayes_logbekk.model.parts import Parts
-from bayes_logbekk.model.sample import Sample
+from bayes_logbekk.model.observations import Observations
+from bayes_logbekk.model.structure import Structure
+from bayes_logbekk.model.transform import Transform
 
 #: How often a test may fail although the sampler is right.
 LEVEL = 0.001
@@ -29,14 +30,14 @@ FULL = {"chains": 1, "tune": 150, "draws": 130}
 
 
 def parts_of(model):
-    return Parts(model, ASSETS, GROUPS if DYNAMICS[model.dynamics].takes_groups else None)
+    return Structure(model, ASSETS, GROUPS if DYNAMICS[model.dynamics].takes_groups else None)
 
 
-def quantities(parts, theta, sample):
+def quantities(structure, theta, sample):
     """The coefficients, and the log likelihood, which shows faults that no single one does."""
-    values = {"log likelihood": parts.log_likelihood(theta | {"u": U}, sample).sum()}
-    for name, dims in parts.dynamics.dims.items():
-        chosen = parts.dynamics.distinct() if dims == ("element",) else slice(None)
+    values = {"log likelihood": structure.log_likelihood(theta | {"u": U}, sample).sum()}
+    for name, dims in structure.dynamics.dims.items():
+        chosen = structure.dynamics.distinct() if dims == ("element",) else slice(None)
         values |= {f"{name}[{k}]": v for k, v in enumerate(np.ravel(theta[name])[chosen])}
     return values
 
@@ -46,10 +47,9 @@ def ranks(model, count, settings, *, source=None, assumed_u=U):
 
     A ``source`` with another prior, or another ``assumed_u``, makes the sampled density wrong.
     """
-    parts, prior = parts_of(model), parts_of(source or model)
-    engine = choose_engine(parts, PERIODS)
+    structure, prior = parts_of(model), parts_of(source or model)
     start = {
-        p.name: np.broadcast_to(p.distribution().median(), p.shape) for p in parts.parameters()
+        p.name: np.broadcast_to(p.distribution().median(), p.shape) for p in structure.parameters()
     }
     kept = np.linspace(0, settings["draws"] - 1, KEPT).astype(int)
     found = []
@@ -59,12 +59,13 @@ def ranks(model, count, settings, *, source=None, assumed_u=U):
         data_seed, chain_seed = map(int, rng.integers(2**31, size=2))
         given = truth | {"u": U, "gamma_bar": GAMMA_BAR}
         cov = model.simulate(PERIODS, given, assets=ASSETS, random_seed=data_seed)
-        sample = Sample.of(cov.values, GAMMA_BAR)
-        arrays = engine.sample_arrays(sample) | engine.scale_arrays({"u": assumed_u})
+        sample = Transform(GAMMA_BAR).forward(Observations(cov.values))
+        engine = fastest_engine(structure, sample)
+        arrays = engine.arrays({"u": assumed_u})
         run = Run(model._sampling(**settings), chain_seed, progress=False)
         chain = one_draw(sample_posterior(engine, arrays, start, run).draws, 0)
-        true = quantities(parts, truth, sample)
-        drawn = [list(quantities(parts, one_draw(chain, k), sample).values()) for k in kept]
+        true = quantities(structure, truth, sample)
+        drawn = [list(quantities(structure, one_draw(chain, k), sample).values()) for k in kept]
         found.append((np.array(drawn) < list(true.values())).sum(axis=0))
     return dict(zip(true, np.transpose(found), strict=True))
 

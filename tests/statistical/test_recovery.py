@@ -6,13 +6,14 @@ from scipy import stats
 
 import bayes_logbekk as lb
 from bayes_logbekk.core.spd import unvech, vech
-from bayes_logbekk.estimate.run import estimate
+from bayes_logbekk.estimate.estimators import Problem, estimate
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.model.dynamics import DYNAMICS
 from bayes_logbekk.model.groups import numbered
 from bayes_logbekk.model.noise import NOISES
-from bayes_logbekk.model.parts import Parts
-from bayes_logbekk.model.sample import Sample
+from bayes_logbekk.model.observations import Observations
+from bayes_logbekk.model.structure import Structure
+from bayes_logbekk.model.transform import Transform
 
 #: How often a test may fail although the estimator is right.
 LEVEL = 0.001
@@ -32,6 +33,7 @@ COEFFICIENTS = {
         "w_slow": [0.4, 0.45, 0.55, 0.5],
         "lambda_slow": [0.93, 0.94, 0.92, 0.95],
     },
+    "cascade": {"w_0": 0.25, "w_60": 0.2, "w_85": 0.15, "w_95": 0.15, "w_99": 0.1},
 }
 U = 0.2 * np.array([[1.5, 0.6, 0.4], [0.6, 1.0, 0.5], [0.4, 0.5, 0.8]])
 SCALES = {
@@ -51,12 +53,12 @@ def assert_within_errors(z):
 
 def assert_recovers_dynamics(fit, truth):
     table, z = fit.summary(), []
-    for name in DYNAMICS[fit.model.dynamics].required:
+    for name in fit._fitted.structure.dynamics.required:
         rows = table.loc[name]
         true = np.ravel(truth[name])
         if len(rows) < len(true):
             # Elements that share a coefficient share a row.
-            true = true[fit._fitted.parts.dynamics.distinct()]
+            true = true[fit._fitted.structure.dynamics.distinct()]
         z.extend((rows["estimate"] - true) / rows["se_hessian"])
         # Errors as wide as the values themselves would let any estimate pass.
         assert (rows["se_hessian"] < true / 3).all(), rows
@@ -67,7 +69,7 @@ def standardised_errors(fit, truth):
     """Each entry's error over its standard error, from the outer product of the scores."""
     state, step = fit._fitted, 1e-6
     theta = state.estimate.theta
-    base = state.parts.log_likelihood(theta, state.sample)
+    base = state.structure.log_likelihood(theta, state.sample)
     errors, scores = [], []
     for name, true in truth.items():
         error = np.asarray(theta[name] - true)
@@ -76,7 +78,7 @@ def standardised_errors(fit, truth):
         for unit in np.eye(entries.size):
             change = unvech(unit) if error.ndim == 2 else unit.reshape(error.shape)
             moved = theta | {name: theta[name] + step * change}
-            scores.append((state.parts.log_likelihood(moved, state.sample) - base) / step)
+            scores.append((state.structure.log_likelihood(moved, state.sample) - base) / step)
     return errors / np.sqrt(np.diag(np.linalg.inv(np.inner(scores, scores))))
 
 
@@ -101,8 +103,11 @@ def test_hadamard_is_recovered_when_gamma_bar_is_known():
     model, truth = lb.LogBEKK("hadamard"), COEFFICIENTS["hadamard"]
     gamma_bar = np.array([0.0, 0.3, 0.3, 0.0, 0.3, 0.0])
     cov = model.simulate(PERIODS, truth | {"gamma_bar": gamma_bar}, random_seed=0)
-    parts, sample = Parts(model, list(cov["row"].values)), Sample.of(cov.values, gamma_bar)
-    state = FittedModel(parts, sample, PERIODS, estimate(parts, sample, "ml"))
+    structure, sample = (
+        Structure(model, list(cov["row"].values)),
+        Transform(gamma_bar).forward(Observations(cov.values)),
+    )
+    state = FittedModel(structure, sample, PERIODS, estimate(Problem(structure, sample), "ml"))
     assert_recovers_dynamics(lb.Fit(state, cov), truth)
 
 

@@ -9,8 +9,9 @@ import pytest
 
 import bayes_logbekk as lb
 from bayes_logbekk.model.backend import NUMPY
-from bayes_logbekk.model.parts import Parts
-from bayes_logbekk.model.sample import Sample
+from bayes_logbekk.model.observations import Observations
+from bayes_logbekk.model.structure import Structure
+from bayes_logbekk.model.transform import Transform
 
 ROOT = Path(__file__).parents[2]
 
@@ -41,7 +42,10 @@ def test_the_quick_study_prints_the_tables_of_the_docs(monkeypatch, capsys):
 def test_the_studys_truth_is_the_papers_model():
     truth = importlib.import_module("simulation_truth").Truth(3, "kronecker", 0.2)
     cov, mu = truth.draw(50, np.random.default_rng(0))
-    parts, sample = Parts(lb.LogBEKK(), ["A", "B", "C"]), Sample.of(cov, mu[0])
-    residuals = parts.filter({"a": truth.a, "b": truth.b}).residuals(sample)
+    structure, sample = (
+        Structure(lb.LogBEKK(), ["A", "B", "C"]),
+        Transform(mu[0]).forward(Observations(cov)),
+    )
+    residuals = structure.filter({"a": truth.a, "b": truth.b}).residuals(sample)
     np.testing.assert_allclose(sample.x - residuals, mu - mu[0], atol=1e-10)
-    np.testing.assert_allclose(truth.covariance, parts.noise.covariance(NUMPY, {"u": truth.u}))
+    np.testing.assert_allclose(truth.covariance, structure.noise.covariance(NUMPY, {"u": truth.u}))

@@ -1,106 +1,205 @@
-"""What every dynamics has in common.
+"""What every dynamics states: its priors, and its recursion.
 
-Each is a bank of exponentially weighted sums. It splits ``x_t`` into ``s`` series ``y_t`` and
-gives each series ``L`` sums, each with a gain and a decay::
-
-    z_1 = 0,    z_{t+1} = drive(y_t) + decay ⊙ z_t,    μ_t − γ̄ = join(Σ_L gain ⊙ z_t)
-
-Filtering, forecasts, simulation and the fast likelihood work on that form alone. `Dynamics.scan`
-states the same model a second time, as it is printed, and tests hold the two together.
+The recursion is written once, against a namespace ``xp``, and runs both as a loop in NumPy and as
+a PyTensor scan. That is enough for every estimator and for forecasts. A dynamics may also offer
+`FastPaths`, which tests hold to its recursion.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
-from bayes_logbekk.model.priors import Parameter, Prior, Slot
-from bayes_logbekk.model.regions import REGIONS, UNIDENTIFIED
+from bayes_logbekk.model.dynamics.sums import ExponentialSums
+from bayes_logbekk.model.priors import Parameter, Prior, PriorSpec
+from bayes_logbekk.model.regions import REGIONS
+from bayes_logbekk.model.transform import Covariates, Periods
+
+if TYPE_CHECKING:
+    from bayes_logbekk.model.dynamics.regression import Regression
+
+
+@dataclass(frozen=True, eq=False)
+class FastPaths:
+    """Other forms of one recursion. Without them, everything goes through `Dynamics.step`.
+
+    Attributes
+    ----------
+    sums : ExponentialSums, optional
+        The form that the fast filter and the compiled likelihoods run.
+    pairs : (m,), optional
+        If each element follows the paper's equation 2, the group whose ``(a, b)`` it has. The
+        information then has a closed form.
+    free_pairs : (m,), optional
+        The same, if those pairs are the only coefficients. The paper's ML iteration then applies.
+    regressions : sequence of Regression
+        If the forecast is linear in the coefficients, one regression for each part of the matrix.
+    """
+
+    sums: ExponentialSums | None = None
+    pairs: Index | None = None
+    free_pairs: Index | None = None
+    regressions: "Sequence[Regression]" = ()
 
 
 class Dynamics(ABC):
-    """The conditional mean of ``γ_t`` for ``n`` assets."""
+    """The conditional mean of ``γ_t`` for ``n`` assets, less ``γ̄``.
 
-    #: The dimensions of each coefficient, and the coefficients that the filter needs.
-    dims: ClassVar[Mapping[str, tuple[str, ...]]]
-    required: ClassVar[tuple[str, ...]]
+    ``free`` holds the variables that carry priors, and ``theta`` the coefficients made from them.
+    In NumPy, any of them and the state may have leading axes, which must broadcast.
+    """
+
+    #: The dimensions of the coefficients that `derive` makes.
+    derived: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     regions: ClassVar[tuple[str, ...]] = ("positive",)
     methods: ClassVar[tuple[str, ...]] = ("ml", "map", "nuts")
     #: Whether the spec may name groups of elements. With none named, they are clustered.
     takes_groups: ClassVar[bool] = False
-    #: Whether `drive` depends on the realized correlations. Tables cannot serve it then.
-    uses_correlations: ClassVar[bool] = False
     #: Whether the curvature at the mode describes the posterior well enough to guide NUTS.
     near_normal: ClassVar[bool] = True
-    #: Whether the paper's formula gives the parameter variance of the delta correction.
-    as_printed: ClassVar[bool] = False
+    #: Whether a plug-in scale stays that of the pilot fit, and is not updated with the mode.
+    keeps_pilot_scale: ClassVar[bool] = False
     #: A bias from centring on the sample mean that is peculiar to this dynamics, in words.
     demeaning_caveat: ClassVar[str] = ""
     #: Defaults for NUTS, where the geometry asks for other than the usual ones.
     sampling: ClassVar[Mapping[str, float]] = {}
 
-    #: The group of each element in the paper's ML fit that gives the start, if one does.
-    groups: Index | None = None
+    def __init_subclass__(cls, **options: Any) -> None:
+        # A subclass may change the recursion, so it does not inherit its parent's fast paths.
+        super().__init_subclass__(**options)
+        if "fast_paths" not in vars(cls):
+            cls.fast_paths = Dynamics.fast_paths  # type: ignore[method-assign]
 
     def __init__(
-        self, n: int, region: str, priors: Mapping[str, Prior], groups: Index | None = None
+        self,
+        n: int,
+        region: str,
+        priors: Mapping[str, Prior],
+        groups: Index | None,
+        covariates: Covariates,
     ) -> None:
         self.n, self.m = n, n * (n + 1) // 2
-        self.region = REGIONS[region]
-        self.priors = priors
+        self.region, self.covariates = REGIONS[region], covariates
+        self.priors = {name: priors[name] for name in self.prior_specs(region)}
+        #: The group of each element in the pilot, an ML fit of equation 2 that gives the start.
         self.groups = self._grouping(groups)
 
     def _grouping(self, given: Index | None) -> Index | None:
-        return given
+        return None
 
     @classmethod
     @abstractmethod
-    def slots(cls, region: str) -> dict[str, Slot]:
-        """The priors that a user may set."""
+    def prior_specs(cls, region: str) -> dict[str, PriorSpec]:
+        """The priors that a user may set. By default each is that of one scalar coefficient."""
+
+    def inputs(self, periods: Periods) -> Params:
+        """What `step` needs of each period beside ``x``, as arrays with the same leading axes."""
+        return {}
+
+    @property
+    def state_shape(self) -> tuple[int, ...]:
+        """The shape of the state, which starts at zero."""
+        return (self.m,)
 
     @abstractmethod
+    def step(
+        self, xp: Namespace, theta: Params, state: Tensor, x: Tensor, inputs: Params
+    ) -> Tensor:
+        """The state after a period with ``x = γ − γ̄`` (..., m) and these inputs."""
+
+    def mean(self, xp: Namespace, theta: Params, state: Tensor) -> Tensor:
+        """``μ − γ̄`` of the next period, (..., m). By default it is the state itself."""
+        return state
+
+    def scan(self, xp: Namespace, theta: Params, x: Tensor, inputs: Params) -> Tensor:
+        """``μ_t − γ̄`` for every period, (T, m), as a PyTensor scan."""
+        import pytensor
+
+        def step(x_before: Tensor, *others: Tensor) -> Tensor:
+            given, state, values = others[: len(inputs)], others[len(inputs)], others[-len(names) :]
+            coefficients = dict(zip(names, values, strict=True))
+            seen = dict(zip(inputs, given, strict=True))
+            return xp.specify_shape(self.step(xp, coefficients, state, x_before, seen), first.shape)
+
+        names, first = self.required, xp.zeros(self.state_shape)
+        later = pytensor.scan(
+            step,
+            [sequence[:-1] for sequence in (x, *inputs.values())],
+            first,
+            non_sequences=[theta[name] for name in names],
+            return_updates=False,
+        )
+        return self.mean(xp, theta, xp.concatenate([first[None], later]))
+
+    def fast_paths(self) -> FastPaths:
+        return FastPaths()
+
+    @cached_property
+    def fast(self) -> FastPaths:
+        return self.fast_paths()
+
     def parameters(self) -> list[Parameter]:
         """The free variables."""
+        return [Parameter.of(name, prior) for name, prior in self.priors.items()]
+
+    @property
+    def sources(self) -> Sequence[str]:
+        """The free variables from which `derive` works. The others are coefficients as they are."""
+        return ()
+
+    def derive(self, xp: Namespace, free: Params) -> Params:
+        """The coefficients that are functions of free variables, which keeps them stationary."""
+        return {}
+
+    @cached_property
+    def _direct(self) -> list[Parameter]:
+        return [parameter for parameter in self.parameters() if parameter.name not in self.sources]
+
+    def coefficients(self, xp: Namespace, free: Params) -> Params:
+        return self.derive(xp, free) | {p.name: free[p.name] for p in self._direct}
+
+    @cached_property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        """The dimensions of each coefficient."""
+        return dict(self.derived) | {p.name: (p.dim,) if p.dim else () for p in self._direct}
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        """The coefficients that the recursion needs."""
+        return tuple(self.dims)
 
     def coords(self) -> dict[str, Sequence[object]]:
         """Labels for the dimensions that only this dynamics has."""
         return {}
 
-    @abstractmethod
-    def coefficients(self, xp: Namespace, free: Params) -> Params:
-        """The coefficients at the free variables. In NumPy, leading axes are draws."""
-
     def log_jacobian(self, xp: Namespace, free: Params) -> Tensor:
-        """The log Jacobian from the free variables to the coordinates of the mode."""
+        """The log Jacobian from the free variables to the coordinates in which MAP is taken."""
         return 0.0
 
-    @abstractmethod
     def starts(self, pilot: tuple[Array, Array] | None) -> list[Params]:
-        """Where to look for the mode, given ``(a, b)`` by group from the pilot fit."""
-
-    @abstractmethod
-    def scan(self, theta: Params, x: Tensor, rho: Tensor) -> Tensor:
-        """``μ_t − γ̄`` for every period, (T, m), as a PyTensor scan."""
-
-    @abstractmethod
-    def filters(self, xp: Namespace, theta: Params) -> tuple[Tensor, Tensor]:
-        """The gains and the decays, each (..., L, s)."""
+        """Where to look for the mode, given ``(a, b)`` by group from the pilot fit, if any."""
+        return [{p.name: np.broadcast_to(p.distribution().median(), p.shape) for p in self._direct}]
 
     def check(self, theta: Params) -> str | None:
         """Why coefficients that a user gave are not allowed, if they are not."""
-        return self.region.violation(theta["a"], theta["b"])
+        for name, spec in self.prior_specs("positive").items():
+            low, high = spec.support or (-np.inf, np.inf)
+            if name in theta and np.any((theta[name] < low) | (theta[name] > high)):
+                return f"{name} lies outside the range from {low:g} to {high:g}"
+        return None
 
     def edges(self, theta: Params) -> dict[str, np.ndarray]:
-        """For each edge of the region, in words, the coefficients that lie on it."""
-        return self.region.edges(theta["a"], theta["b"])
+        """For each edge of the region, in words, the entries of the first coefficient on it."""
+        return {}
 
     def unidentified(self, theta: Params) -> np.ndarray:
-        """Which entries of the coefficients can have no standard error."""
-        return self.edges(theta)[UNIDENTIFIED]
+        """Which entries of the first coefficient, and of those shaped like it, have no error."""
+        return np.zeros(np.shape(theta[self.required[0]]), dtype=bool)
 
     def distinct(self) -> Index:
         """One element for each set of elements that share their coefficients."""
@@ -109,20 +208,3 @@ class Dynamics(ABC):
     def distinct_labels(self, elements: Sequence[object]) -> list[object]:
         """The names of those sets, given those of the elements."""
         return list(elements)
-
-    @cached_property
-    def loadings(self) -> Index:
-        """The series that add up to each element, (m, series per element)."""
-        return np.arange(self.m)[:, None]
-
-    def split(self, x: Array) -> Array:
-        """Elements (..., m) to series (..., s)."""
-        return x
-
-    def join(self, y: Array) -> Array:
-        """Series (..., s) to elements (..., m)."""
-        return y
-
-    def drive(self, xp: Namespace, theta: Params, y: Tensor, rho: Tensor) -> Tensor:
-        """What enters the sums."""
-        return y

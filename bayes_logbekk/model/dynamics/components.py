@@ -6,52 +6,93 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayes_logbekk.core.spd import Array, Index, is_diagonal
-from bayes_logbekk.model.backend import Namespace, Params, Tensor
-from bayes_logbekk.model.dynamics.base import Dynamics
-from bayes_logbekk.model.priors import REAL, Parameter, Prior, Slot
+from bayes_logbekk.core.spd import Array
+from bayes_logbekk.model.backend import NUMPY, Namespace, Params, Tensor
+from bayes_logbekk.model.dynamics.base import Dynamics, FastPaths
+from bayes_logbekk.model.dynamics.parts import MatrixParts
+from bayes_logbekk.model.dynamics.sums import ExponentialSums
+from bayes_logbekk.model.priors import REAL, Parameter, Prior, PriorSpec
 from bayes_logbekk.model.regions import ON_EDGE
 
-_PARTS = ["diagonal mean", "off-diagonal mean", "diagonal deviations", "off-diagonal deviations"]
 _COEFFICIENTS = ("w_fast", "lambda_fast", "w_slow", "lambda_slow")
+_PRIOR_MEANS = {"logit_slow": 3, "logit_ratio": 0, "log_odds_fast": 2, "log_odds_slow": 2}
 _EXTRA_STARTS = 4
+
+
+def _fast_and_slow(xp: Namespace, theta: Params, prefix: str, parts: MatrixParts) -> Tensor:
+    """The two weights or the two decays of each series, (..., 2, m + 2)."""
+    both = xp.stack([theta[f"{prefix}_fast"], theta[f"{prefix}_slow"]], axis=-2)
+    return both[..., xp.asarray(parts.part_of)]
+
+
+class _ComponentSums(ExponentialSums):
+    def __init__(self, parts: MatrixParts) -> None:
+        super().__init__(parts.loadings)
+        self.parts = parts
+
+    def gains(self, xp: Namespace, theta: Params) -> Tensor:
+        gains = {
+            f"gain_{k}": theta[f"w_{k}"] * (1 - theta[f"lambda_{k}"]) for k in ("fast", "slow")
+        }
+        return _fast_and_slow(xp, gains, "gain", self.parts)
+
+    def decays(self, xp: Namespace, theta: Params) -> Tensor:
+        return _fast_and_slow(xp, theta, "lambda", self.parts)
+
+    def series(self, x: Array, inputs: Params) -> Array:
+        return self.parts.split(NUMPY, x)
 
 
 class Components(Dynamics):
     """A part ``y`` is forecast by ``w_fast EW(λ_fast) + w_slow EW(λ_slow)``.
 
-    The series are the two means, then the deviation of each element from its own mean.
+    The state holds the two averages of each series of `MatrixParts`.
     """
 
-    dims: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(_COEFFICIENTS, ("part",))
-    required = _COEFFICIENTS
+    derived: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(_COEFFICIENTS, ("part",))
+
+    @cached_property
+    def parts(self) -> MatrixParts:
+        return MatrixParts(self.n)
 
     @classmethod
-    def slots(cls, region: str) -> dict[str, Slot]:
-        means = {"logit_slow": 3, "logit_ratio": 0, "log_odds_fast": 2, "log_odds_slow": 2}
-        return {name: Slot(Prior("Normal", mu=mu, sigma=1.5), REAL) for name, mu in means.items()}
+    def prior_specs(cls, region: str) -> dict[str, PriorSpec]:
+        return {
+            name: PriorSpec(Prior("Normal", mu=mu, sigma=1.5), REAL)
+            for name, mu in _PRIOR_MEANS.items()
+        }
 
     @property
-    def _parts(self) -> int:
-        # Two assets have one off-diagonal element, which never deviates from its mean.
-        return 3 if self.n == 2 else 4
+    def state_shape(self) -> tuple[int, ...]:
+        return 2, self.m + 2
 
-    @cached_property
-    def _mean_of(self) -> Index:
-        return np.where(is_diagonal(self.n), 0, 1)
+    def step(
+        self, xp: Namespace, theta: Params, state: Tensor, x: Tensor, inputs: Params
+    ) -> Tensor:
+        decay = _fast_and_slow(xp, theta, "lambda", self.parts)
+        return decay * state + (1 - decay) * self.parts.split(xp, x)[..., None, :]
 
-    @cached_property
-    def _part_of(self) -> Index:
-        return np.concatenate([[0, 1], np.minimum(self._mean_of + 2, self._parts - 1)])
+    def mean(self, xp: Namespace, theta: Params, state: Tensor) -> Tensor:
+        weight = _fast_and_slow(xp, theta, "w", self.parts)
+        return self.parts.join(xp, (weight * state).sum(axis=-2))
+
+    def fast_paths(self) -> FastPaths:
+        return FastPaths(_ComponentSums(self.parts))
+
+    @property
+    def sources(self) -> Sequence[str]:
+        return list(_PRIOR_MEANS)
 
     def parameters(self) -> list[Parameter]:
-        names = self.slots("positive")
-        return [Parameter.of(name, self.priors[name], "part", self._parts) for name in names]
+        size = len(self.parts.names)
+        return [
+            p.along("part", size) if p.name in self.sources else p for p in super().parameters()
+        ]
 
     def coords(self) -> dict[str, Sequence[object]]:
-        return {"part": _PARTS[: self._parts]}
+        return {"part": self.parts.names}
 
-    def coefficients(self, xp: Namespace, free: Params) -> Params:
+    def derive(self, xp: Namespace, free: Params) -> Params:
         slow = xp.sigmoid(free["logit_slow"])
         odds_fast, odds_slow = xp.exp(free["log_odds_fast"]), xp.exp(free["log_odds_slow"])
         total = 1 + odds_fast + odds_slow
@@ -65,11 +106,17 @@ class Components(Dynamics):
     def starts(self, pilot: tuple[Array, Array] | None) -> list[Params]:
         # There can be several modes. The seed is fixed, so that the mode depends on the data alone.
         rng = np.random.default_rng(0)
-        priors = {parameter.name: parameter.distribution() for parameter in self.parameters()}
-        quantiles = rng.uniform(0.1, 0.9, (1 + _EXTRA_STARTS, len(priors), self._parts))
+        priors = {
+            parameter.name: parameter.distribution()
+            for parameter in self.parameters()
+            if parameter.name in self.sources
+        }
+        quantiles = rng.uniform(0.1, 0.9, (1 + _EXTRA_STARTS, len(priors), len(self.parts.names)))
         quantiles[0] = 0.5
+        others = super().starts(pilot)[0]
         return [
-            {name: prior.ppf(q) for (name, prior), q in zip(priors.items(), start, strict=True)}
+            others
+            | {name: prior.ppf(q) for (name, prior), q in zip(priors.items(), start, strict=True)}
             for start in quantiles
         ]
 
@@ -79,7 +126,7 @@ class Components(Dynamics):
             return "the weights break w_fast ≥ 0, w_slow ≥ 0, w_fast + w_slow < 1"
         if np.any((fast < 0) | (fast > slow) | (slow >= 1)):
             return "the decays break 0 ≤ lambda_fast ≤ lambda_slow < 1"
-        return None
+        return super().check(theta)
 
     def edges(self, theta: Params) -> dict[str, np.ndarray]:
         w_fast, fast, w_slow, slow = (theta[name] for name in _COEFFICIENTS)
@@ -95,38 +142,3 @@ class Components(Dynamics):
 
     def unidentified(self, theta: Params) -> np.ndarray:
         return np.logical_or.reduce(list(self.edges(theta).values()))
-
-    def scan(self, theta: Params, x: Tensor, rho: Tensor) -> Tensor:
-        import pytensor
-        import pytensor.tensor as pt
-
-        def step(y_before: Tensor, average: Tensor, decay: Tensor) -> Tensor:
-            return decay * average + (1 - decay) * y_before
-
-        on = is_diagonal(self.n)
-        means = pt.stack([x[:, np.flatnonzero(side)].mean(axis=1) for side in (on, ~on)], axis=1)
-        y = pt.concatenate([means, x - means[:, self._mean_of]], axis=1)
-        weight = pt.stack([theta["w_fast"], theta["w_slow"]])[:, self._part_of]
-        decay = pt.stack([theta["lambda_fast"], theta["lambda_slow"]])[:, self._part_of]
-        first = pt.zeros_like(decay)
-        later = pytensor.scan(step, y[:-1], first, non_sequences=[decay], return_updates=False)
-        forecast = (weight * pt.concatenate([first[None], later])).sum(axis=1)
-        return forecast[:, self._mean_of] + forecast[:, 2:]
-
-    def filters(self, xp: Namespace, theta: Params) -> tuple[Tensor, Tensor]:
-        weight = xp.stack([theta["w_fast"], theta["w_slow"]], axis=-2)
-        decay = xp.stack([theta["lambda_fast"], theta["lambda_slow"]], axis=-2)
-        part = xp.asarray(self._part_of)
-        return (weight * (1 - decay))[..., part], decay[..., part]
-
-    @cached_property
-    def loadings(self) -> Index:
-        return np.stack([self._mean_of, np.arange(self.m) + 2], axis=1)
-
-    def split(self, x: Array) -> Array:
-        members = np.eye(2)[self._mean_of]
-        means = x @ (members / members.sum(axis=0))
-        return np.concatenate([means, x - np.take(means, self._mean_of, axis=-1)], axis=-1)
-
-    def join(self, y: Array) -> Array:
-        return np.take(y, self._mean_of, axis=-1) + y[..., 2:]

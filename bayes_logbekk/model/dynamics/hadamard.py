@@ -1,44 +1,39 @@
 """The Hadamard exponential: ``a`` varies by element and period with the realized correlation."""
 
-from collections.abc import Mapping
-from typing import ClassVar
-
-from bayes_logbekk.core.spd import Array
+from bayes_logbekk.core.spd import Array, correlation, vech
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
-from bayes_logbekk.model.dynamics.paper import Scalar
-from bayes_logbekk.model.priors import POSITIVE, Parameter, Prior, Slot
+from bayes_logbekk.model.dynamics.base import FastPaths
+from bayes_logbekk.model.dynamics.paper import PairSums, Scalar
+from bayes_logbekk.model.priors import POSITIVE, Prior, PriorSpec
+from bayes_logbekk.model.transform import Periods
+
+
+def _factor(xp: Namespace, theta: Params, inputs: Params) -> Tensor:
+    return xp.exp(theta["phi"][..., None] * (inputs["rho"] - 1))
 
 
 class Hadamard(Scalar):
     """``μ_t − γ̄ = a exp(φ (ρ_{t−1} − 1)) ⊙ x_{t−1} + b (μ_{t−1} − γ̄)``."""
 
-    dims: ClassVar[Mapping[str, tuple[str, ...]]] = {**Scalar.dims, "phi": ()}
-    required = ("a", "b", "phi")
-    uses_correlations = True
     demeaning_caveat = (
         " Centring biases phi toward 0 at any length of series, since a varying a moves the mean."
     )
 
     @classmethod
-    def slots(cls, region: str) -> dict[str, Slot]:
-        return super().slots(region) | {"phi": Slot(Prior("Exponential", lam=1), POSITIVE)}
+    def prior_specs(cls, region: str) -> dict[str, PriorSpec]:
+        phi = PriorSpec(Prior("Exponential", lam=1), POSITIVE)
+        return super().prior_specs(region) | {"phi": phi}
 
-    def parameters(self) -> list[Parameter]:
-        return [*super().parameters(), Parameter.of("phi", self.priors["phi"])]
+    def inputs(self, periods: Periods) -> Params:
+        return {"rho": vech(correlation(periods.cov))}
 
-    def coefficients(self, xp: Namespace, free: Params) -> Params:
-        return super().coefficients(xp, free) | {"phi": free["phi"]}
+    def step(
+        self, xp: Namespace, theta: Params, state: Tensor, x: Tensor, inputs: Params
+    ) -> Tensor:
+        return theta["a"] * _factor(xp, theta, inputs) * x + theta["b"] * state
 
     def starts(self, pilot: tuple[Array, Array] | None) -> list[Params]:
         return [start | {"phi": 0.5} for start in super().starts(pilot)]
 
-    def check(self, theta: Params) -> str | None:
-        return "phi is negative" if theta["phi"] < 0 else super().check(theta)
-
-    def scan(self, theta: Params, x: Tensor, rho: Tensor) -> Tensor:
-        import pytensor.tensor as pt
-
-        return super().scan(theta, pt.exp(theta["phi"] * (rho - 1)) * x, rho)
-
-    def drive(self, xp: Namespace, theta: Params, y: Tensor, rho: Tensor) -> Tensor:
-        return xp.exp(theta["phi"][..., None] * (rho - 1)) * y
+    def fast_paths(self) -> FastPaths:
+        return FastPaths(PairSums(self.m, _factor))

@@ -7,8 +7,9 @@ import numpy as np
 
 from bayes_logbekk.core.spd import Array, Index, is_diagonal
 from bayes_logbekk.model.backend import Namespace, Params
-from bayes_logbekk.model.dynamics.paper import Elementwise
-from bayes_logbekk.model.priors import POSITIVE, REAL, Parameter, Prior, Slot
+from bayes_logbekk.model.dynamics.base import FastPaths
+from bayes_logbekk.model.dynamics.paper import Elementwise, PairSums
+from bayes_logbekk.model.priors import POSITIVE, REAL, Parameter, Prior, PriorSpec
 
 _LOGITS = ("persistence", "share")
 _POPULATION = [f"{logit}_{moment}" for logit in _LOGITS for moment in ("mean", "scale")]
@@ -17,11 +18,9 @@ _POPULATION = [f"{logit}_{moment}" for logit in _LOGITS for moment in ("mean", "
 class Hierarchical(Elementwise):
     """``logit(a + b)`` and ``logit(a / (a + b))`` are a mean plus a scale times deviations."""
 
-    dims: ClassVar[Mapping[str, tuple[str, ...]]] = {
-        **Elementwise.dims,
-        **dict.fromkeys(_POPULATION, ("population",)),
-    }
     methods = ("map", "nuts")
+    # This model cannot be fitted by ML, so it takes U from the ML fit of the diagonal model.
+    keeps_pilot_scale = True
     # The mode has a large scale and small deviations, far from where the posterior's mass is.
     near_normal = False
     sampling: ClassVar[Mapping[str, float]] = {"target_accept": 0.9, "draws": 2000}
@@ -30,21 +29,35 @@ class Hierarchical(Elementwise):
         return np.arange(self.m)
 
     @classmethod
-    def slots(cls, region: str) -> dict[str, Slot]:
-        scale = Slot(Prior("HalfNormal", sigma=1), POSITIVE)
+    def prior_specs(cls, region: str) -> dict[str, PriorSpec]:
+        scale = PriorSpec(Prior("HalfNormal", sigma=1), POSITIVE)
         return {
-            "persistence_mean": Slot(Prior("Normal", mu=3, sigma=1.5), REAL),
+            "persistence_mean": PriorSpec(Prior("Normal", mu=3, sigma=1.5), REAL),
             "persistence_scale": scale,
-            "share_mean": Slot(Prior("Normal", mu=-1, sigma=1.5), REAL),
+            "share_mean": PriorSpec(Prior("Normal", mu=-1, sigma=1.5), REAL),
             "share_scale": scale,
         }
 
     def parameters(self) -> list[Parameter]:
         standard = Prior("Normal", mu=0, sigma=1)
         return [
-            *(Parameter.of(name, self.priors[name], "population", 2) for name in _POPULATION),
-            *(Parameter.of(f"{logit}_offset", standard, "element", self.m) for logit in _LOGITS),
+            *(
+                p.along("population", 2) if p.name in _POPULATION else p
+                for p in super().parameters()
+            ),
+            *(Parameter.of(name, standard, "element", self.m) for name in self.sources),
         ]
+
+    @property
+    def sources(self) -> Sequence[str]:
+        return [f"{logit}_offset" for logit in _LOGITS]
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        return tuple(name for name in self.dims if name not in _POPULATION)
+
+    def fast_paths(self) -> FastPaths:
+        return FastPaths(PairSums(self.m), pairs=self.groups)
 
     def coords(self) -> dict[str, Sequence[object]]:
         return {"population": ["diagonal", "off-diagonal"]}
@@ -54,27 +67,27 @@ class Hierarchical(Elementwise):
         members = np.stack([is_diagonal(self.n), ~is_diagonal(self.n)]).astype(float)
         return members, (members / members.sum(axis=1, keepdims=True)).T
 
-    def coefficients(self, xp: Namespace, free: Params) -> Params:
-        spread, average = (xp.asarray(matrix) for matrix in self._membership())
+    def derive(self, xp: Namespace, free: Params) -> Params:
+        members, average = (xp.asarray(matrix) for matrix in self._membership())
         values = {}
         for logit in _LOGITS:
             # Deviations that sum to zero leave the mean to the data alone, which mixes far better.
             offset = free[f"{logit}_offset"]
-            deviation = offset - offset @ average @ spread
-            mean, scale = free[f"{logit}_mean"] @ spread, free[f"{logit}_scale"] @ spread
+            deviation = offset - offset @ average @ members
+            mean, scale = free[f"{logit}_mean"] @ members, free[f"{logit}_scale"] @ members
             values[logit] = xp.sigmoid(mean + scale * deviation)
         a, b = self.region.pair(values)
-        return {"a": a, "b": b} | {name: free[name] for name in _POPULATION}
+        return {"a": a, "b": b}
 
     def starts(self, pilot: tuple[Array, Array] | None) -> list[Params]:
         assert pilot is not None
-        spread, average = self._membership()
-        start = {}
+        members, average = self._membership()
+        start = super().starts(pilot)[0]
         for logit, value in self.region.free(*pilot).items():
             inside = np.clip(value, 0.01, 0.999)
             logits = np.log(inside / (1 - inside))
             mean = logits @ average
             start[f"{logit}_mean"] = mean
             start[f"{logit}_scale"] = np.full(2, 0.5)
-            start[f"{logit}_offset"] = logits - mean @ spread
+            start[f"{logit}_offset"] = logits - mean @ members
         return [start]

@@ -1,40 +1,54 @@
-"""The paper's recursion, with one pair ``(a, b)`` for each element, each group, or all."""
+"""The paper's recursion, equation 2, with one pair ``(a, b)`` for each element, group, or all."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
 
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
-from bayes_logbekk.model.dynamics.base import Dynamics
-from bayes_logbekk.model.priors import Parameter, Slot
-from bayes_logbekk.model.regions import REGIONS
+from bayes_logbekk.model.dynamics.base import Dynamics, FastPaths
+from bayes_logbekk.model.dynamics.sums import ExponentialSums
+from bayes_logbekk.model.priors import Parameter, PriorSpec
+from bayes_logbekk.model.regions import REGIONS, UNIDENTIFIED
+
+
+class PairSums(ExponentialSums):
+    """Equation 2 as ``z_{t+1} = x_t + b ⊙ z_t`` and ``μ_t − γ̄ = a ⊙ z_t``."""
+
+    def __init__(self, m: int, modulation: Callable[..., Tensor] | None = None) -> None:
+        super().__init__(np.arange(m)[:, None], modulation)
+
+    def gains(self, xp: Namespace, theta: Params) -> Tensor:
+        return theta["a"][..., None, :]
+
+    def decays(self, xp: Namespace, theta: Params) -> Tensor:
+        return theta["b"][..., None, :]
+
+    def join(self, y: Array) -> Array:
+        return y
 
 
 class Elementwise(Dynamics):
-    """Any dynamics in which each element follows the paper's equation 2."""
+    """Any dynamics in which each element follows equation 2. The state is ``μ_t − γ̄``."""
 
-    dims: ClassVar[Mapping[str, tuple[str, ...]]] = {"a": ("element",), "b": ("element",)}
-    required: ClassVar[tuple[str, ...]] = ("a", "b")
+    derived: ClassVar[Mapping[str, tuple[str, ...]]] = {"a": ("element",), "b": ("element",)}
     groups: Index
 
-    def scan(self, theta: Params, x: Tensor, rho: Tensor) -> Tensor:
-        import pytensor
-        import pytensor.tensor as pt
+    def step(
+        self, xp: Namespace, theta: Params, state: Tensor, x: Tensor, inputs: Params
+    ) -> Tensor:
+        # Equation 2, μ_t = (1 − a − b) γ̄ + a γ_{t−1} + b μ_{t−1}, with γ̄ taken from both sides.
+        return theta["a"] * x + theta["b"] * state
 
-        # Equation 2, with γ̄ taken from both sides.
-        def step(x_before: Tensor, mu_before: Tensor, a: Tensor, b: Tensor) -> Tensor:
-            return a * x_before + b * mu_before
+    def check(self, theta: Params) -> str | None:
+        return super().check(theta) or self.region.violation(theta["a"], theta["b"])
 
-        first = pt.zeros_like(x[0])
-        later = pytensor.scan(
-            step, x[:-1], first, non_sequences=[theta["a"], theta["b"]], return_updates=False
-        )
-        return pt.concatenate([first[None], later])
+    def edges(self, theta: Params) -> dict[str, np.ndarray]:
+        return self.region.edges(theta["a"], theta["b"])
 
-    def filters(self, xp: Namespace, theta: Params) -> tuple[Tensor, Tensor]:
-        return theta["a"][..., None, :], theta["b"][..., None, :]
+    def unidentified(self, theta: Params) -> np.ndarray:
+        return self.edges(theta)[UNIDENTIFIED]
 
 
 class Grouped(Elementwise):
@@ -44,23 +58,31 @@ class Grouped(Elementwise):
     takes_groups = True
     dim: ClassVar[str] = "group"
 
+    def _grouping(self, given: Index | None) -> Index | None:
+        return given
+
     @property
     def size(self) -> int:
         return int(self.groups.max()) + 1
 
     @classmethod
-    def slots(cls, region: str) -> dict[str, Slot]:
-        return REGIONS[region].slots
+    def prior_specs(cls, region: str) -> dict[str, PriorSpec]:
+        return REGIONS[region].prior_specs
+
+    @property
+    def sources(self) -> Sequence[str]:
+        return list(self.region.prior_specs)
 
     def parameters(self) -> list[Parameter]:
         return [
-            Parameter.of(name, self.priors[name], self.dim, self.size) for name in self.region.slots
+            p.along(self.dim, self.size) if p.name in self.sources else p
+            for p in super().parameters()
         ]
 
     def coords(self) -> dict[str, Sequence[object]]:
         return {"group": range(1, self.size + 1)}
 
-    def coefficients(self, xp: Namespace, free: Params) -> Params:
+    def derive(self, xp: Namespace, free: Params) -> Params:
         a, b = self.region.pair(free)
         groups = xp.asarray(self.groups, "groups")
         return {"a": a[..., groups], "b": b[..., groups]}
@@ -70,7 +92,10 @@ class Grouped(Elementwise):
 
     def starts(self, pilot: tuple[Array, Array] | None) -> list[Params]:
         assert pilot is not None
-        return [self.region.free(*pilot)]
+        return [start | self.region.free(*pilot) for start in super().starts(pilot)]
+
+    def fast_paths(self) -> FastPaths:
+        return FastPaths(PairSums(self.m), pairs=self.groups, free_pairs=self.groups)
 
     def distinct(self) -> Index:
         return np.unique(self.groups, return_index=True)[1]
@@ -83,8 +108,8 @@ class Diagonal(Grouped):
     """One pair for each element: the paper's model."""
 
     takes_groups = False
-    as_printed = True
     dim = "element"
+    fast_paths = Grouped.fast_paths
 
     def _grouping(self, given: Index | None) -> Index:
         return np.arange(self.m)
@@ -92,7 +117,7 @@ class Diagonal(Grouped):
     def coords(self) -> dict[str, Sequence[object]]:
         return {}
 
-    def coefficients(self, xp: Namespace, free: Params) -> Params:
+    def derive(self, xp: Namespace, free: Params) -> Params:
         a, b = self.region.pair(free)
         return {"a": a, "b": b}
 
@@ -104,11 +129,7 @@ class Scalar(Grouped):
     """One pair for all."""
 
     takes_groups = False
+    fast_paths = Grouped.fast_paths
 
     def _grouping(self, given: Index | None) -> Index:
         return np.zeros(self.m, dtype=np.intp)
-
-
-def has_free_pairs(dynamics: Dynamics) -> bool:
-    """Whether the paper's ML iteration and its exact Hessian apply as they stand."""
-    return isinstance(dynamics, Grouped) and not dynamics.uses_correlations

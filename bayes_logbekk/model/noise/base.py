@@ -12,14 +12,15 @@ import numpy as np
 
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
-from bayes_logbekk.model.priors import Parameter, Prior, Slot
+from bayes_logbekk.model.observations import Observations
+from bayes_logbekk.model.priors import Parameter, Prior, PriorSpec
 
 
 class Noise(ABC):
     """The noise for ``n`` assets."""
 
     dims: ClassVar[Mapping[str, tuple[str, ...]]]
-    slots: ClassVar[dict[str, Slot]]
+    prior_specs: ClassVar[dict[str, PriorSpec]]
     default_scale: ClassVar[str] = "estimated"
     #: What to try when this noise does not suit the residuals.
     richer: ClassVar[str] = ""
@@ -112,13 +113,23 @@ class ConjugateNoise(Noise):
         """The scatter of the residuals (T, m)."""
 
     @abstractmethod
+    def observed_scatter(self, e: Array, observations: Observations) -> tuple[Array, Array]:
+        """The scatter of the observed residuals alone, and the periods behind each entry."""
+
+    @abstractmethod
+    def observed_log_density(self, scale: Params, e: Array, observations: Observations) -> Array:
+        """The normal log density of each period's observed residuals, (T,)."""
+
+    @abstractmethod
     def log_marginal(self, xp: Namespace, scatter: Tensor, periods: Tensor) -> Tensor:
         """The log likelihood, averaged over the prior of the scale."""
 
     @abstractmethod
-    def posterior_mean(self, scatter: Array, periods: int) -> Params:
+    def posterior_mean(self, scatter: Array, periods: Array | int) -> Params:
         """The mean of the scale, given the residuals."""
 
     @abstractmethod
-    def posterior_draw(self, scatter: Array, periods: int, rng: np.random.Generator) -> Params:
+    def posterior_draw(
+        self, scatter: Array, periods: Array | int, rng: np.random.Generator
+    ) -> Params:
         """One draw of the scale, given the residuals."""

@@ -9,16 +9,19 @@ import numpy as np
 from bayes_logbekk.core.spd import (
     Array,
     Index,
+    compose,
     diagonal,
     element_of,
     is_diagonal,
     unvech,
+    vech,
     vech_indices,
 )
-from bayes_logbekk.model.backend import Namespace, Params, Tensor
+from bayes_logbekk.model.backend import NUMPY, Namespace, Params, Tensor
 from bayes_logbekk.model.noise.base import ConjugateNoise
 from bayes_logbekk.model.noise.wishart import InverseWishart, log_det
-from bayes_logbekk.model.priors import Parameter, Prior, Slot
+from bayes_logbekk.model.observations import Observations
+from bayes_logbekk.model.priors import Parameter, Prior, PriorSpec
 
 
 class Block(ConjugateNoise):
@@ -28,9 +31,9 @@ class Block(ConjugateNoise):
         "noise_cov": ("row", "col"),
         "noise_var": ("pair",),
     }
-    slots: ClassVar[dict[str, Slot]] = {
-        "noise_cov": Slot(Prior("InverseWishart", extra_df=2, scale=0.01)),
-        "noise_var": Slot(Prior("InverseGamma", alpha=1.5, beta=0.005)),
+    prior_specs: ClassVar[dict[str, PriorSpec]] = {
+        "noise_cov": PriorSpec(Prior("InverseWishart", extra_df=2, scale=0.01)),
+        "noise_var": PriorSpec(Prior("InverseGamma", alpha=1.5, beta=0.005)),
     }
     dense_up_to = 150
 
@@ -122,6 +125,27 @@ class Block(ConjugateNoise):
         squares = (e * e).sum(axis=0)[xp.asarray(self._off)]
         return xp.concatenate([self._lower(xp, on.T @ on), squares])
 
+    def observed_scatter(self, e: Array, observations: Observations) -> tuple[Array, Array]:
+        observed = observations.observed_elements
+        scatter, counts = self.scatter(NUMPY, e * observed), observed.sum(axis=0)
+        # Each covariance of two diagonal elements comes from the periods that observe both. Such a
+        # matrix need not be definite. As a whole, it counts for the fewest periods of any asset.
+        fewest = counts[self._on].min()
+        values, vectors = np.linalg.eigh(unvech(scatter[: self.m] / np.maximum(counts, 1)))
+        scatter[: self.m] = fewest * vech(compose(np.maximum(values, 0), vectors))
+        return scatter, np.concatenate([np.full(self.m, fewest), counts[self._off]])
+
+    def observed_log_density(self, scale: Params, e: Array, observations: Observations) -> Array:
+        variances = scale["noise_var"]
+        terms = np.log(2 * np.pi * variances) + e[:, self._off] ** 2 / variances
+        total = terms.sum(axis=1, where=observations.observed_elements[:, self._off])
+        patterns, which = np.unique(observations.observed, axis=0, return_inverse=True)
+        for k, seen in enumerate(patterns):
+            cov, on = scale["noise_cov"][np.ix_(seen, seen)], e[np.ix_(which == k, self._on[seen])]
+            quadratic = np.vecdot(on, np.linalg.solve(cov, on.T).T)
+            total[which == k] += log_det(NUMPY, 2 * np.pi * cov) + quadratic
+        return -total / 2
+
     def log_marginal(self, xp: Namespace, scatter: Tensor, periods: Tensor) -> Tensor:
         wishart, gamma = self._wishart, self.priors["noise_var"].arguments
         n, df = xp.asarray(float(self.n)), xp.asarray(wishart.df)
@@ -144,18 +168,21 @@ class Block(ConjugateNoise):
         )
         return on + (constant - (alpha + periods / 2) * xp.log(beta + squares / 2)).sum()
 
-    def _posterior(self, scatter: Array, periods: int) -> tuple[float, Array, float, Array]:
+    def _posterior(self, scatter: Array, periods: Array | int) -> tuple[float, Array, Array, Array]:
         """The arguments of the inverse Wishart and of the inverse gammas, given the residuals."""
         wishart, gamma = self._wishart, self.priors["noise_var"].arguments
         spread = unvech(scatter[: self.m]) + wishart.scale * np.eye(self.n)
         beta = gamma["beta"] + scatter[self.m :] / 2
-        return wishart.df + periods, spread, gamma["alpha"] + periods / 2, beta
+        counts = np.broadcast_to(periods, scatter.shape)
+        return wishart.df + counts[0], spread, gamma["alpha"] + counts[self.m :] / 2, beta
 
-    def posterior_mean(self, scatter: Array, periods: int) -> Params:
+    def posterior_mean(self, scatter: Array, periods: Array | int) -> Params:
         df, spread, alpha, beta = self._posterior(scatter, periods)
         return {"noise_cov": spread / (df - self.n - 1), "noise_var": beta / (alpha - 1)}
 
-    def posterior_draw(self, scatter: Array, periods: int, rng: np.random.Generator) -> Params:
+    def posterior_draw(
+        self, scatter: Array, periods: Array | int, rng: np.random.Generator
+    ) -> Params:
         from scipy.stats import invwishart
 
         df, spread, alpha, beta = self._posterior(scatter, periods)

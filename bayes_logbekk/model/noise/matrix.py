@@ -19,14 +19,16 @@ from bayes_logbekk.core.spd import (
 from bayes_logbekk.model.backend import NUMPY, Namespace, Params, Tensor
 from bayes_logbekk.model.noise.base import Noise
 from bayes_logbekk.model.noise.wishart import InverseWishart, log_det
-from bayes_logbekk.model.priors import Parameter, Prior, Slot
+from bayes_logbekk.model.priors import Parameter, Prior, PriorSpec
 
 
 class _MatrixNormal(Noise):
     """Noise whose scale is one n × n matrix ``U``."""
 
     dims: ClassVar[Mapping[str, tuple[str, ...]]] = {"u": ("row", "col")}
-    slots: ClassVar[dict[str, Slot]] = {"u": Slot(Prior("InverseWishart", extra_df=2, scale=0.1))}
+    prior_specs: ClassVar[dict[str, PriorSpec]] = {
+        "u": PriorSpec(Prior("InverseWishart", extra_df=2, scale=0.1))
+    }
     richer = 'noise="block"'
 
     @property

@@ -1,4 +1,4 @@
-"""A spec bound to a number of assets: its dynamics, noise and tails, working together."""
+"""A spec bound to a series' assets: its dynamics, noise and tails, working together."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -9,13 +9,23 @@ from bayes_logbekk.core.batches import in_pieces
 from bayes_logbekk.core.spd import Array, Index, vech_indices
 from bayes_logbekk.model.backend import NUMPY, Namespace, Params
 from bayes_logbekk.model.dynamics import DYNAMICS
+from bayes_logbekk.model.dynamics.regression import Regression
+from bayes_logbekk.model.filters import Filter, filter_of
 from bayes_logbekk.model.noise import NOISES, Noise
 from bayes_logbekk.model.noise.base import ConjugateNoise
 from bayes_logbekk.model.priors import Parameter
-from bayes_logbekk.model.recursion import Filter
-from bayes_logbekk.model.sample import Sample
+from bayes_logbekk.model.scale import (
+    IntegratedOut,
+    IntegratedOutByPart,
+    PlugIn,
+    Sampled,
+    ScaleTreatment,
+)
 from bayes_logbekk.model.spec import Spec
 from bayes_logbekk.model.tails import TAILS
+from bayes_logbekk.model.transform import Covariates, Sample
+
+_NONE = Covariates()
 
 
 def solver(noise: Noise, scale: Params) -> Callable[[Array], Array]:
@@ -27,39 +37,49 @@ def solver(noise: Noise, scale: Params) -> Callable[[Array], Array]:
     return lambda e: in_pieces(lambda piece: solve(e[piece]), e.shape)
 
 
-class Parts:
+class Structure:
     """``free`` holds the variables that carry priors, and ``theta`` the values made from them."""
 
-    def __init__(self, spec: Spec, assets: Sequence[str], groups: Index | None = None) -> None:
+    def __init__(
+        self,
+        spec: Spec,
+        assets: Sequence[str],
+        groups: Index | None = None,
+        covariates: Covariates = _NONE,
+    ) -> None:
         n, priors = len(assets), spec.all_priors
         self.spec, self.assets, self.n, self.m = spec, list(assets), n, n * (n + 1) // 2
-        self.dynamics = DYNAMICS[spec.dynamics](n, spec.region, priors, groups)
+        self.dynamics = DYNAMICS[spec.dynamics](n, spec.region, priors, groups, covariates)
         self.noise = NOISES[spec.noise](n, priors)
         self.tails = TAILS[spec.tails](self.m, priors)
-        self.plug_in = spec.scale == "plug-in"
-        #: The noise again, if its scale integrates out of the likelihood.
-        self.conjugate: ConjugateNoise | None = None
-        if isinstance(self.noise, ConjugateNoise) and self.tails.quadratic and not self.plug_in:
-            self.conjugate = self.noise
+        #: The regressions, if the likelihood is taken part by part.
+        self.regressions: Sequence[Regression] = ()
+        self.scale: ScaleTreatment
+        if spec.scale == "plug-in":
+            self.scale = PlugIn(self.noise, not self.dynamics.keeps_pilot_scale)
+        elif not (isinstance(self.noise, ConjugateNoise) and self.tails.quadratic):
+            self.scale = Sampled(self.noise)
+        elif regressions := self.dynamics.fast.regressions:
+            self.regressions = regressions
+            self.scale = IntegratedOutByPart(self.noise, len(regressions))
+        else:
+            self.scale = IntegratedOut(self.noise)
 
-    @property
-    def free_scale(self) -> bool:
-        """Whether the scale is among the free variables."""
-        return not self.plug_in and self.conjugate is None
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.spec, self.assets, self.dynamics.groups, self.dynamics.covariates)
 
     def parameters(self) -> list[Parameter]:
-        noise = self.noise.parameters() if self.free_scale else []
-        return self.dynamics.parameters() + noise + self.tails.parameters()
+        return self.dynamics.parameters() + self.scale.parameters() + self.tails.parameters()
 
     def theta(self, xp: Namespace, free: Params) -> Params:
         """The coefficients, with the scale if it is free."""
-        scale = self.noise.scale(xp, free) if self.free_scale else {}
+        scale = self.scale.values(xp, free)
         return self.dynamics.coefficients(xp, free) | scale | self.tails.coefficients(free)
 
     @property
     def dims(self) -> dict[str, tuple[str, ...]]:
         """The dimensions of each value in ``theta``."""
-        return {**self.dynamics.dims, **self.noise.dims, **self.tails.dims}
+        return {**self.dynamics.dims, **self.scale.dims, **self.tails.dims}
 
     def coords(self) -> dict[str, list[object]]:
         """The labels along every dimension."""
@@ -76,24 +96,30 @@ class Parts:
         }
 
     def filter(self, theta: Params) -> Filter:
-        return Filter(self.dynamics, theta)
+        return filter_of(self.dynamics, theta)
 
     def log_likelihood(self, theta: Params, sample: Sample) -> Array:
-        """The log density of each period's ``γ`` given the ones before, (T,)."""
+        """The log density of each period's ``γ`` given the ones before, (T,).
+
+        Where assets are missing, it is that of the elements that are observed.
+        """
         e = self.filter(theta).residuals(sample)
+        if not sample.observations.complete:
+            assert self.scale.conjugate
+            return self.scale.conjugate.observed_log_density(theta, e, sample.observations)
         q = np.einsum("ti,ti->t", e, solver(self.noise, theta)(e))
         return self.tails.log_density(NUMPY, theta, q, self.noise.log_det(NUMPY, theta))
 
     def draw_noise(self, theta: Params, size: int, rng: np.random.Generator) -> Array:
         """Residuals (size, m). ``theta`` may have a leading axis of that size."""
-        return self.noise.draw(theta, size, rng) * self.tails.stretch(theta, size, rng)[:, None]
+        return self.noise.draw(theta, size, rng) * self.tails.mixing_draw(theta, size, rng)[:, None]
 
     def draw_prior(self, size: int, rng: np.random.Generator) -> Params:
         """``theta`` from the prior, with a leading axis. A plug-in scale has no prior."""
-        noise = [] if self.plug_in else self.noise.parameters()
+        noise = self.scale.prior_parameters()
         free = {
             parameter.name: parameter.distribution().rvs((size, *parameter.shape), rng)
             for parameter in self.dynamics.parameters() + noise + self.tails.parameters()
         }
-        scale = {} if self.plug_in else self.noise.scale(NUMPY, free)
+        scale = self.noise.scale(NUMPY, free) if noise else {}
         return self.dynamics.coefficients(NUMPY, free) | scale | self.tails.coefficients(free)

@@ -1,0 +1,77 @@
+"""What the screen changed, and whether that threatens the forecast."""
+
+from itertools import compress
+
+import numpy as np
+
+from bayes_logbekk.core.spd import Array
+from bayes_logbekk.diagnostics.findings import Finding
+from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.series.labels import counted, listing, period_label
+
+# An asset stays floored if the floor at least doubles its variance for this many periods in a row.
+_LONG_RUN, _DOUBLED = 20, 2.0
+
+
+def _most_affected(factors: Array) -> np.ndarray:
+    """In each period, the assets whose variance moved by at least half as much as any did."""
+    change = np.log(np.maximum(factors, 1))
+    return (change > 0) & (2 * change >= change.max(axis=1, keepdims=True))
+
+
+def changes(fitted: FittedModel) -> dict[str, np.ndarray]:
+    """Which assets were ``completed``, ``capped`` and ``floored`` in each period, (T, n) each."""
+    screening, observed = fitted.sample.screening, fitted.observations.observed
+    cut, lift = (screening.cut, screening.lift) if screening else 2 * [np.ones(observed.shape)]
+    return {"completed": ~observed, "capped": _most_affected(cut), "floored": _most_affected(lift)}
+
+
+def screening(fitted: FittedModel, time: np.ndarray) -> Finding:
+    found, sentences = changes(fitted), []
+    figures = {verb: float(assets.any(axis=1).sum()) for verb, assets in found.items()}
+    for verb in ("completed", "capped"):
+        if figures[verb]:
+            counts = found[verb].sum(axis=0)
+            assets = [
+                fitted.structure.assets[i] for i in np.argsort(-counts, kind="stable") if counts[i]
+            ]
+            periods = time[found[verb].any(axis=1)]
+            sentences.append(
+                f"The screen {verb} {counted(len(periods), 'period')}, for {listing(assets)}; "
+                f"the latest: {listing(periods[::-1][:3])}."
+            )
+    floored = f"It raised small eigenvalues in {figures['floored'] / len(time):.1%} of the periods."
+    if not sentences:
+        return Finding(
+            "screening", "ok", f"The screen completed and capped nothing. {floored}", "", figures
+        )
+    remedy = "fit.screened lists each period. The forecasts allow for them, but check your source."
+    return Finding("screening", "note", " ".join([*sentences, floored]), remedy, figures)
+
+
+def stays_floored(fitted: FittedModel, time: np.ndarray) -> Finding:
+    """An asset whose variance the floor holds up for long has forecasts that are too high."""
+    assert fitted.sample.screening is not None
+    count = np.arange(1, len(time) + 1)[:, None]
+    runs = count - np.maximum.accumulate(
+        np.where(fitted.sample.screening.lift < _DOUBLED, count, 0)
+    )
+    longest = runs.max(axis=0)
+    figures = {"longest_run": float(longest.max()), "current_run": float(runs[-1].max())}
+    if longest.max() < _LONG_RUN:
+        return Finding("floor", "ok", "No asset stays under the screen's floor.", "", figures)
+    current = runs[-1] >= _LONG_RUN
+    involved = current if current.any() else longest >= _LONG_RUN
+    end = len(time) - 1 if current.any() else int(runs.max(axis=1).argmax())
+    length = int(runs[end].max())
+    message = (
+        f"The variance of {listing(list(compress(fitted.structure.assets, involved)))} stayed far "
+        f"under its usual level for {length:,} periods, from {period_label(time[end + 1 - length])}"
+        f"{' on' if current.any() else ''}. The screen held it up, so its forecasts "
+        f"{'are' if current.any() else 'were'} too high."
+    )
+    remedy = (
+        "If its prices were stale, mark those periods as missing. If the fall is real, as under a "
+        "currency peg, fit again on the periods since, or leave the asset out."
+    )
+    return Finding("floor", "warning" if current.any() else "note", message, remedy, figures)

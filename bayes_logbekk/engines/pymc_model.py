@@ -1,0 +1,51 @@
+"""The PyMC model: the one definition of the density that MAP maximises and NUTS samples."""
+
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayes_logbekk.engines.likelihoods import Engine, Scan
+from bayes_logbekk.model.backend import Params, Symbolic
+from bayes_logbekk.model.structure import Structure
+
+
+def _priors(structure: Structure, xp: Symbolic) -> Params:
+    """Add the free variables and the coefficients to the model now open.
+
+    For the paper's model: ``persistence ~ Beta(2, 1)`` and ``share ~ Uniform(0, 1)`` for each
+    element, ``a = persistence · share`` and ``b = persistence − a``. Every draw is stationary.
+    """
+    free = {parameter.name: parameter.variable() for parameter in structure.parameters()}
+    return {
+        name: free[name]
+        if name in free
+        else pm.Deterministic(name, value, dims=structure.dims[name])
+        for name, value in structure.theta(xp, free).items()
+    }
+
+
+def observed_model(engine: Scan, fixed: Params) -> pm.Model:
+    """The model as the paper writes it. ``fixed`` holds the plug-in ``U``, if there is one."""
+    structure, sample, xp = engine.structure, engine.sample, Symbolic()
+    data = {name: xp.asarray(value, name) for name, value in engine.arrays(fixed).items()}
+    gamma_bar = xp.asarray(sample.transform.gamma_bar, "gamma_bar")
+
+    with pm.Model(coords=structure.coords() | {"time": range(sample.periods)}) as model:
+        theta = _priors(structure, xp) | {name: pt.constant(value) for name, value in fixed.items()}
+        mu = gamma_bar + engine.means(xp, theta, data)
+        if structure.scale.conjugate:
+            pm.Potential("likelihood", engine.of_residuals(xp, theta, data, sample.gamma - mu))
+        else:
+            u_star = structure.noise.covariance(xp, theta)
+            structure.tails.observe(
+                "gamma", theta, mu, u_star, observed=sample.gamma, dims=("time", "element")
+            )
+    return model
+
+
+def engine_model(engine: Engine, arrays: Params) -> pm.Model:
+    """The same density through any engine. Shared variables hold its arrays, under their names."""
+    xp = Symbolic()
+    data = {name: xp.asarray(value, name) for name, value in arrays.items()}
+    with pm.Model(coords=engine.structure.coords()) as model:
+        pm.Potential("likelihood", engine.log_likelihood(xp, _priors(engine.structure, xp), data))
+    return model
