@@ -17,6 +17,7 @@ from .evaluate.compare import compare as compare
 from .evaluate.result import Backtest as Backtest
 from .io.export import write as write
 from .io.reader import read as read
+from .measures.realized import period_returns as period_returns
 from .measures.realized import realized as realized
 from .measures.windowed import windowed as windowed
 from .model.priors import Prior as Prior

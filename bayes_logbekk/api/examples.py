@@ -1,7 +1,6 @@
 """Real series to try the package on. They stay with their authors, and are fetched from them."""
 
 import os
-import warnings
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,7 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_logbekk.core.errors import DataError, DataWarning, choose
+from bayes_logbekk.core.errors import DataError, choose
+from bayes_logbekk.core.notices import collected
 from bayes_logbekk.io.reader import read
 from bayes_logbekk.measures.realized import realized
 from bayes_logbekk.measures.windowed import windowed
@@ -99,6 +99,7 @@ def example(name: str | None = None) -> xr.DataArray:
     name : str, optional
         By default ``"markets3"``: monthly realized covariances of the S&P 500, the NASDAQ
         Composite and WTI oil, 1999 to 2018, in percent squared, which needs no download.
+        September 2001 has 15 daily returns and December 2018 has 17, where 21 are usual.
         ``"bacjpm2"``, ``"banks6"``, ``"dji10"``, ``"dj30_weekly"`` and ``"eeg14"`` are downloaded
         once and checked by hash, into the folder that ``LOGBEKK_DATA`` names or else the user's
         cache.
@@ -107,18 +108,26 @@ def example(name: str | None = None) -> xr.DataArray:
     -------
     xarray.DataArray
         Dimensions (time, row, col). ``attrs["credit"]`` says whom to cite.
+
+    Examples
+    --------
+    >>> cov = lb.example()
+    >>> cov.shape
+    (240, 3, 3)
+    >>> cov.sel(time="2008-10-31", row="SP500").values.round()
+    array([573., 531., 246.])
     """
     name = choose("example", BUILT_IN if name is None else name, [BUILT_IN, *PUBLISHED])
     if name == BUILT_IN:
         credit = "Daily prices from the data sets of the arch package"
-        return (1e4 * realized(_markets(), "M")).assign_attrs(
-            layout="realized", changes="", source=name, credit=credit
-        )
+        # September 2001 and the last month are short, as the docstring says.
+        with collected():
+            cov = realized(_markets(), "M")
+        return (1e4 * cov).assign_attrs(cov.attrs | {"source": name, "credit": credit})
     series = PUBLISHED[name]
     path = _fetch(series)
-    with warnings.catch_warnings():
-        # What is left out of these files is known, and documented.
-        warnings.simplefilter("ignore", DataWarning)
+    # What is left out of these files is known, and documented.
+    with collected():
         if series.window:
             cov = windowed(path, series.window)
         else:

@@ -1,22 +1,69 @@
 """Make a series of covariance matrices from prices, returns or signals."""
 
 import argparse
-from pathlib import Path
+from typing import Any
 
 from bayes_logbekk.cli.output import print_json
 from bayes_logbekk.cli.reading import add_file_options, name_list
 from bayes_logbekk.core.errors import DataError, SpecError
 
-_FOR_PRICES = ("interval", "subsamples", "overnight", "returns")
+# The flags that become arguments of `bayes_logbekk.realized`.
+_FOR_PRICES: dict[str, dict[str, Any]] = {
+    "interval": {"metavar": "TIME", "help": "sample intraday prices this often, such as 5min"},
+    "subsamples": {
+        "type": int,
+        "metavar": "K",
+        "help": "average over K shifted grids (default: 1)",
+    },
+    "overnight": {
+        "action": "store_true",
+        "help": "count the return from each session's last price to the next one's first",
+    },
+    "returns": {"action": "store_true", "help": "the table holds log returns"},
+    "estimator": {
+        "choices": ("covariance", "kernel"),
+        "help": "the sum of outer products, or the realized kernel for ticks (default: covariance)",
+    },
+    "session": {
+        "metavar": "HOURS",
+        "help": "the hours of trading, such as 09:30-16:00, 17:00-17:00 or 09:00-11:30,12:30-15:00 "
+        "(default: the calendar's, or found in the data)",
+    },
+    "calendar": {
+        "metavar": "CODE",
+        "help": "an exchange, such as XNYS, for its hours, holidays, half days and time zone",
+    },
+    "tz": {"metavar": "ZONE", "help": "the zone of the session's clock, such as America/New_York"},
+    "data_tz": {"metavar": "ZONE", "help": "the zone of times that have none (default: --tz)"},
+    "stamps": {
+        "choices": ("start", "end"),
+        "help": "which end of its bar a row's time marks (default: found in the data)",
+    },
+    "bad_ticks": {
+        "choices": ("warn", "drop"),
+        "help": "name or remove the prices that jump and come back (default: warn)",
+    },
+}
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", metavar="FILE", help="a table with a column for each asset, or (time, asset, value)"
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="a table with a column for each asset, or (time, asset, value); or a file for each "
+        "asset, as a folder, a pattern or several names",
     )
-    span = parser.add_mutually_exclusive_group(required=True)
+    span = parser.add_mutually_exclusive_group()
     span.add_argument(
-        "--period", metavar="P", help="realized covariances for each D, W, M, Q or Y of prices"
+        "--period",
+        metavar="P",
+        default="D",
+        help="realized covariances for each D, W, M, Q or Y of prices (default: D)",
     )
     span.add_argument(
         "--window", type=int, metavar="N", help="sample covariances of each N rows of signals"
@@ -26,20 +73,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     prices = parser.add_argument_group("with --period")
     prices.add_argument(
-        "--interval", metavar="TIME", help="sample intraday prices this often, such as 5min"
+        "--returns-out", metavar="FILE", help="also write each period's close-to-close log returns"
     )
-    prices.add_argument(
-        "--subsamples", type=int, metavar="K", help="average over K shifted grids (default: 1)"
-    )
-    prices.add_argument(
-        "--overnight",
-        action="store_true",
-        default=None,
-        help="count the return from each day's last price to the next day's first",
-    )
-    prices.add_argument(
-        "--returns", action="store_true", default=None, help="the table holds log returns"
-    )
+    for name, settings in _FOR_PRICES.items():
+        prices.add_argument(_flag(name), default=None, **settings)
     reading = parser.add_argument_group("reading the file")
     reading.add_argument(
         "--assets",
@@ -51,28 +88,59 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from bayes_logbekk.io.export import check_destination, write
-    from bayes_logbekk.measures.realized import realized
+    from bayes_logbekk.io.export import write
+    from bayes_logbekk.io.request import Request
+    from bayes_logbekk.measures.options import Options
+    from bayes_logbekk.measures.realized import covariances_and_returns
     from bayes_logbekk.measures.windowed import windowed
     from bayes_logbekk.series.labels import counted, period_label
 
-    target, source = check_destination(args.out), Path(args.file).expanduser()
-    if target.exists() and source.exists() and target.samefile(source):
-        raise DataError(f"--out would overwrite the input, {args.file}. Give another name.")
+    _check_outputs(args)
+    source = args.files if len(args.files) > 1 else args.files[0]
     given = {name: value for name in _FOR_PRICES if (value := getattr(args, name)) is not None}
     reading = {n: getattr(args, n) for n in ("assets", "dayfirst", "variable", "bad_periods")}
-    if args.period is not None:
-        cov = realized(args.file, args.period, **given, **reading)
-    elif given:
-        raise SpecError(f"--{next(iter(given))} goes with --period, not with --window.")
+    if args.window is None:
+        options = Options.checked(args.period, **given)
+        cov, returns = covariances_and_returns(source, options, Request(**reading))
+        if args.returns_out:
+            write(returns, args.returns_out)
+    elif given or args.returns_out:
+        name = next(iter(given), "returns_out")
+        raise SpecError(f"{_flag(name)} goes with --period, not with --window.")
+    elif len(args.files) > 1:
+        raise SpecError("--window takes one file, with a column for each signal.")
     else:
-        cov = windowed(args.file, args.window, **reading)
-    write(cov, target)
+        cov = windowed(source, args.window, **reading)
+    write(cov, args.out)
     time, assets = cov["time"].values, list(cov["row"].values)
     first, last = period_label(time[0]), period_label(time[-1])
     if args.json:
+        files = {"out": args.out, "returns_out": args.returns_out}
         span = {"periods": len(time), "first": first, "last": last}
-        print_json({"out": args.out, "assets": assets, **span, "changes": cov.attrs["changes"]})
+        print_json({**files, "assets": assets, **span, "changes": cov.attrs["changes"]})
     else:
         sizes = f"{counted(len(time), 'period')} of {counted(len(assets), 'asset')}"
-        print(f"Wrote {sizes}, {first} to {last}, to {args.out}")
+        also = f", and their returns to {args.returns_out}" if args.returns_out else ""
+        print(f"Wrote {sizes}, {first} to {last}, to {args.out}{also}")
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    from bayes_logbekk.core.files import check_writable
+    from bayes_logbekk.io.export import check_destination
+    from bayes_logbekk.io.formats import naming
+    from bayes_logbekk.io.request import Request
+    from bayes_logbekk.measures.files import expand
+
+    inputs = []
+    for name in args.files:
+        with naming(name):
+            inputs += [path.expanduser() for path in expand(name, Request())]
+    for name in ("out", "returns_out"):
+        if getattr(args, name) is not None:
+            target = check_destination(getattr(args, name))
+            for path in inputs:
+                if target.exists() and path.exists() and target.samefile(path):
+                    raise DataError(
+                        f"{_flag(name)} would overwrite the input, {path}. Give another name."
+                    )
+    check_writable(args.out, keep=[args.returns_out])

@@ -1,34 +1,21 @@
-"""Realized covariances from prices or returns."""
+"""Realized covariances and period returns, from prices or returns."""
 
-import re
 from collections.abc import Sequence
-from datetime import timedelta
-from numbers import Integral
+from datetime import timedelta, tzinfo
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_logbekk.core.errors import DataError, SpecError
-from bayes_logbekk.core.spd import Array
+from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.io import formats
-from bayes_logbekk.io.layouts.raw import Raw
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.series import finish
-from bayes_logbekk.measures.observations import Observations, observe
-from bayes_logbekk.series.labels import counted, listing, option, period_label
-from bayes_logbekk.series.limits import check_shape, check_size
-
-_PERIODS = {
-    r"1?D|B|DAY|DAILY": "D",
-    r"1?W|WEEK|WEEKLY": "W",
-    r"1?M[ES]?|MONTH|MONTHLY": "M",
-    r"1?Q[ES]?|QUARTER|QUARTERLY": "Q",
-    r"1?Y[ES]?|YEAR|YEARLY": "Y",
-}
-_WEEK_ENDING = r"W-(MON|TUE|WED|THU|FRI|SAT|SUN)"
-_MAX_SUBSAMPLES = 1000
+from bayes_logbekk.measures.options import Options
+from bayes_logbekk.measures.pipeline import Measured, measure
+from bayes_logbekk.series.labels import counted, listing, period_label
+from bayes_logbekk.series.validate import Raw
 
 
 def realized(
@@ -39,228 +26,223 @@ def realized(
     subsamples: int = 1,
     overnight: bool = False,
     returns: bool = False,
+    estimator: str = "covariance",
+    session: str | None = None,
+    calendar: str | None = None,
+    tz: str | tzinfo | None = None,
+    data_tz: str | tzinfo | None = None,
+    stamps: str | None = None,
+    bad_ticks: str = "warn",
     assets: Sequence[str] | None = None,
     dayfirst: bool | None = None,
     variable: str | None = None,
     bad_periods: str = "raise",
+    progress: bool | None = None,
 ) -> xr.DataArray:
-    """Realized covariances: for each period, the sum of the outer products of its log returns.
+    r"""Realized covariances: for each period, the sum of the outer products of its log returns.
+
+    The matrix of period :math:`t` is :math:`C_t = \sum_j r_{t,j} r_{t,j}^\top`, over the log
+    returns that end in it, with no mean removed. The prices are assigned to trading sessions,
+    cleaned and sampled first. Whatever looks wrong on the way gives a `DataWarning`: a bad tick,
+    a split, a halt, or a period that is not whole.
 
     Parameters
     ----------
-    prices : path or DataFrame
-        A wide table (times, and a column for each asset) or a long one (time, asset, price).
-        An asset with no price at some time keeps its previous one.
+    prices : path, DataFrame, list or dict
+        One table: wide (times, and a column or a set of OHLCV columns for each asset) or long
+        (time, asset, price). Or a table for each asset: a folder, a pattern such as
+        ``"bars/*.csv"``, a list of files, or a dict from name to table or file.
     period : {"D", "W", "M", "Q", "Y"}
         What each matrix covers. Weeks end on Sunday, or as in ``"W-WED"``.
     interval : str or timedelta, optional
-        Sample intraday prices on this grid, such as ``"5min"``. By default every row counts.
+        Sample intraday prices on this grid, such as ``"5min"``, taking each asset's last price at
+        or before each point. By default every row counts.
     subsamples : int
         Average over this many grids, evenly shifted within ``interval``.
     overnight : bool
-        For intraday prices, whether to count the return from one day's last price to the next
-        day's first. It belongs to the later day. With daily prices every return counts.
+        Whether to count the return across a closure, from one session's last price to the next
+        one's first. It belongs to the later session. With daily prices, and in a market that
+        never closes, every return counts.
     returns : bool
-        Whether the table holds log returns, in any unit. Every one of them counts.
-    assets, dayfirst, variable, bad_periods
-        As for `read`.
+        Whether the table holds log returns, in any unit. Every one within the sessions counts.
+    estimator : {"covariance", "kernel"}
+        The sum of outer products, or the multivariate realized kernel [1]_, which is for noisy,
+        asynchronous trades or quotes and takes no ``interval``.
+    session : str, optional
+        The hours of trading, such as ``"09:30-16:00"``, ``"17:00-17:00"`` (across midnight) or
+        ``"09:00-11:30,12:30-15:00"``. Other rows are left out. A session has the date of its
+        close. With neither this nor ``calendar``, the closures are found in the data.
+    calendar : str, optional
+        An exchange's code in exchange-calendars, such as ``"XNYS"``, which gives the hours, the
+        holidays, the half days and the time zone. ``session`` overrides its hours.
+    tz : str, optional
+        The time zone of the session's clock, such as ``"America/New_York"``. By default it is the
+        calendar's, or else the clock of the stamps as they are written.
+    data_tz : str, optional
+        The time zone of stamps that have none. By default it is ``tz``.
+    stamps : {"start", "end"}, optional
+        Which end of its bar a row's time marks. By default, bars that have an open are stamped
+        at their start, unless the column's name or the times show otherwise.
+    bad_ticks : {"warn", "drop"}
+        Whether to name or to remove the prices that jump and come back.
+    assets, dayfirst, bad_periods
+        As for `read`. With ``bad_periods="keep"``, an asset whose price is absent or constant in
+        a period is missing (NaN) in it.
+    variable : str, optional
+        The column, sheet or variable that holds the prices. By default it is the adjusted close,
+        or else the close, the price, or the midpoint of bid and ask.
+    progress : bool, optional
+        Whether to show a progress bar. By default a terminal shows one for large files.
 
     Returns
     -------
     xarray.DataArray
-        Dimensions (time, row, col), labelled with each period's last observed date. From prices,
-        the unit is decimal returns squared, not annualised.
+        Dimensions (time, row, col), labelled with the date of each period's last session. From
+        prices, the unit is decimal returns squared, not annualised. ``attrs`` hold the
+        ``period``, the ``calendar`` if one was given, and the ``changes`` made to the data.
+
+    See Also
+    --------
+    period_returns : The returns of the same periods.
+    windowed : Covariances of signals that are not prices.
+
+    References
+    ----------
+    .. [1] Barndorff-Nielsen, Hansen, Lunde and Shephard (2011). Multivariate realised kernels.
+       Journal of Econometrics 162, 149-169.
+
+    Examples
+    --------
+    Three days of a market that never closes. Each hour's return has a standard deviation of 1%,
+    so a day's variance is about 24 in percent squared.
+
+    >>> times = pd.date_range("2024-03-04", periods=72, freq="h")
+    >>> steps = np.random.default_rng(0).normal(scale=0.01, size=(72, 2))
+    >>> prices = pd.DataFrame(100 * np.exp(steps.cumsum(axis=0)), times, ["BTC", "ETH"])
+    >>> cov = lb.realized(prices, "D")
+    >>> cov.shape
+    (3, 2, 2)
+    >>> (1e4 * cov).sel(time="2024-03-05").values.round(1)
+    array([[20.7, -1.7],
+           [-1.7, 31.1]])
     """
+    options = Options.checked(
+        period,
+        interval=interval,
+        subsamples=subsamples,
+        overnight=overnight,
+        returns=returns,
+        estimator=estimator,
+        session=session,
+        calendar=calendar,
+        tz=tz,
+        data_tz=data_tz,
+        stamps=stamps,
+        bad_ticks=bad_ticks,
+        progress=progress,
+    )
     request = Request(None, assets, dayfirst, variable, bad_periods)
-    frequency, step = _frequency(period), _step(interval, subsamples)
+    return covariances_and_returns(prices, options, request)[0]
+
+
+def period_returns(
+    prices: Any,
+    period: str = "D",
+    *,
+    assets: Sequence[str] | None = None,
+    dayfirst: bool | None = None,
+    variable: str | None = None,
+    bad_periods: str = "raise",
+    **options: Any,
+) -> pd.DataFrame:
+    """The close-to-close log return of each period, labelled as `realized` labels its matrices.
+
+    A return runs from the last price of the period before to the period's own last price. So it
+    includes the night, whatever ``overnight`` says. An asset's first return starts from its first
+    price.
+
+    Parameters
+    ----------
+    prices, period
+        As for `realized`. Here ``"D"`` also takes daily prices.
+    assets, dayfirst, variable, bad_periods, **options
+        As for `realized`. The same arguments give the same periods and assets.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each period and a column for each asset, in decimals, and NaN where an asset has
+        no price. Multiply them by 100 if you multiply the covariances by 10,000.
+
+    Examples
+    --------
+    >>> days = pd.bdate_range("2024-01-31", "2024-03-29")
+    >>> prices = pd.DataFrame({"UP": 1.01 ** np.arange(43), "DOWN": 0.99 ** np.arange(43)}, days)
+    >>> lb.period_returns(prices, "M").round(3)
+                   UP   DOWN
+    time
+    2024-02-29  0.209 -0.211
+    2024-03-29  0.209 -0.211
+    """
+    checked, request = (
+        Options.checked(period, **options),
+        Request(None, assets, dayfirst, variable, bad_periods),
+    )
+    if bad_periods in ("drop", "repair"):
+        # The matrices decide which periods are left.
+        return covariances_and_returns(prices, checked, request)[1]
     with request.warning(), formats.naming(prices):
-        seen = observe(prices, request)
-        clock = _Clock(seen, frequency, step)
-        _check_values(seen, returns)
-        check_size(len(clock.labels), len(seen.assets))
-        _note_gaps(seen, clock, returns, request)
-        total = np.zeros((len(clock.labels), len(seen.assets), len(seen.assets)))
-        count = np.zeros(len(total), dtype=np.int64)
-        for shift in range(subsamples):
-            grid = clock.grid(step * shift // subsamples, opens=not returns)
-            check_shape((len(grid), len(seen.assets)), "The table of returns")
-            if returns:
-                moves, ends = _summed(seen, grid)
-            else:
-                moves, ends = _log_returns(seen, clock, grid, overnight)
-            bounds = np.searchsorted(clock.period[ends], np.arange(len(total) + 1))
-            count += np.diff(bounds)
-            for t in range(len(total)):
-                within = moves[bounds[t] : bounds[t + 1]]
-                total[t] += within.T @ within
-        total[count == 0] = np.nan
-        # A first period that holds nothing but the starting price is no period.
-        skip = int(count[0] == 0 and len(total) > 1)
-        _check_enough(count[skip:] / subsamples, seen, clock, frequency)
-        raw = Raw(total[skip:] / subsamples, "realized", clock.labels[skip:], seen.assets)
-        request.assets = None
-        return finish(raw, request, **formats.source_name(prices))
+        found = measure(prices, checked, request, matrices=False)
+        return _returns(found)[found.present.any(axis=1) | (bad_periods == "keep")]
 
 
-def _frequency(period: Any) -> str:
-    if isinstance(period, str):
-        if re.fullmatch(_WEEK_ENDING, period, re.I):
-            return period.upper()
-        for spellings, frequency in _PERIODS.items():
-            if re.fullmatch(spellings, period, re.I) and period not in ("1m", "ms"):
-                return frequency
-    raise SpecError(
-        f"Unknown period {period!r}. Valid choices: D, W, M, Q, Y, or W-FRI and the like for "
-        f"weeks that end on that day. The spacing of intraday returns is {option('interval')}."
-    )
+def covariances_and_returns(
+    prices: Any, options: Options, request: Request
+) -> tuple[xr.DataArray, pd.DataFrame]:
+    """The results of `realized` and `period_returns`, from one pass over the prices."""
+    with request.warning(), formats.naming(prices):
+        found = measure(prices, options, request, matrices=True)
+        matrices = found.matrices
+        assert matrices is not None
+        if request.bad_periods == "keep":
+            _mark_absent(found, request)
+        else:
+            _check_enough(found, options)
+        matrices[~found.present.any(axis=1)] = np.nan
+        attrs = formats.source_name(prices) | {"period": options.period}
+        if options.calendar is not None:
+            attrs["calendar"] = options.calendar
+        cov = finish(Raw(matrices, "realized", found.labels, found.assets), request, **attrs)
+    return cov, _returns(found).loc[cov["time"].to_index()]
 
 
-def _step(interval: Any, subsamples: Any) -> int:
-    """The sampling interval in microseconds, or 0 for none."""
-    if not isinstance(subsamples, Integral) or not 1 <= int(subsamples) <= _MAX_SUBSAMPLES:
-        raise SpecError(
-            f"subsamples must be a whole number from 1 to {_MAX_SUBSAMPLES}, not {subsamples!r}."
+def _returns(found: Measured) -> pd.DataFrame:
+    return pd.DataFrame(found.returns, found.labels.rename("time"), found.assets)
+
+
+def _mark_absent(found: Measured, request: Request) -> None:
+    """A price that never moves in a period says nothing of its variance."""
+    assert found.matrices is not None
+    absent = np.einsum("tii->ti", found.matrices) == 0
+    if absent.any():
+        found.matrices[absent[:, :, None] | absent[:, None, :]] = np.nan
+        names, periods = (
+            np.array(found.assets)[absent.any(axis=0)],
+            found.labels[absent.any(axis=1)],
         )
-    if interval is None:
-        if subsamples != 1:
-            raise SpecError(f"{option('subsamples')} needs {option('interval')}, such as 5min.")
-        return 0
-    try:
-        # pandas would take a bare number for nanoseconds.
-        step = pd.Timedelta(interval) // pd.Timedelta(microseconds=1)
-        if 1000 <= step < 86_400e6 and not re.fullmatch(r"[\d.]+", str(interval)):
-            return step
-    except (ValueError, TypeError, OverflowError):
-        pass
-    raise SpecError(
-        f"interval must be a length of time from 1ms to under a day, such as '5min' or '30s', "
-        f"not {interval!r}."
-    )
+        request.change(
+            f"Marked {listing(names, 10)} as missing where the price is absent or constant, in "
+            f"{counted(len(periods), 'period')}: {listing(periods)}."
+        )
 
 
-class _Clock:
-    """The day and the period of each time, and which times lie on a sampling grid."""
-
-    def __init__(self, seen: Observations, frequency: str, step: int) -> None:
-        time = seen.time
-        if not isinstance(time, pd.DatetimeIndex):
-            raise DataError(
-                "The table has no dates. Give it a column or an index of them, or take windows of "
-                "a fixed number of rows with lb.windowed (--window)."
-            )
-        days = time.normalize()
-        self.step, self.ticks = step, (time - days).as_unit("us").asi8
-        self.day, dates = pd.factorize(days)
-        self.intraday = time.nunique() > 1.5 * len(dates)
-        if not self.intraday:
-            _check_daily(seen, time, frequency, step)
-        periods, _ = pd.factorize(dates.to_period(frequency))
-        self.period, self.labels = periods[self.day], dates[_is_last(periods)]
-        self.opens = np.flatnonzero(np.diff(self.day, prepend=-1))
-        self.distinct = _is_last(time.asi8)
-
-    def grid(self, shift: int, *, opens: bool) -> np.ndarray:
-        """The last row at or before each grid point, each day's last row, and perhaps its first."""
-        keep = self.distinct.copy()
-        if self.step:
-            keep = _is_last(-((shift - self.ticks) // self.step)) | _is_last(self.day)
-            if opens:
-                rows = np.flatnonzero(self.distinct)
-                keep[rows[np.searchsorted(rows, self.opens)]] = True
-        return np.flatnonzero(keep)
-
-
-def _is_last(keys: np.ndarray) -> np.ndarray:
-    return np.append(keys[1:] != keys[:-1], True)
-
-
-def _check_daily(seen: Observations, time: pd.Index, frequency: str, step: int) -> None:
-    for name, rows in zip(seen.assets, seen.rows, strict=True):
-        if (again := time[rows].duplicated()).any():
-            twice = listing(time[rows][again].unique())
-            raise DataError(f"Duplicate dates: {name} has more than one value for {twice}.")
-    if frequency == "D":
+def _check_enough(found: Measured, options: Options) -> None:
+    most, n = int(found.count.max()), len(found.assets)
+    if most < n:
+        finer = ", a shorter interval" if options.step else ""
         raise DataError(
-            "The table has one row a day, and a daily matrix needs intraday data. Pass "
-            f"{option('period', 'W')} or {option('period', 'M')}."
-        )
-    if step:
-        raise DataError(f"{option('interval')} is for intraday data, and this has one row a day.")
-
-
-def _check_values(seen: Observations, returns: bool) -> None:
-    assert seen.time is not None
-    for name, rows, values in zip(seen.assets, seen.rows, seen.values, strict=True):
-        if not len(values):
-            raise DataError(f"{name} has no values. Leave it out with {option('assets')}.")
-        wrong = ~(np.abs(values) < 1e100) if returns else np.isinf(values) | (values <= 0)
-        if wrong.any():
-            at = int(wrong.argmax())
-            hint = " Prices must be positive. If these are returns, pass returns=True (--returns)."
-            raise DataError(
-                f"{name} is {values[at]:g} at {period_label(seen.time[rows[at]])}."
-                + ("" if returns or np.isinf(values[at]) else hint)
-            )
-    if returns and all(len(values) > 30 and values.min() > 0 for values in seen.values):
-        raise DataError("Every value is positive, so these are not log returns. Are they prices?")
-
-
-def _note_gaps(seen: Observations, clock: _Clock, returns: bool, request: Request) -> None:
-    times = int(clock.distinct.sum())
-    present = np.zeros(seen.length, dtype=bool)
-    for rows in seen.rows:
-        present[rows] = True
-    times = min(times, int(present.sum()))
-    gaps = {n: times - len(rows) for n, rows in zip(seen.assets, seen.rows, strict=True)}
-    gaps = {name: count for name, count in gaps.items() if count > 0}
-    if not gaps or clock.step:
-        return
-    if clock.intraday and sum(gaps.values()) > 0.2 * times * len(seen.assets):
-        request.notice(
-            "The assets are seldom observed at the same times, which biases their covariances "
-            f"towards zero. Sample them less often, as with {option('interval', '5min')}."
-        )
-    else:
-        missing = counted(sum(gaps.values()), "missing return" if returns else "missing price")
-        filling = "zero" if returns else "the previous price, or the first where there is none"
-        request.change(f"Filled {missing} of {listing(list(gaps))} with {filling}.")
-
-
-def _log_returns(
-    seen: Observations, clock: _Clock, grid: np.ndarray, overnight: bool
-) -> tuple[Array, np.ndarray]:
-    """The returns between grid rows, (returns, n), and the row at which each ends."""
-    day = clock.day[grid]
-    apart = clock.intraday and not overnight
-    levels = np.empty((len(seen.assets), len(grid)))
-    for level, rows, values in zip(levels, seen.rows, seen.values, strict=True):
-        at = np.searchsorted(rows, grid, side="right") - 1
-        if apart:
-            # Before its first trade of the day, an asset stands at that trade's price.
-            # Yesterday's close would bring the overnight return in.
-            first = np.searchsorted(rows, clock.opens).clip(max=len(rows) - 1)
-            traded = clock.day[rows[first]] == np.arange(len(first))
-            at = np.where(traded[day], np.maximum(at, first[day]), at)
-        level[:] = np.log(values[at.clip(min=0)])
-    counts = np.diff(day) == 0 if apart else np.ones(len(grid) - 1, dtype=bool)
-    return np.diff(levels).T[counts], grid[1:][counts]
-
-
-def _summed(seen: Observations, grid: np.ndarray) -> tuple[Array, np.ndarray]:
-    """The sums of the returns between grid rows, (returns, n), and the row at which each ends."""
-    sums, filled = np.empty((len(seen.assets), len(grid))), np.zeros(len(grid), dtype=bool)
-    for total, rows, values in zip(sums, seen.rows, seen.values, strict=True):
-        at = np.searchsorted(grid, rows)
-        total[:], filled[at] = np.bincount(at, values, len(grid)), True
-    return sums.T[filled], grid[filled]
-
-
-def _check_enough(count: Array, seen: Observations, clock: _Clock, frequency: str) -> None:
-    if count.max() < len(seen.assets):
-        finer = ", a shorter interval" if clock.step else ""
-        raise DataError(
-            f"With period {frequency}, no period has more than "
-            f"{counted(int(count.max()), 'return')}: fewer returns than the {len(seen.assets)} "
-            f"assets, so every matrix, from {period_label(clock.labels[0])} on, would be singular. "
-            f"Use a longer period{finer} or fewer assets."
+            f"With period {options.period}, no period has more than {counted(most, 'return')}: "
+            f"fewer returns than the {n} assets, so every matrix, from "
+            f"{period_label(found.labels[0])} on, would be singular. Use a longer period{finer} or "
+            "fewer assets."
         )

@@ -12,7 +12,7 @@ from bayes_logbekk.io import formats
 from bayes_logbekk.io.layouts.raw import Raw
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.series import finish
-from bayes_logbekk.measures.observations import observe
+from bayes_logbekk.measures.signals import observe
 from bayes_logbekk.series.labels import counted, listing
 from bayes_logbekk.series.limits import check_shape, check_size
 

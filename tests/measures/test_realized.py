@@ -39,9 +39,9 @@ def test_the_overnight_return_counts_on_request(minutes):
     assert list(cov["row"].values) == ASSETS
     assert cov["time"].to_index().equals(pd.bdate_range("2024-01-04", periods=4))
     np.testing.assert_allclose(lb.realized(minutes, overnight=True)[1], products(minutes[60:122]))
-    np.testing.assert_allclose(
-        lb.realized(minutes, "W"), [cov[:2].sum("time"), cov[2:].sum("time")]
-    )
+    with pytest.warns(lb.DataWarning, match="fewer returns than usual"):
+        weeks = lb.realized(minutes, "W")
+    np.testing.assert_allclose(weeks, [cov[:2].sum("time"), cov[2:].sum("time")])
 
 
 def test_interval_and_subsamples(minutes):
@@ -119,7 +119,7 @@ def test_an_index_level_is_not_a_serial_date(days):
 
 @pytest.mark.parametrize("names", [["DAY", "T", "X"], ["X", "DT", "DAY"]])
 def test_tickers_are_not_taken_for_times(days, names):
-    prices = days.round().set_axis(names, axis=1)
+    prices = (10 * days).round().set_axis(names, axis=1)
     assert list(lb.realized(prices, "M")["row"].values) == names
     assert list(lb.windowed(prices[:80].reset_index(drop=True), 40)["row"].values) == names
 
@@ -132,10 +132,10 @@ def test_bad_prices(minutes, days):
         (minutes.assign(B=minutes["A"]), {}, "A and B are perfectly correlated"),
         (minutes, {"interval": "1h"}, "fewer returns than"),
         (days, {}, "needs intraday data"),
-        (days, {"period": "W"}, "2024-02-02.*fewer returns than assets"),
+        (days.drop(days.index[8:11]), {"period": "W"}, "2024-02-16.*fewer returns than assets"),
         (days, {"period": "M", "returns": True}, "Are they prices"),
         (days.diff(), {"period": "M"}, "--returns"),
-        (pd.concat([days, days[3:4]]), {"period": "M"}, "Duplicate dates.*2024-02-05"),
+        (pd.concat([days, 2 * days[3:4]]), {"period": "M"}, "Duplicate dates.*2024-02-05"),
         (days.to_numpy(), {"period": "M"}, "no dates"),
     ]:
         with pytest.raises(lb.DataError, match=message):

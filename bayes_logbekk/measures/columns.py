@@ -1,0 +1,270 @@
+"""What a table's columns hold: the times, the asset's name, and each asset's price."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.spd import Array
+from bayes_logbekk.io.request import Request
+from bayes_logbekk.io.series import choose_assets
+from bayes_logbekk.io.table import Column, Table
+from bayes_logbekk.measures import tables
+from bayes_logbekk.measures.stamps import split_stamps
+from bayes_logbekk.series.labels import default_names, listing, option
+
+# The usual names of each field, in lower case, with all but the letters removed.
+_FIELDS = {
+    "adjusted": r"adj(usted)?(close|price)?|close(adj|adjusted)|closingadjusted",
+    "close": r"(px)?clos(e|ing)(price|last|px)?|priceclose|schluss(kurs)?|c",
+    "price": r"(trade|last|dly)?(price|prc|px)|prccd|(px)?last|mid(price|point|quote)?|value|p",
+    "bid": r"(best|px)?bid(price|px|close)?|closebid",
+    "ask": r"(best|px)?(ask|offer|ofr)(price|px|close)?|closeask",
+    "open": r"(px)?open(ing)?(price|px|prc)?|priceopen|eröffnung|o",
+    "holding": r"(dly)?retx?",
+    "return": r"(log)?ret(urn)?s?",
+    "other": r"(px|adj|bid|ask)?(high|low|hi|lo)(price|px)?|(adj|bid|ask)open|[hlv]|vw(ap)?|vol"
+    r"|(tick|real|quote|base|adj|bid|ask|px)?(vol(ume)?|size|siz|qty|quantity)|amount|turnover"
+    r"|trades|(trade)?count|spread|openint(erest)?|dividends?|(stock)?splits?|capitalgains|change",
+}
+_SEPARATOR = re.compile(r"[|_.:\s/,-]+|(?<=[A-Z\d])(?=[A-Z][a-z])|(?=\()")
+
+
+@dataclass
+class Fields:
+    """The columns that give one asset's values, or every asset's in a long table."""
+
+    value: Column
+    # With an ask, ``value`` is the bid.
+    ask: Column | None = None
+    open: Column | None = None
+    # The close that goes with ``open``, where ``value`` is adjusted.
+    unadjusted: Column | None = None
+    # Whether ``value`` holds CRSP's simple returns.
+    holding: bool = False
+    # Whether rows are trades or quotes, of which several may share a time.
+    ticks: bool = False
+
+    def columns(self) -> list[Column]:
+        """The columns that `read` needs."""
+        return [c for c in (self.value, self.ask, self.open, self.unadjusted) if c is not None]
+
+    def read(self, table: Table) -> tuple[Array, Array | None]:
+        """Each row's price or log return, and its bar's open if the table has one."""
+        columns = {column.position: column for column in table.columns}
+
+        def numbers(column: Column) -> Array:
+            return table.values(columns[column.position])
+
+        if self.holding:
+            # CRSP marks a missing return with a letter, or with a code such as -99.
+            simple = columns[self.value.position].numbers
+            assert simple is not None
+            return np.log1p(np.where(simple > -1, simple, np.nan)), None
+        value = numbers(self.value)
+        if self.ask is not None:
+            # A side of zero is no quote.
+            ask = numbers(self.ask)
+            return np.where((value > 0) & (ask > 0), (value + ask) / 2, np.nan), None
+        if self.open is None:
+            return value, None
+        with np.errstate(all="ignore"):
+            factor = 1 if self.unadjusted is None else value / numbers(self.unadjusted)
+            return value, numbers(self.open) * factor
+
+
+@dataclass
+class Layout:
+    """Where a table keeps what. A long table, or one asset's, has one entry, named ``""``."""
+
+    time: list[Column]
+    fields: dict[str, Fields]
+    key: Column | None = None
+    # Tickers, where ``key`` holds numbers.
+    alias: Column | None = None
+    # Columns of text that were not used.
+    texts: list[Column] = field(default_factory=list)
+
+    def columns(self) -> list[Column]:
+        """Every column that is read."""
+        values = [column for fields in self.fields.values() for column in fields.columns()]
+        return [*self.time, *filter(None, [self.key, self.alias]), *values]
+
+
+def field_of(name: str) -> str | None:
+    """The field that a column of this name holds, if the name is a usual one."""
+    letters = re.sub(r"[\W\d_]", "", re.sub(r"(?<=\w)\s*[(\[].*[)\]]$", "", name).lower())
+    return next((f for f, names in _FIELDS.items() if re.fullmatch(names, letters)), None)
+
+
+def find_layout(
+    table: Table, request: Request, *, returns: bool, alone: bool
+) -> tuple[Table, Layout]:
+    """The table without its empty rows, and its layout. ``alone`` says it is the only source."""
+    table, time, columns = split_stamps(table)
+    numeric = [column for column in columns if column.numbers is not None]
+    texts = [column for column in columns if column.numbers is None]
+    key = tables.find_key(table, time, columns)
+    kinds = _kinds([column for column in numeric if column is not key])
+    one_asset = _is_one_asset(kinds, alone) or (not alone and len(numeric) == 1)
+    if key is not None and not alone and one_asset and not tables.is_key_name(key.name):
+        # In one asset's file, other text is a trade's side, venue or condition.
+        key = None
+    if key is not None:
+        fields = _choose(kinds, request, returns, crsp=key.name.lower() == "permno")
+        unknown = [c.title for c, kind in kinds.items() if not kind and c is not fields.value]
+        request.leave_out(unknown, f"the values are taken from {fields.value.title}")
+        tickers = [c for c in texts if key.numbers is not None and tables.is_key_name(c.name)]
+        return table, Layout(time, {"": fields}, key, next(iter(tickers), None))
+    if not alone and (one_asset or request.variable in [column.name for column in numeric]):
+        return table, Layout(time, {"": _choose(kinds, request, returns, crsp=False)})
+    if one_asset and not request.assets:
+        raise DataError(
+            f"The columns {listing([column.title for column in numeric])} describe one asset. Give "
+            "a file or a column for each asset, or add a column that names each row's asset."
+        )
+    wide = _side_by_side(tables.measurements(columns, request), request, returns)
+    return table, Layout(time, wide, texts=texts)
+
+
+def _kinds(columns: list[Column]) -> dict[Column, str | None]:
+    """Each column's field, by its name, or for bars with no header by its numbers."""
+    kinds = {column: field_of(column.name) for column in columns}
+    if len(columns) >= 4 and all(not c.name or c.name.isdigit() for c in columns):
+        first, high, low, last = (np.asarray(column.numbers) for column in columns[:4])
+        within = (high >= np.maximum(first, last)) & (low <= np.minimum(first, last))
+        touches = (high == first) | (high == last) | (high - low < 0.2 * high)
+        if within.mean() > 0.99 and touches.all() and _follows(first, last):
+            kinds = dict.fromkeys(columns, "other") | {columns[0]: "open", columns[3]: "close"}
+    return kinds
+
+
+def _follows(opens: Array, closes: Array) -> bool:
+    """Whether each open is nearer to the close next to it in time than closes are to each other."""
+    steps = np.abs(np.diff(closes)).sum()
+    return bool(
+        min(np.abs(opens[1:] - closes[:-1]).sum(), np.abs(opens[:-1] - closes[1:]).sum()) < steps
+    )
+
+
+def _is_one_asset(kinds: dict[Column, str | None], alone: bool) -> bool:
+    """Whether the columns are fields. C, O, LOW and OPEN are tickers too, so most must be."""
+    letters = {column.name.lower() for column in kinds} >= set("ohlc")
+    known = [
+        kind for c, kind in kinds.items() if kind and (len(c.name) != 1 or letters or not alone)
+    ]
+    prices = {"adjusted", "close", "price", "bid", "return", "holding"}
+    if any(len(c.name) > 1 and kind in prices for c, kind in kinds.items()) and not alone:
+        return len(set(known)) > 1 or len(known) == 1
+    return bool(prices & set(known)) and len(set(known)) > 1 and 2 * len(known) > len(kinds)
+
+
+def _choose(
+    kinds: dict[Column, str | None], request: Request, returns: bool, *, crsp: bool
+) -> Fields:
+    """The adjusted close, or else the close, the price or the midpoint of the quotes."""
+    if not kinds:
+        raise DataError("The table has no column of numbers.")
+    found = defaultdict(list)
+    for column, kind in kinds.items():
+        found[kind].append(column)
+    first = {kind: columns[0] for kind, columns in found.items()}
+    if request.variable is not None:
+        chosen = [column for column in kinds if column.name == request.variable]
+    elif "holding" in first and not returns and (crsp or _has_prc(kinds)):
+        # RETX leaves dividends out, as a price does.
+        return Fields(max(found["holding"], key=lambda column: len(column.name)), holding=True)
+    else:
+        order = ["return", "holding"] * returns + ["adjusted", "close", "price"]
+        chosen = next((found[kind] for kind in order if kind in first), [])
+        if not chosen and {"bid", "ask"} <= first.keys():
+            return Fields(first["bid"], first["ask"], ticks=True)
+        chosen = chosen or list(kinds)
+    if len(chosen) != 1:
+        raise DataError(
+            f"The values could be in column {listing([c.title for c in kinds], 20)}. "
+            f"Choose one with {option('variable')}."
+        )
+    request.variable, value, kind = None, chosen[0], kinds[chosen[0]]
+    if kind == "adjusted" and "close" in first:
+        return Fields(value, open=first.get("open"), unadjusted=first["close"])
+    if kind in ("close", "price") and "open" in first and not returns:
+        return Fields(value, open=first["open"])
+    return Fields(value, ticks=kind not in ("adjusted", "close") and not returns)
+
+
+def _has_prc(kinds: dict[Column, str | None]) -> bool:
+    return any(column.name.lower() in ("prc", "dlyprc") for column in kinds)
+
+
+def _split(name: str, variable: str | None) -> tuple[str, str] | None:
+    """The asset and the field in a name such as AAPL_close, Close|AAPL or AAPL.Adj Close."""
+    readings = []
+    for cut in _SEPARATOR.finditer(name):
+        left, right = (part.strip("()'\" ") for part in (name[: cut.start()], name[cut.end() :]))
+        for asset, part in ((left, right), (right, left)):
+            if asset and (part == variable or (len(part) > 1 and field_of(part))):
+                # The ticker LOW is in capitals, and the field beside it seldom is.
+                readings.append((part == variable, not part.isupper(), len(part), asset, part))
+    return max(readings)[-2:] if readings else None
+
+
+def _side_by_side(columns: list[Column], request: Request, returns: bool) -> dict[str, Fields]:
+    """Each asset's fields in a wide table."""
+    names = [column.name for column in columns]
+    if not any(names) or names == [str(i) for i in range(len(names))]:
+        names = default_names(len(names))
+    parts = {column: _split(column.name, request.variable) for column in columns}
+    groups: dict[str, dict[Column, str]] = defaultdict(dict)
+    for column, part in parts.items():
+        if part is not None:
+            groups[part[0]][column] = part[1]
+    as_named = request.assets and set(request.assets) <= set(names) - set(groups)
+    # One name such as High Yield does not make a table of fields.
+    several = any(len(group) > 1 or asset in names for asset, group in groups.items())
+    if as_named or not (several or all(parts.values())):
+        return _plain(columns, names, request)
+    fields, variable = {}, request.variable
+    for asset, group in groups.items():
+        kinds = {column: field_of(part) for column, part in group.items()}
+        asked = [column for column, part in group.items() if part.lower() == str(variable).lower()]
+        if asset in names and not asked:
+            fields[asset] = Fields(columns[names.index(asset)])
+        elif asked or (variable is None and set(kinds.values()) != {"other"}):
+            request.variable = asked[0].name if asked else None
+            fields[asset] = _choose(kinds, request, returns, crsp=False)
+    used = {column for chosen in fields.values() for column in chosen.columns()}
+    # A plain name beside them is an asset too, unless it is some other field of one of them.
+    for column in columns:
+        words = set(_SEPARATOR.split(column.name)) | {
+            column.name.rpartition("_")[0],
+            *column.name.split("|"),
+        }
+        if (
+            parts[column] is None
+            and column not in used
+            and not words & set(groups)
+            and not field_of(column.name)
+        ):
+            fields[column.name] = Fields(column)
+            used.add(column)
+    if not fields:
+        raise DataError(f"None of the columns {listing(names)} holds prices.")
+    value = next(iter(fields.values())).value
+    taken = (parts[value] or ("", "the price"))[1]
+    request.leave_out([c.title for c in columns if c not in used], f"only {taken} is used")
+    return dict(sorted(fields.items(), key=lambda item: item[1].value.position))
+
+
+def _plain(columns: list[Column], names: list[str], request: Request) -> dict[str, Fields]:
+    """A column for each asset."""
+    if len(set(names)) < len(names) or "" in names:
+        # Only a choice among the columns, or new names, can tell them apart.
+        chosen, names = choose_assets(names, request.assets)
+        columns = [columns[i] for i in chosen]
+    fields = {name: Fields(column) for name, column in zip(names, columns, strict=True)}
+    volumes = [name for name in names if name.lower() == "volume" and not request.assets]
+    request.leave_out(volumes, "not prices")
+    return {name: chosen for name, chosen in fields.items() if name not in volumes}

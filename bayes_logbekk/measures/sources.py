@@ -1,0 +1,259 @@
+"""The first step: every file or table of prices, read onto one tape."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.progress import progress_bar
+from bayes_logbekk.io import formats
+from bayes_logbekk.io.layouts.blocks import asset_codes
+from bayes_logbekk.io.request import Request
+from bayes_logbekk.io.series import choose_assets
+from bayes_logbekk.io.table import Column, Table
+from bayes_logbekk.measures import tables, zones
+from bayes_logbekk.measures.columns import Layout, find_layout
+from bayes_logbekk.measures.files import members
+from bayes_logbekk.measures.options import Options
+from bayes_logbekk.measures.stamps import marks_ends, read_stamps, written_days
+from bayes_logbekk.measures.streaming import Irregular, open_stream
+from bayes_logbekk.measures.tape import Tape
+from bayes_logbekk.series.labels import listing, option
+from bayes_logbekk.series.limits import check_size
+
+
+@dataclass
+class Member:
+    """One file or table, and what its reading showed."""
+
+    name: str
+    source: Any
+    layout: Layout | None = None
+    # The tape's code for each name in the table. One asset's table has the name "".
+    codes: dict[str, int] = field(default_factory=dict)
+    zoned: bool = False
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What the rows on a tape are."""
+
+    returns: bool
+    bars: bool
+    ticks: bool
+    # Whether the stamps' name says that they mark the ends of bars.
+    ends: bool
+    # A source whose stamps have a zone and one whose stamps have none, if there are both.
+    unlike: tuple[str, str] | None
+
+
+def read_sources(prices: Any, tape: Tape, options: Options, request: Request) -> Kind:
+    """Put the rows of ``prices`` on the tape, and name its assets."""
+    named = members(prices, request)
+    alone = named is None
+    found = [Member(name, source) for name, source in named or [("", prices)]]
+    if request.assets and set(request.assets) <= {member.name for member in found}:
+        found = [member for member in found if member.name in request.assets]
+    reader = _Reader(tape, options, request)
+    sizes = [_size(member.source) for member in found]
+    show = options.progress if options.progress is not None or sum(sizes) > 2**25 else False
+    with progress_bar("Reading prices (MB)", sum(sizes) >> 20, show) as bar:
+        for i, member in enumerate(found):
+            before = sum(sizes[:i])
+            with formats.naming(None if alone else _title(member)):
+                reader.read(member, alone, lambda done, before=before: bar((before + done) >> 20))
+            bar((before + sizes[i]) >> 20)
+    _name_assets(reader.members, tape, request)
+    return _kind(reader.members, options)
+
+
+def _size(source: Any) -> int:
+    try:
+        return Path(source).expanduser().stat().st_size if formats.is_path(source) else 0
+    except (OSError, ValueError):
+        return 0
+
+
+def _title(member: Member) -> str:
+    return str(member.source) if formats.is_path(member.source) else member.name
+
+
+@dataclass
+class _Reader:
+    tape: Tape
+    options: Options
+    request: Request
+    members: list[Member] = field(default_factory=list)
+    count: int = 0
+
+    def read(self, member: Member, alone: bool, report: Callable[[int], None]) -> None:
+        """Read one source, in pieces if it is large and regular."""
+        if formats.is_path(member.source):
+            batches, count, trial = len(self.tape.batches), self.count, self.request.trial()
+            try:
+                self._stream(member, alone, trial, report)
+                return self._adopt(member, trial)
+            except (Irregular, DataError, pa.ArrowException, OSError, StopIteration):
+                # The general reader takes more kinds of file, and names the line at fault.
+                del self.tape.batches[batches:]
+                member.codes, self.count = {}, count
+        trial = self.request.trial()
+        data = tables.load(member.source, trial)
+        if alone and (sheets := self._one_each(data)):
+            self.request.adopt(trial)
+            for sheet in sheets:
+                with formats.naming(sheet.name):
+                    self.read(sheet, False, report)
+            return None
+        table = self._lay_out(member, tables.as_table(data, trial), alone, trial)
+        self._append(member, table, trial)
+        return self._adopt(member, trial)
+
+    def _one_each(self, data: Any) -> list[Member]:
+        """A file's sheets or variables, if there are several and each holds one asset."""
+        if not isinstance(data, Mapping) or len(data) < 2 or self.request.variable in data:
+            return []
+        sheets = [Member(name, source) for name, source in data.items()]
+        try:
+            for sheet in sheets:
+                if not isinstance(sheet.source, Table | pd.DataFrame):
+                    return []
+                trial = self.request.trial()
+                self._lay_out(sheet, tables.as_table(sheet.source, trial), False, trial)
+        except DataError:
+            return []
+        return sheets if all(_is_one_asset(sheet) for sheet in sheets) else []
+
+    def _adopt(self, member: Member, trial: Request) -> None:
+        for text in trial.notices:
+            (self.request.change if text in trial.changes else self.request.notice)(text)
+        self.members.append(member)
+
+    def _lay_out(self, member: Member, table: Table, alone: bool, trial: Request) -> Table:
+        table, layout = find_layout(table, trial, returns=self.options.returns, alone=alone)
+        if trial.variable is not None:
+            raise DataError(f"{option('variable', trial.variable)} matches nothing: leave it out.")
+        if trial.assets and set(trial.assets) <= layout.fields.keys():
+            layout.fields = {name: layout.fields[name] for name in trial.assets}
+        member.layout = layout
+        return table
+
+    def _stream(
+        self, member: Member, alone: bool, trial: Request, report: Callable[[int], None]
+    ) -> None:
+        stream = open_stream(Path(member.source).expanduser(), trial)
+        self._lay_out(member, stream.head, alone, trial)
+        layout = member.layout
+        assert layout is not None
+        date = layout.time[0]
+        # The first rows cannot show whether later ones name other assets, or rename these.
+        if layout.texts or layout.alias or (layout.key and layout.key.numbers is not None):
+            raise Irregular
+        if date.numbers is not None and not date.numbers.min() > 1e6:
+            raise Irregular
+        days: dict[str, None] = {}
+        if date.numbers is None and not re.match(r"\d{4}", date.sample()[0]):
+            for piece in stream.pieces([date], lambda done: None):
+                days |= dict.fromkeys(written_days(_like(date, piece)))
+        for piece in stream.pieces(layout.columns(), report):
+            self._append(member, piece, trial, list(days))
+
+    def _append(
+        self, member: Member, table: Table, trial: Request, days: Iterable[str] = ()
+    ) -> None:
+        layout = member.layout
+        assert layout is not None
+        time = [_like(column, table) for column in layout.time]
+        stamps = read_stamps(table, time, trial, fill=layout.key is not None, days=list(days))
+        codes, names = np.zeros(len(table), np.int32), None
+        if layout.key is not None:
+            codes, names = _symbols(table, layout, trial)
+        offset, zone = stamps.offset, self.options.data_tz
+        if offset is None and zone is not None:
+            offset = zones.offset_of_local(stamps.local, zone, codes)
+        member.zoned = offset is not None
+        shared = {"time": stamps.local}
+        if offset is not None and offset.any():
+            shared = {"time": stamps.local - offset * 10**6, "offset": offset.astype(np.int32)}
+        for name, fields in layout.fields.items():
+            for own in names or [name]:
+                if own not in member.codes:
+                    member.codes[own], self.count = self.count, self.count + 1
+            known = np.array([member.codes[own] for own in names or [name]], np.int32)
+            value, opens = fields.read(table)
+            rows = shared | {"value": value, "code": known[codes]}
+            rows |= {} if opens is None else {"open": opens}
+            filled = ~np.isnan(value)
+            self.tape.append(rows if filled.all() else {k: v[filled] for k, v in rows.items()})
+
+
+def _like(column: Column, table: Table) -> Column:
+    """The same column in another piece of its file."""
+    return next(c for c in table.columns if (c.position, c.name) == (column.position, column.name))
+
+
+def _symbols(table: Table, layout: Layout, request: Request) -> tuple[np.ndarray, list[str]]:
+    """Each row's asset as a code, and the names. A numbered asset takes its last ticker."""
+    assert layout.key is not None
+    key = _like(layout.key, table)
+    if isinstance(key.cells, pa.Array):
+        key = replace(key, cells=key.cells.dictionary_encode())
+    codes, names = asset_codes(table, key)
+    if layout.alias is not None and not set(request.assets or [""]) <= set(names):
+        at, tickers = layout.alias.names()
+        written = pd.Series(np.array(tickers, object)[at]).replace("", None)
+        last = written.groupby(codes).last()
+        if last.notna().all() and last.is_unique:
+            names = list(last)
+    return codes, names
+
+
+def _is_one_asset(member: Member) -> bool:
+    assert member.layout is not None
+    return "" in member.layout.fields and len(member.codes) <= 1
+
+
+def _name_assets(found: list[Member], tape: Tape, request: Request) -> None:
+    """Name each asset after its file if it has one to itself, and else as its table does."""
+    single = [member for member in found if _is_one_asset(member)]
+    if len(single) < len(found) and (bare := [m for m in single if "" in m.codes]):
+        other = next(member for member in found if member not in single)
+        raise DataError(
+            f"{_title(bare[0])} holds one asset, but {_title(other)} has several, or columns that "
+            f"are not known: {listing(list(other.codes))}. Leave one of them out, or name the "
+            f"column of prices with {option('variable')}."
+        )
+    symbols = [name for member in single for name in member.codes if name]
+    by_file = len(single) == len(found) and len(set(symbols)) == len(symbols) and found[0].name
+    names = [
+        member.name if by_file else name or member.name for member in found for name in member.codes
+    ]
+    distinct = list(dict.fromkeys(names))
+    chosen, tape.assets = choose_assets(distinct, request.assets)
+    check_size(0, len(chosen))
+    place = {distinct[i]: at for at, i in enumerate(chosen)}
+    tape.asset_of = np.array([place.get(name, -1) for name in names], np.int16)
+    request.assets = request.variable = None
+
+
+def _kind(found: list[Member], options: Options) -> Kind:
+    layouts = [member.layout for member in found if member.layout is not None]
+    fields = [fields for layout in layouts for fields in layout.fields.values()]
+    if len({f.holding for f in fields}) > 1:
+        raise DataError(
+            f"Some tables give returns and others prices. Name a column with {option('variable')}."
+        )
+    zoned, plain = ([_title(m) for m in found if m.zoned == has] for has in (True, False))
+    return Kind(
+        returns=options.returns or fields[0].holding,
+        bars=any(f.open is not None for f in fields),
+        ticks=all(f.ticks for f in fields),
+        ends=all(marks_ends(layout.time) for layout in layouts),
+        unlike=(zoned[0], plain[0]) if zoned and plain else None,
+    )

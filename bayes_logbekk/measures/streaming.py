@@ -1,0 +1,160 @@
+"""Large CSV and Parquet files, read by Arrow a piece at a time.
+
+The general reader lays out the file's first lines. Arrow's reader takes over only if it reads the
+same cells from those lines.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from bayes_logbekk.io.formats import text
+from bayes_logbekk.io.numbers import MISSING
+from bayes_logbekk.io.request import Request
+from bayes_logbekk.io.table import Column, Table, from_frame
+
+HEAD_BYTES = 2**17
+PIECE_BYTES = 2**24
+# Smaller files are read whole.
+LARGE_BYTES = 2**19
+
+_TEXT = re.compile(r".*\.(csv|tsv|txt)(\.gz|\.bz2)?", re.I)
+_NULLS = sorted({spell(mark) for mark in MISSING for spell in (str, str.upper)} | {"NaN"})
+
+
+class Irregular(Exception):
+    """Arrow cannot read this file as the general reader would."""
+
+
+@dataclass
+class Stream:
+    """A file's first rows, and a function that yields all its rows, of the given columns."""
+
+    head: Table
+    pieces: Callable[[list[Column], Callable[[int], None]], Iterator[Table]]
+
+
+def open_stream(path: Path, request: Request) -> Stream:
+    """Start to read a file in pieces, or raise `Irregular`."""
+    if not path.is_file() or path.stat().st_size < LARGE_BYTES:
+        raise Irregular
+    if path.suffix.lower() == ".parquet":
+        return _parquet(path)
+    if not _TEXT.fullmatch(path.name):
+        raise Irregular
+    return _delimited(path, request)
+
+
+def _parquet(path: Path) -> Stream:
+    import pyarrow.parquet as pq
+
+    def batches(size: int) -> Iterator[tuple[Table, float]]:
+        with pq.ParquetFile(path) as file:
+            done, rows = 0, max(1000, size // (8 * len(file.schema)))
+            for batch in file.iter_batches(rows):
+                done += len(batch)
+                frame = pa.Table.from_batches([batch]).to_pandas()
+                yield from_frame(frame), done / file.metadata.num_rows
+
+    def pieces(columns: list[Column], report: Callable[[int], None]) -> Iterator[Table]:
+        for table, share in batches(PIECE_BYTES):
+            yield table
+            report(int(share * path.stat().st_size))
+
+    return Stream(next(batches(HEAD_BYTES))[0], pieces)
+
+
+def _lines(path: Path, size: int) -> Iterator[tuple[bytes, int]]:
+    """Runs of whole lines, and how many bytes of the file have been read."""
+    packing = {".gz": "gzip", ".bz2": "bz2"}.get(path.suffix.lower())
+    with pa.OSFile(str(path)) as file, pa.input_stream(file, packing) as stream:
+        rest = b""
+        while piece := stream.read(size):
+            end = piece.rfind(b"\n") + 1
+            if not end:
+                raise Irregular
+            yield b"".join([rest, memoryview(piece)[:end]]), file.tell()
+            rest = piece[end:]
+        if rest.strip():
+            yield rest, file.tell()
+
+
+def _delimited(path: Path, request: Request) -> Stream:
+    start = next(_lines(path, HEAD_BYTES))[0]
+    head = text.load(start, request)
+    lines = start.splitlines(keepends=True)
+    filled = [i for i, line in enumerate(lines) if line.strip()]
+    if len(head) > len(filled):
+        raise Irregular
+    skip = sum(map(len, lines[: filled[-len(head)]]))
+
+    def pieces(columns: list[Column], report: Callable[[int], None]) -> Iterator[Table]:
+        parse = _matching_parser(start[skip:], list(dict.fromkeys(columns)))
+        for i, (content, done) in enumerate(_lines(path, PIECE_BYTES)):
+            if body := content[0 if i else skip :]:
+                yield parse(body)
+            report(done)
+
+    return Stream(head, pieces)
+
+
+def _matching_parser(body: bytes, columns: list[Column]) -> Callable[[bytes], Table]:
+    """A parser that gives these columns from ``body``, the lines that they came from."""
+    for separator, point in (",.", ";.", "\t.", "|.", " .", ";,", "\t,"):
+        parse = _parser(columns, separator, point)
+        try:
+            if all(map(_same, columns, parse(body).columns)):
+                return parse
+        except pa.ArrowException:
+            continue
+    raise Irregular
+
+
+def _arrow_type(column: Column) -> pa.DataType:
+    if column.numbers is not None:
+        return pa.float64()
+    try:
+        column.cells.cast(pa.timestamp("ns"))
+    except pa.ArrowInvalid:
+        return pa.string()
+    return pa.timestamp("ns")
+
+
+def _parser(columns: list[Column], separator: str, point: str) -> Callable[[bytes], Table]:
+    types = {f"f{column.position}": _arrow_type(column) for column in columns}
+    options = (
+        pyarrow.csv.ReadOptions(autogenerate_column_names=True),
+        pyarrow.csv.ParseOptions(delimiter=separator),
+        pyarrow.csv.ConvertOptions(
+            column_types=types, include_columns=list(types), null_values=_NULLS, decimal_point=point
+        ),
+    )
+
+    def parse(content: bytes) -> Table:
+        read = pyarrow.csv.read_csv(pa.BufferReader(content), *options)
+        return Table([_column(c, cells) for c, cells in zip(columns, read.columns, strict=True)])
+
+    return parse
+
+
+def _column(like: Column, chunks: pa.ChunkedArray) -> Column:
+    cells = chunks.combine_chunks()
+    if cells.type == pa.string():
+        return Column(like.name, like.position, pc.utf8_trim_whitespace(cells))
+    values = cells.to_numpy(zero_copy_only=False)
+    numbers = values if cells.type == pa.float64() else None
+    return Column(like.name, like.position, pd.Index(values, copy=False), numbers)
+
+
+def _same(general: Column, fast: Column) -> bool:
+    if general.numbers is not None:
+        return np.array_equal(general.numbers, np.asarray(fast.numbers), equal_nan=True)
+    cells = pa.array(fast.cells)
+    return bool(general.cells.cast(cells.type).equals(cells))
