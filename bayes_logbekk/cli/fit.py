@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from bayes_logbekk.cli.fitting import add_seed, fit_each, show
-from bayes_logbekk.cli.reading import add_reading_options, read_file
+from bayes_logbekk.cli.reading import add_reading_options, add_returns_option, read_file
 from bayes_logbekk.core.files import check_writable
 
 
@@ -14,8 +14,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--model",
         default="paper",
         metavar="NAME|TOML",
-        help="a name from `logbekk models`, or your own file (default: paper)",
+        help="a name from `logbekk models`, or your own file (default: paper; to forecast, take "
+        "robust)",
     )
+    add_returns_option(parser)
     parser.add_argument(
         "--method", choices=("ml", "map", "nuts"), help="one estimator (default: all that apply)"
     )
@@ -35,10 +37,11 @@ def run(args: argparse.Namespace) -> None:
 
     model = LogBEKK._resolve(args.model)
     if args.out:
-        check_writable(args.out, keep=[args.file, args.model])
+        check_writable(args.out, keep=[args.file, args.model, args.returns])
     options = {name: getattr(args, name) for name in ("draws", "tune", "chains", "target_accept")}
     methods = (args.method,) if args.method else model.methods
-    fits = fit_each(model, read_file(args.file, args), methods, random_seed=args.seed, **options)
+    cov = read_file(args.file, args, keep=model.screen)
+    fits = fit_each(model, cov, methods, returns=args.returns, random_seed=args.seed, **options)
     if args.out:
         fits[methods[-1]].save(args.out)
         print(f"Saved the {methods[-1].upper()} fit as {args.out}.", file=sys.stderr)

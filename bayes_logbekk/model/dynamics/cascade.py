@@ -86,7 +86,7 @@ class Cascade(Dynamics):
         for name, c in _LEVERAGE.items() if self.covariates.returns else ():
             market = averages["market"][..., c, 0][..., None]
             shared = xp.take(theta[name], self.parts.mean_of, axis=-1) * market
-            own = theta[name][..., 2:] * averages["own"][..., c, :]
+            own = theta[name][..., 2][..., None] * averages["own"][..., c, :]
             mean = mean + shared + own @ (diagonal_elements(self.n)[:, None] == np.arange(self.m))
         for part, name in enumerate(_WEEKDAY if self.covariates.week else ()):
             effect = (theta[name] * averages["weekday"][..., 0, :]).sum(axis=-1, keepdims=True)
