@@ -147,8 +147,9 @@ def _counts_as_r(numbers: np.ndarray, request: Request) -> bool:
     if request.program or not 20_000 <= numbers.min() <= numbers.max() < 25_569:
         return request.program == "R"
     days = numbers.astype(np.int64).astype("datetime64[D]")
-    as_r = np.is_busday(days).sum() > np.is_busday(days - 25_569).sum()
-    readings = [f"{days[0] - 25_569} as Excel counts days", f"{days[0]} as R does"]
+    excel = days - np.timedelta64(25_569, "D")
+    as_r = np.is_busday(days).sum() > np.is_busday(excel).sum()
+    readings = [f"{excel[0]} as Excel counts days", f"{days[0]} as R does"]
     request.notice(
         f"The label {numbers[0]:g} may be {' or '.join(readings)}. It was read as "
         f"{readings[int(as_r)][:10]}. If that is wrong, write the dates out."

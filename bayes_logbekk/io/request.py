@@ -28,6 +28,8 @@ class Request(Notes):
     bad_periods: str = "raise"
     # Whether a cell such as 25% is a number. Beside prices or covariances it is another measure.
     percents: bool = False
+    # Whether rows start with a name, so that a row of words may be an entry that lacks its number.
+    named_rows: bool = False
     # The program that wrote the file, where that says how it counts days: "R" or "Excel".
     program: str | None = None
 

@@ -24,6 +24,7 @@ _WEIGHT_COLUMNS = (
     r"(.*[ _])?(weights?|wt|w|allocation|gewicht|poids|peso)([ _(].*)?",
     r"((market|mkt)[ _]?)?value([ _(].*)?|exposure|notional|amount([ _(].*)?",
 )
+_DEFAULT_NAME = re.compile(r"A\d+")
 _COUNTS = re.compile(r"shares|quantity|qty|units|lots|contracts", re.I)
 _PERCENT = re.compile(r"%|percent|pct", re.I)
 # Under a heading with a percent sign, numbers whose sizes add up to less are shares already.
@@ -37,7 +38,7 @@ def read_weights(path: PathLike) -> pd.Series:
     and amounts of money stay as they are, and percents are divided by 100: numbers that are
     marked so, or that add up to 100.
     """
-    request = Request(percents=True)
+    request = Request(percents=True, named_rows=True)
     with request.warning(), formats.naming(path):
         table = one_table(formats.load(path, request), request)
         dated = [c for c in table.columns if holds_dates(c) or c.name.lower() == "date"]
@@ -46,15 +47,17 @@ def read_weights(path: PathLike) -> pd.Series:
         columns = [column for column in table.columns if column not in dated]
         if len(columns) > 1 and not columns[0].name and columns[0].is_counter():
             columns = columns[1:] if columns[1].name or len(table) > 1 else columns
-        if not any(column.numbers is not None for column in columns):
+        if not (numeric := [column for column in columns if column.numbers is not None]):
             raise DataError("The table has no columns of numbers.")
-        key = _named(columns, _NAME_COLUMNS)
-        if len(table) == 1 and not key and not _named(columns, _WEIGHT_COLUMNS):
-            numeric = [column for column in columns if column.numbers is not None]
-            if len(numeric) > 1 or len(columns) == 1 or numeric[0].name:
-                names = None if is_anonymous(numeric) else [column.name for column in numeric]
-                return _series(_unless_percent(table.matrix(numeric)[0], request), names)
-        return _from_long(table, columns, key, request)
+        key = _named([c for c in columns if c.numbers is None or c.is_whole()], _NAME_COLUMNS)
+        # One row holds all the weights, unless it is the only entry of a list of holdings.
+        alone = len(numeric) == 1 and (_named(numeric, _WEIGHT_COLUMNS) or not numeric[0].name)
+        if len(table) > 1 or key or alone:
+            return _from_long(table, columns, key, request)
+        names = [column.name for column in numeric]
+        unnamed = is_anonymous(numeric) and not all(map(_DEFAULT_NAME.fullmatch, names))
+        values = _unless_percent(table.matrix(numeric)[0], request)
+        return _series(values, None if unnamed else names)
 
 
 def _named(columns: list[Column], patterns: tuple[str, ...]) -> Column | None:

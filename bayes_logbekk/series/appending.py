@@ -112,7 +112,7 @@ def _is_held(old: xr.DataArray, labels: pd.Index, values: Array, rhythm: Rhythm)
 
 
 def _dated(
-    old: xr.DataArray, labels: pd.Index, values: Array, rhythm: Rhythm
+    old: xr.DataArray, labels: pd.Index, values: Array, rhythm: Rhythm, notes: Notes
 ) -> tuple[pd.Index, np.ndarray, np.ndarray]:
     """The labels of the joined series, which of them are made up, and which periods are new.
 
@@ -135,6 +135,11 @@ def _dated(
         for a, b in pairwise(anchors):
             if b > a + 1 and not time[a] < time[a + 1] <= time[b - 1] < time[b]:
                 time[a : b + 1] = pd.date_range(time[a], time[b], periods=b - a + 1)
+                notes.notice(
+                    f"The dates leave no room between {period_label(time[a])} and "
+                    f"{period_label(time[b])} for {counted(b - a - 1, 'period')} added without a "
+                    "date. All periods are kept: check that none was added twice."
+                )
     return pd.Index(time), made_up, fresh
 
 
@@ -167,11 +172,10 @@ def _note_missed(
     first = int(anchor[0]) if len(anchor) else start
     # Periods without a label may have been any of those that seem to be missed.
     if missed := rhythm.missed(time[first:][~made_up[first:]])[made_up[first:].sum() :]:
-        unless = "" if rhythm.calendar or rhythm.length != "D" else " Holidays are no loss."
         notes.notice(
             f"The fit ends at {period_label(time[start - 1])}, and the new data leaves a longer "
             f"gap than usual: it misses {listing(missed, 10)}. The {rhythm.noun}s on either side "
-            f"count as neighbours.{unless}"
+            f"count as neighbours."
         )
 
 
@@ -183,10 +187,10 @@ def appended(old: xr.DataArray, new: xr.DataArray, keep: bool = False) -> xr.Dat
     """
     notes, rhythm = Notes(), Rhythm.of(old)
     values = _in_order(old, new, keep, notes)
-    time, labels = old["time"].to_index(), new["time"].to_index()
+    time, labels = old["time"].to_index(), rhythm.as_dates(new["time"].to_index())
     dated = has_dates(new) and kind_of(time) == kind_of(labels)
     if dated:
-        time, made_up, fresh = _dated(old, labels, values, rhythm)
+        time, made_up, fresh = _dated(old, labels, values, rhythm, notes)
     elif has_dates(new) and has_dates(old):
         raise DataError(
             f"The fit's periods are {kind_of(time)}, such as {period_label(time[-1])}, but the "

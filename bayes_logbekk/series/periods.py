@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_logbekk.series.holidays import trading_days, without_holidays
 from bayes_logbekk.series.labels import has_dates, period_label
 
 # 2006-01 may be a month or a week, so such labels stay text. They sort by year, then number.
@@ -28,20 +29,39 @@ _DAYS_APART = {"Y": 360, "Q": 88, "M": 28, "W": 7, "D": 0.9}
 _NOUNS = {"Y": "year", "Q": "quarter", "M": "month", "W": "week", "D": "day"}
 # The last labels that show a series' rhythm: enough days to hold a year's holidays.
 _RECENT = 300
+_WORKDAYS = np.arange(7) < 5
+
+
+def _years_and_numbers(time: pd.Index) -> np.ndarray | None:
+    """The two parts of labels such as 2006-01 and Q1 2006, (2, T), if all labels are such."""
+    for pattern, year, number in ((YEAR_FIRST, 1, 2), (YEAR_LAST, 2, 1)):
+        matches = [match for text in time if (match := pattern.fullmatch(text))]
+        if len(matches) == len(time):
+            return np.array([[int(match[k]) for match in matches] for k in (year, number)])
+    return None
+
+
+def _positions(time: pd.Index, per_year: int | None = None) -> np.ndarray | None:
+    """Values that grow with time, or None if the labels have no order.
+
+    A year counts ``per_year`` periods, or by default as many as its highest number suggests.
+    """
+    if time.dtype.kind in "iufMm":
+        return time.to_numpy()
+    if (parts := _years_and_numbers(time)) is not None:
+        years, numbers = parts
+        highest = numbers.max(initial=0)
+        return (per_year or (4 if highest <= 4 else 12 if highest <= 12 else 52)) * years + numbers
+    matches = [match for text in time if (match := _NUMBERED.fullmatch(text))]
+    if len(matches) == len(time) and len({match[1] for match in matches}) == 1:
+        return np.array([int(match[2]) for match in matches])
+    return None
 
 
 def chronological(time: pd.Index) -> np.ndarray | None:
     """The positions that put parsed labels oldest first, or None if they have no order."""
-    if time.dtype.kind in "iufMm":
-        return np.argsort(time.to_numpy(), kind="stable")
-    for pattern, major, minor in ((YEAR_FIRST, 1, 2), (YEAR_LAST, 2, 1)):
-        matches = [match for text in time if (match := pattern.fullmatch(text))]
-        if len(matches) == len(time):
-            return np.argsort([100 * int(m[major]) + int(m[minor]) for m in matches], kind="stable")
-    matches = [match for text in time if (match := _NUMBERED.fullmatch(text))]
-    if len(matches) == len(time) and len({match[1] for match in matches}) == 1:
-        return np.argsort([int(match[2]) for match in matches], kind="stable")
-    return None
+    positions = _positions(time, per_year=100)
+    return None if positions is None else np.argsort(positions, kind="stable")
 
 
 def kind_of(time: pd.Index) -> str:
@@ -70,10 +90,10 @@ def length_of(time: pd.Index) -> str | None:
 class Rhythm:
     """How the periods of a series follow each other.
 
-    ``time`` holds its last real labels, and ``length`` is a pandas frequency such as ``"M"``.
+    ``history`` holds its real labels, and ``length`` is a pandas frequency such as ``"M"``.
     """
 
-    time: pd.Index
+    history: pd.Index
     length: str | None
     calendar: str | None
 
@@ -87,7 +107,12 @@ class Rhythm:
         stated = kind_of(time) == "dates" and re.fullmatch(r"[DWMQY](-[A-Z]{3})?", str(length))
         if not stated or not time.to_period(length).is_unique:
             length = length_of(time)
-        return cls(time[-_RECENT:], length, cov.attrs.get("calendar"))
+        return cls(time, length, cov.attrs.get("calendar"))
+
+    @property
+    def time(self) -> pd.Index:
+        """The recent labels."""
+        return self.history[-_RECENT:]
 
     @property
     def noun(self) -> str:
@@ -98,39 +123,39 @@ class Rhythm:
         """Values that are equal where labels stand for the same period."""
         return labels.to_period(self.length) if self.length else labels
 
-    def _steps(self) -> np.ndarray:
-        """The distances between labels, in periods if their length is known."""
-        return np.diff(self.keys(self.time).asi8 if self.length else self.time.to_numpy())
+    def as_dates(self, labels: pd.Index) -> pd.Index:
+        """Labels such as 2006-01 as dates, if the periods are months or quarters."""
+        months = {"M": 1, "Q": 3}.get(self.length or "")
+        parts = _years_and_numbers(labels) if months and kind_of(labels) == "text" else None
+        if (
+            months is None
+            or parts is None
+            or not 0 < parts[1].min() <= parts[1].max() <= 12 / months
+        ):
+            return labels
+        return pd.PeriodIndex.from_fields(
+            year=parts[0], month=months * parts[1], freq="M"
+        ).to_timestamp()
 
     def _usual_step(self) -> Any:
-        steps = np.sort(self._steps())
+        """The median distance between labels, in periods if their length is known."""
+        steps = np.sort(np.diff(self.keys(self.time).asi8 if self.length else self.time.to_numpy()))
         return steps[(len(steps) - 1) // 2] if len(steps) else 1
 
     def _weekdays(self) -> pd.offsets.CustomBusinessDay:
         """The step to the next day of the week on which the series usually has a period."""
         counts = np.bincount(self.time.day_of_week, minlength=7)
+        # Under two weeks show only whether there are weekends.
         usual = 2 * counts >= counts.max() if len(self.time) > 13 else counts[5:].any() | _WORKDAYS
         return pd.offsets.CustomBusinessDay(weekmask="".join("01"[int(day)] for day in usual))
 
-    def _sessions(self, first: pd.Timestamp, last: pd.Timestamp) -> pd.DatetimeIndex | None:
-        """The calendar's trading days over a span that holds these two, if it reaches so far."""
-        if not self.calendar or not self.length:
-            return None
-        import exchange_calendars
-
-        try:
-            start, end = first.normalize() - pd.Timedelta(days=20), last + pd.Timedelta(days=20)
-            return exchange_calendars.get_calendar(self.calendar, start, end.normalize()).sessions
-        except (ValueError, exchange_calendars.errors.CalendarError):
-            return None
-
     def _by_calendar(self, last: Any, count: int) -> pd.Index | None:
         """The last trading day of each of the next periods, as `realized` labels them."""
-        if not self.length or self._usual_step() != 1:
+        if not self.calendar or not self.length or self._usual_step() != 1:
             return None
         now = last.to_period(self.length)
         # Twice as many periods, and a few more, leave room for closures.
-        days = self._sessions(last, (now + 2 * count + 2).end_time)
+        days = trading_days(self.calendar, last, (now + 2 * count + 2).end_time)
         if days is None:
             return None
         keys = self.keys(days)
@@ -175,29 +200,48 @@ class Rhythm:
         return _walk(last, step, count)
 
     def missed(self, labels: pd.Index) -> list[str]:
-        """The periods, or spans of them, that these labels pass over."""
-        if kind_of(labels) == "text" or len(self.time) < 2:
+        """The periods, or spans of them, that these labels pass over. Holidays are not missed."""
+        if len(self.time) < 2:
             return []
-        usual = self._usual_step()
-        if not self.length or usual != 1:
-            steps = self._steps()
-            # A long step that recurs, as a night does, belongs to the rhythm. A rare one does not.
-            longest = np.sort(steps)[-3] if len(steps) > 5 else steps.max()
-            ours = np.diff(self.keys(labels).asi8 if self.length else labels.to_numpy())
-            at = np.flatnonzero(ours > 1.5 * max(longest, usual))
+        if not self.length or self._usual_step() != 1:
             return [
-                f"those from {period_label(labels[t])} to {period_label(labels[t + 1])}" for t in at
+                f"those between {period_label(labels[t])} and {period_label(labels[t + 1])}"
+                for t in self._long_steps(labels)
             ]
         keys = self.keys(labels)
-        due = pd.period_range(keys[0], keys[-1])
-        if (days := self._sessions(labels[0], labels[-1])) is not None:
-            due = due[due.isin(self.keys(days))]
+        lacking = pd.period_range(keys[0], keys[-1]).difference(keys)
+        if not len(lacking):
+            return []
+        days = trading_days(self.calendar, labels[0], labels[-1]) if self.calendar else None
+        if days is not None:
+            lacking = lacking[lacking.isin(self.keys(days))]
         elif self.length == "D":
-            due = due[np.is_busday(due.to_timestamp().to_numpy("M8[D]"), self._weekdays().weekmask)]
-        return [str(period) for period in due.difference(keys)]
+            had = self.history.append(labels).normalize()
+            due = pd.date_range(had[0], labels[-1].normalize(), freq=self._weekdays())
+            past = pd.Series(~due.isin(had), due)[: self.time[-1]]
+            days = without_holidays(due[self.keys(due).isin(lacking)], past)
+            lacking = self.keys(days)
+        return [str(period) for period in lacking]
+
+    def _long_steps(self, labels: pd.Index) -> np.ndarray:
+        """The positions of the labels after which the step is longer than the rhythm allows."""
+        both = self.time.append(labels)
+        positions = self.keys(both).asi8 if self.length else _positions(both)
+        if positions is None:
+            return np.array([], dtype=np.intp)
+        steps, count = pd.Series(np.diff(positions)), len(self.time)
+        past, new = steps[: count - 1], steps[count:]
+        # A long step that recurs belongs to the rhythm, as a night does, but only at its own time
+        # of day. A rare one does not.
+        clock = both - both.normalize() if kind_of(both) == "dates" else np.zeros(len(both))
+        hours = past.groupby(clock[: count - 1])
+        allowed = hours.agg(_recurring)[hours.size() > 5].reindex(clock[count:-1])
+        return np.flatnonzero(new.to_numpy() > 1.5 * allowed.fillna(_recurring(past)).to_numpy())
 
 
-_WORKDAYS = np.arange(7) < 5
+def _recurring(steps: pd.Series) -> Any:
+    """The longest step that comes three times, or among a few steps the longest."""
+    return steps.nlargest(3 if len(steps) > 5 else 1).min()
 
 
 def _walk(start: Any, step: Any, count: int) -> pd.Index:

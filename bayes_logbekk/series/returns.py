@@ -56,8 +56,7 @@ def _by_position(values: Array, cov: xr.DataArray, last: int | None) -> Array:
     return values[len(values) - (last or len(cov)) :]
 
 
-def _by_period(values: Array, time: pd.Index, cov: xr.DataArray, count: int) -> Array:
-    rhythm, ours = Rhythm.of(cov), cov["time"].to_index()
+def _by_period(values: Array, time: pd.Index, ours: pd.Index, rhythm: Rhythm, count: int) -> Array:
     keys, wanted = rhythm.keys(time), ours[-count:]
     if (again := keys.duplicated(keep=False)).any():
         raise DataError(
@@ -108,7 +107,7 @@ def _t_statistic(products: pd.DataFrame) -> float:
 def _check_timing(returns: Array, cov: Array, notes: Notes) -> None:
     """A period's return is large when its variance is, and more so than its neighbour's."""
     logs = np.log(pd.DataFrame(diagonal(cov)).where(observed(cov)))
-    # Against the local level, which neighbours share and which so says nothing of the timing.
+    # Neighbouring periods share their level of volatility, so only departures from it show timing.
     level = logs.rolling(21, center=True, min_periods=1).median()
     sizes = _standardised(np.sqrt(pd.DataFrame(np.abs(returns)) / np.exp(level / 2)))
     jumps = _standardised(logs - logs.ewm(alpha=0.5).mean().shift())
@@ -164,15 +163,15 @@ def aligned(
 
     ``time`` and ``names`` label the rows and columns of ``values``, if it has labels.
     """
-    count, ours = last or len(cov), cov["time"].to_index()
+    count, ours, rhythm = last or len(cov), cov["time"].to_index(), Rhythm.of(cov)
     if time is not None and (order := chronological(time)) is not None:
         time, values = time[order], values[order]
     values = _by_asset(values, names, cov, notes)
     _check_values(values, cov["row"].values)
     if time is None or not has_dates(cov) or (last and is_made_up(cov)[-last:].any()):
         values = _by_position(values, cov, last)
-    elif kind_of(time) == kind_of(ours):
-        values = _by_period(values, time, cov, count)
+    elif kind_of(time := rhythm.as_dates(time)) == kind_of(ours):
+        values = _by_period(values, time, ours, rhythm, count)
     else:
         values = _by_position(values, cov, last)
         notes.notice(

@@ -214,7 +214,11 @@ def _gather(
             if not row:
                 empty |= {line: len(lines)} if length > 1 else {}
                 continue
-            if row == header or _is_comment(row) or _is_aside(row, width):
+            if row == header or _is_comment(row):
+                continue
+            if _is_aside(row, width):
+                if request.named_rows and not _RULE.fullmatch(row[0]):
+                    request.notice(f"Left out {unit} {line}, {row[0]!r}: it has no number.")
                 continue
             if _SUMMARY.fullmatch(row[0]) and lines:
                 request.notice(f"Left out {unit} {line}, which is labelled {row[0]!r}.")
@@ -253,6 +257,9 @@ def to_table(rows: Iterator[Row], request: Request, *, separator: str | None = N
         rows = ((line, [from_percent(cell) for cell in row]) for line, row in rows)
     head = _take_head(rows)
     names, width, start = _find_header(head)
+    if request.named_rows:
+        # A name with no number could pass for a second row of the header.
+        start = min([start, *(line + 1 for line, row in head if names and _trimmed(row) == names)])
     body = (row for row in chain(head, rows) if row[0] >= start)
     cells, lines, empty = _gather(body, width, _trimmed(names), unit, request)
     if not lines:

@@ -1,0 +1,69 @@
+"""Telling a market's holidays from days that a series has missed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+# The calendars that a series may follow without naming one.
+_EXCHANGES = "XNYS XLON XETR XPAR XSWX XTSE XASX XTKS XHKG XSHG XBOM BVMF"
+# A calendar fits a series that has no period on any of its holidays, if there are this many.
+_FEWEST_HOLIDAYS = 3
+# A longer closure, in trading days, is an accident and says nothing of other years.
+_LONGEST_HOLIDAY = 3
+# From Easter Sunday: Carnival, Holy Week, Ascension, Whit Monday and Corpus Christi.
+_MOVABLE_FEASTS = (-48, -47, -3, -2, 1, 39, 50, 60)
+# By day of the week, the days from a holiday's substitute to the holiday, which is on a weekend.
+_SUBSTITUTES = {0: (-1, -2), 4: (1,)}
+
+
+def trading_days(calendar: str, first: pd.Timestamp, last: pd.Timestamp) -> pd.DatetimeIndex | None:
+    """An exchange's trading days around this span, or None if its calendar does not cover it."""
+    import exchange_calendars
+
+    margin = pd.Timedelta(days=20)
+    try:
+        start, end = first.normalize() - margin, last.normalize() + margin
+        return exchange_calendars.get_calendar(calendar, start, end).sessions
+    except (ValueError, exchange_calendars.errors.CalendarError):
+        return None
+
+
+def _same_day(days: pd.DatetimeIndex, day: pd.Timestamp) -> Iterator[np.ndarray]:
+    """Which ``days`` are ``day`` in other years, under each rule by which holidays are set."""
+    for shift in (0, *_SUBSTITUTES.get(day.day_of_week, ())):
+        date = day + pd.Timedelta(days=shift)
+        yield (days.month == date.month) & (days.day == date.day)
+    alike = (days.month == day.month) & (days.day_of_week == day.day_of_week)
+    yield alike & ((days.day - 1) // 7 == (day.day - 1) // 7)
+    if day.days_in_month - day.day < 7:
+        yield alike & (days.days_in_month - days.day < 7)
+    easters = pd.date_range(str(days[0].year), str(day.year + 1), freq=pd.offsets.Easter())
+    if (feast := day - easters[-1]).days in _MOVABLE_FEASTS:
+        yield days.isin(easters + feast)
+
+
+def without_holidays(days: pd.DatetimeIndex, past: pd.Series) -> pd.DatetimeIndex:
+    """Those of ``days`` that are no holidays, as far as the series' past shows.
+
+    ``past`` says for each of its usual days of the week whether the series lacks that day. A day
+    is a holiday if the series lacks it in most of the last three years, or if a large exchange is
+    closed on it whose holidays of the last year the series keeps.
+    """
+    if not len(days) or not past.any():
+        return days
+    closure = past.groupby((~past).cumsum()).transform("sum")
+    brief, dates = (past & (closure <= _LONGEST_HOLIDAY)).to_numpy(), pd.DatetimeIndex(past.index)
+
+    def recurs(day: pd.Timestamp) -> bool:
+        years = (brief[same][-3:] for same in _same_day(dates, day))
+        return any(2 * closed.sum() > len(closed) for closed in years)
+
+    days = days[[not recurs(day) for day in days]]
+    year = past[dates > dates[-1] - pd.Timedelta(days=400)]
+    for calendar in _EXCHANGES.split() if year.sum() >= _FEWEST_HOLIDAYS else []:
+        if len(days) and (open_ := trading_days(calendar, year.index[0], days[-1])) is not None:
+            kept = year[~year.index.isin(open_)]
+            if len(kept) >= _FEWEST_HOLIDAYS and kept.all():
+                days = days[days.isin(open_)]
+    return days
