@@ -318,13 +318,14 @@ class Fit:
         >>> later.n_fitted, len(later.cov)
         (200, 240)
         """
-        cov = appended(self._cov, series_for(self.model, new_cov), self.model.takes_missing)
+        new = series_for(self.model, new_cov)
+        cov = appended(self._cov, new, self.model.takes_missing)
         held, added = self._fitted.observations.returns, len(cov) - len(self._cov)
         joined = np.full(cov.shape[:2], np.nan)
         if held is not None:
             joined[:-added] = held
         if returns is not None:
-            joined[-added:] = as_returns(returns, cov, last=added, earlier=held)
+            joined[-added:] = as_returns(returns, cov, last=added, given=len(new), earlier=held)
         elif held is not None:
             warn(
                 "The fit has returns, but none came with the new periods. They count as missing.",

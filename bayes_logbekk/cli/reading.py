@@ -73,4 +73,5 @@ def read_file(path: "PathLike", args: argparse.Namespace, keep: bool = False) ->
     """Read ``path`` as the flags say. ``keep`` makes ``--bad-periods keep`` the default."""
     from bayes_logbekk.io.reader import read
 
-    return read(path, **({"bad_periods": "keep"} if keep else {}) | reading_options(args))
+    defaults: dict[str, Any] = {"bad_periods": "keep"} if keep else {}
+    return read(path, **defaults | reading_options(args))

@@ -33,14 +33,16 @@ def as_returns(
     cov: xr.DataArray,
     last: int | None = None,
     *,
+    given: int | None = None,
     earlier: Array | None = None,
     dayfirst: bool | None = None,
 ) -> Array:
     """The returns of ``cov``'s periods and assets, (T, n), with NaN where they are missing.
 
     ``source`` is a file, a DataFrame, a DataArray or an array. With ``last``, only that many of the
-    last periods are wanted, and one period may come as a Series, a dict or a vector. Their size is
-    checked against the ``earlier`` returns, those of the periods before, if these are given.
+    last periods are wanted, and one period may come as a Series, a dict or a vector. ``given`` counts
+    the periods that came with them, which may overlap older ones. Their size is checked against
+    the ``earlier`` returns, those of the periods before.
     """
     request, assets = Request(dayfirst=dayfirst, percents=True), list(cov["row"].values)
     with request.warning(), formats.naming(source):
@@ -50,7 +52,7 @@ def as_returns(
             found = as_floats(data, "The returns"), None, None
         else:
             found = _from_table(one_table(data, request), assets, request)
-        returns = aligned(*found, cov, last, request)
+        returns = aligned(*found, cov, last, given, request)
         if earlier is not None:
             check_units(earlier, returns, cov, request)
         return returns
@@ -60,7 +62,7 @@ def _as_rows(data: Any, n: int) -> Any:
     """``data`` with a row for each period, if it is one period's returns or a list."""
     if isinstance(data, xr.DataArray) and data.ndim == 1:
         stamp = data["time"].values[()] if "time" in data.coords and not data["time"].ndim else None
-        data = data.to_pandas().rename(stamp)
+        data = pd.Series(data.to_pandas(), name=stamp)
     if isinstance(data, Mapping) and all(map(np.isscalar, data.values())):
         data = pd.Series(dict(data))
     if isinstance(data, pd.Series) and data.index.nlevels == 1 and (n > 1 or len(data) == 1):

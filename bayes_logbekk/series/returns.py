@@ -46,14 +46,15 @@ def _by_asset(values: Array, names: list[str] | None, cov: xr.DataArray, notes: 
     )
 
 
-def _by_position(values: Array, cov: xr.DataArray, last: int | None) -> Array:
-    if len(values) < (last or len(cov)) or (last is None and len(values) > len(cov)):
+def _by_position(values: Array, count: int, lengths: tuple[int, ...]) -> Array:
+    """The last ``count`` rows. Only at one of these ``lengths`` is it known where the rows end."""
+    if len(values) not in (count, *lengths):
         raise DataError(
             f"The returns do not line up with the series: they have {counted(len(values), 'row')} "
-            f"for {counted(last or len(cov), 'period')}, and without dates on both sides they go "
-            "by position. Give a row for each period, with NaN where returns are missing."
+            f"for {counted(lengths[0], 'period')}, and without dates on both sides they go by "
+            "position. Give a row for each period, with NaN where returns are missing."
         )
-    return values[len(values) - (last or len(cov)) :]
+    return values[-count:]
 
 
 def _by_period(values: Array, time: pd.Index, ours: pd.Index, rhythm: Rhythm, count: int) -> Array:
@@ -157,23 +158,26 @@ def aligned(
     names: list[str] | None,
     cov: xr.DataArray,
     last: int | None,
+    given: int | None,
     notes: Notes,
 ) -> Array:
     """The returns of the last ``last`` periods of ``cov``, or of all, with NaN where missing.
 
-    ``time`` and ``names`` label the rows and columns of ``values``, if it has labels.
+    ``time`` and ``names`` label the rows and columns of ``values``, if it has labels. By
+    position, there is a row for each of those periods, of the last ``given``, or of all.
     """
     count, ours, rhythm = last or len(cov), cov["time"].to_index(), Rhythm.of(cov)
+    lengths = (given or count, len(cov))
     if time is not None and (order := chronological(time)) is not None:
         time, values = time[order], values[order]
     values = _by_asset(values, names, cov, notes)
     _check_values(values, cov["row"].values)
     if time is None or not has_dates(cov) or (last and is_made_up(cov)[-last:].any()):
-        values = _by_position(values, cov, last)
+        values = _by_position(values, count, lengths)
     elif kind_of(time := rhythm.as_dates(time)) == kind_of(ours):
         values = _by_period(values, time, ours, rhythm, count)
     else:
-        values = _by_position(values, cov, last)
+        values = _by_position(values, count, lengths)
         notes.notice(
             f"The returns go by position: their labels, such as {period_label(time[-1])}, cannot "
             f"be compared with those of the series, such as {period_label(ours[-1])}."

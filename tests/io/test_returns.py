@@ -125,3 +125,10 @@ def test_real_returns_line_up_only_on_their_own_day(shared, published, name):
     for lag in (-1, 1):
         with pytest.warns(lb.DataWarning, match="1 period"):
             as_returns(np.roll(returns, lag, axis=0), published(name))
+
+
+def test_rows_without_dates_must_end_where_the_series_does(market):
+    cov, returns = market[0][:50], market[1].to_numpy()
+    assert_allclose(as_returns(returns[40:50], cov, last=5, given=10), returns[45:50])
+    with pytest.raises(lb.DataError, match="20 rows for 5 periods"):
+        as_returns(returns[45:65], cov, last=5, given=5)

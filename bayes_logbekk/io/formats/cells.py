@@ -206,7 +206,8 @@ def _gather(
     rows: Iterable[Row], width: int, header: list[str], unit: str, request: Request
 ) -> tuple[pa.Array, array, dict[int, int]]:
     """The cells of the body, row after row, their lines, and `Table.empty_rows`."""
-    batches, cells, lines, empty = [], [], array("q"), {}
+    batches, cells, lines = [], [], array("q")
+    empty: dict[int, int] = {}
     for line, row in rows:
         # The test on the first and last characters spares ordinary rows the slower ones.
         if len(row) != width or not (row[0][:1].isdigit() and row[-1][-1:].isdigit()):
