@@ -1,9 +1,11 @@
 """Work on a long stack of matrices: in pieces, to bound memory, and on every core."""
 
 import os
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from functools import cache
 
 import numpy as np
@@ -19,15 +21,66 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def cores() -> int:
-    """The threads that we may use: as many as BLAS may, so that a worker's limit holds for us."""
+def _blas_threads() -> int:
     pools = _controller().select(user_api="blas").info()
     return max(1, min((pool["num_threads"] for pool in pools), default=os.cpu_count() or 1))
 
 
-def one_blas_thread() -> AbstractContextManager[object]:
+class _BlasLimit:
+    """BLAS has one setting for the whole process. So the first thread to ask for the limit sets
+    it, and the last to leave lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders, self._limit = threading.Lock(), 0, ExitStack()
+        self._threads_before = 1
+
+    def acquire(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._threads_before = _blas_threads()
+                self._limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+            self._holders += 1
+
+    def release(self) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.close()
+
+    def threads_without(self) -> int:
+        """How many threads BLAS has when nobody holds the limit."""
+        with self._lock:
+            return self._threads_before if self._holders else _blas_threads()
+
+
+_blas_limit = _BlasLimit()
+_on_one_core: ContextVar[bool] = ContextVar("on_one_core", default=False)
+
+
+def cores() -> int:
+    """The threads that we may use: as many as the user allows BLAS, or within `one_core` one."""
+    return 1 if _on_one_core.get() else _blas_limit.threads_without()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
     """Keep BLAS to one thread, while we run threads of our own or work on small matrices."""
-    return _controller().limit(limits=1, user_api="blas")
+    _blas_limit.acquire()
+    try:
+        yield
+    finally:
+        _blas_limit.release()
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """`one_blas_thread`, and the calling thread starts no threads of ours either."""
+    token = _on_one_core.set(True)
+    try:
+        with one_blas_thread():
+            yield
+    finally:
+        _on_one_core.reset(token)
 
 
 def pieces(length: int, width: int, values: int = _VALUES_PER_PIECE) -> Iterator[slice]:
@@ -36,17 +89,23 @@ def pieces(length: int, width: int, values: int = _VALUES_PER_PIECE) -> Iterator
     return (slice(start, min(start + step, length)) for start in range(0, length, step))
 
 
+def each_piece[T](function: Callable[[slice], T], work: Iterable[slice]) -> list[T]:
+    """``function`` of each piece, on every core. The results do not depend on their number."""
+    work = list(work)
+    threads = min(len(work), cores())
+    with one_blas_thread():
+        if threads <= 1:
+            return [function(piece) for piece in work]
+        with ThreadPoolExecutor(threads, initializer=_on_one_core.set, initargs=(True,)) as pool:
+            return list(pool.map(function, work))
+
+
 def in_pieces(function: Callable[[slice], np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
     """The array of this shape whose rows ``piece`` are ``function(piece)``."""
     out = np.empty(shape)
-    work = list(pieces(shape[0], int(np.prod(shape[1:]))))
 
     def fill(piece: slice) -> None:
         out[piece] = function(piece)
 
-    if len(work) == 1:
-        fill(work[0])
-    elif work:
-        with ThreadPoolExecutor(cores()) as pool, one_blas_thread():
-            list(pool.map(fill, work))
+    each_piece(fill, pieces(shape[0], int(np.prod(shape[1:]))))
     return out

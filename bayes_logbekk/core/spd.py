@@ -103,9 +103,9 @@ def log_spectrum(gamma: Array, widest: float = WIDEST) -> Spectrum:
 
 def is_positive_definite(*matrices: Array) -> bool:
     """Whether each of these single symmetric matrices has a Cholesky factor."""
-    from scipy.linalg.lapack import dpotrf
+    from scipy.linalg import lapack
 
-    return not any(dpotrf(matrix.T, lower=True, clean=False)[1] for matrix in matrices)
+    return not any(lapack.dpotrf(matrix.T, lower=True, clean=False)[1] for matrix in matrices)
 
 
 def diagonal(matrices: Array) -> Array:
