@@ -10,8 +10,8 @@ import xarray as xr
 from bayes_logbekk.api.fit import Fit
 from bayes_logbekk.core.errors import DataError, SpecError
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.evaluate.equal_loss import FEWEST_PERIODS, diebold_mariano, standard_error
 from bayes_logbekk.evaluate.plan import model_label
-from bayes_logbekk.evaluate.significance import FEWEST_PERIODS, diebold_mariano, hac_error
 from bayes_logbekk.evaluate.split import training_periods
 from bayes_logbekk.series.labels import counted
 
@@ -84,7 +84,7 @@ def rank(scores: dict[str, Array], split: int) -> pd.DataFrame:
     results = {
         label: ELPDDataLFO(
             elpd=score.sum(),
-            se=periods * hac_error(score),
+            se=periods * standard_error(score),
             p=np.nan,
             n_samples=1,
             n_data_points=periods,

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from bayes_logbekk.core.arguments import probability, whole_number
 from bayes_logbekk.core.errors import BacktestWarning, choose
-from bayes_logbekk.evaluate import significance
+from bayes_logbekk.evaluate import equal_loss
 from bayes_logbekk.series.labels import counted, listing, period_label
 
 type Mask = NDArray[np.bool_]
@@ -144,14 +144,14 @@ class Backtest:
         tables = {}
         for j, models, periods in self._common():
             horizon = int(losses["horizon"][j])
-            if periods.sum() >= significance.FEWEST_PERIODS:
+            if periods.sum() >= equal_loss.FEWEST_PERIODS:
                 chosen = losses[models, j, periods]
                 tables[horizon] = pd.DataFrame(chosen.values.T, columns=chosen["model"].values)
             else:
                 warnings.warn(
                     f"No tests at horizon {horizon}: the models have forecasts for "
                     f"{counted(int(periods.sum()), 'period')} in common, and a test needs "
-                    f"{significance.FEWEST_PERIODS}. Hold out more periods.",
+                    f"{equal_loss.FEWEST_PERIODS}. Hold out more periods.",
                     BacktestWarning,
                     stacklevel=3,
                 )
@@ -164,13 +164,13 @@ class Backtest:
             if against in table:
                 for model in table:
                     pair = table[model].to_numpy(), table[against].to_numpy()
-                    rows[model, horizon] = significance.diebold_mariano(*pair, horizon)
+                    rows[model, horizon] = equal_loss.diebold_mariano(*pair, horizon)
         return self._table(rows, ["difference", "se", "statistic", "p_value"])
 
     def _set_p_values(self, testable: Testable, seed: int) -> pd.DataFrame:
         rows: Rows = {}
         for horizon, table in testable.items():
-            p_values = significance.confidence_set(table.to_numpy().T, horizon, seed)
+            p_values = equal_loss.confidence_set(table.to_numpy().T, horizon, seed)
             rows |= {(model, horizon): [p] for model, p in zip(table, p_values, strict=True)}
         return self._table(rows, ["p_value"])
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 import xarray as xr
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.signal import lfilter
 
 import bayes_logbekk as lb
-from bayes_logbekk.evaluate import significance
+from bayes_logbekk.evaluate import equal_loss
 
 
 def result_of(**series):
@@ -26,17 +26,29 @@ def noise():
     return np.random.default_rng(3).gamma(4, size=(3, 300))
 
 
-def test_the_hac_error_is_newey_and_wests(noise):
-    fit = sm.OLS(noise[0], np.ones(300)).fit(cov_type="HAC", cov_kwds={"maxlags": 42})
-    assert significance.hac_error(noise[0], horizon=22) == pytest.approx(fit.bse[0])
+def test_the_test_is_a_t_test_on_cosine_coefficients(noise):
+    difference, t = noise[0] - noise[1], np.arange(1, 301)
+    # 300 periods allow 17 cosines by their length, and 4 at this horizon.
+    cosines = [np.sqrt(2 / 300) * np.cos(np.pi * j * (t - 0.5) / 300) for j in range(1, 5)]
+    error = np.sqrt(np.mean((cosines @ difference) ** 2) / 300)
+    ratio = difference.mean() / error
+    expected = difference.mean(), error, ratio, 2 * stats.t(4).sf(abs(ratio))
+    assert_allclose(equal_loss.diebold_mariano(noise[0], noise[1], 22), expected)
 
 
-def test_diebold_mariano_keeps_its_size_when_forecasts_overlap():
-    shocks = np.random.default_rng(0).normal(size=(400, 1000))
-    differences = lfilter(np.ones(5), 1, shocks)
-    p_values = [significance.diebold_mariano(d, np.zeros(1000), 5)[3] for d in differences]
-    # Errors that ignore the overlap reject 38% of the time.
-    assert 0.02 < np.mean(np.less(p_values, 0.05)) < 0.11
+@pytest.mark.parametrize(("periods", "horizon"), [(20, 1), (96, 1), (250, 22), (85, 12)])
+def test_both_tests_keep_their_size_when_forecasts_overlap(periods, horizon):
+    shocks = np.random.default_rng(0).normal(size=(1500, 4, periods + horizon))
+    runs = lfilter(np.ones(horizon), 1, shocks)[..., horizon:]
+    p_values = [equal_loss.diebold_mariano(run[0], run[1], horizon)[3] for run in runs]
+    assert 0.035 < np.mean(np.less(p_values, 0.05)) < 0.07
+    least = [equal_loss.confidence_set(run, horizon, k).min() for k, run in enumerate(runs[:300])]
+    assert 0.05 < np.mean(np.less(least, 0.1)) < 0.15
+
+
+def test_the_set_of_two_models_is_their_test(noise):
+    p_value = equal_loss.diebold_mariano(noise[0], noise[1], 5)[3]
+    assert equal_loss.confidence_set(noise[:2], 5, 0).min() == pytest.approx(p_value, abs=0.02)
 
 
 def test_a_worse_model_is_found_and_an_equal_one_is_kept(noise):
