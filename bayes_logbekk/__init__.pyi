@@ -2,7 +2,6 @@ from .api.examples import example as example
 from .api.fit import Fit as Fit
 from .api.logbekk import LogBEKK as LogBEKK
 from .api.logbekk import load as load
-from .api.summary import compare_corrections as compare_corrections
 from .core.errors import BacktestWarning as BacktestWarning
 from .core.errors import BoundaryWarning as BoundaryWarning
 from .core.errors import ConvergenceWarning as ConvergenceWarning
@@ -14,6 +13,7 @@ from .diagnostics.findings import Diagnosis as Diagnosis
 from .diagnostics.findings import Finding as Finding
 from .evaluate.backtest import backtest as backtest
 from .evaluate.compare import compare as compare
+from .evaluate.corrections import compare_corrections as compare_corrections
 from .evaluate.result import Backtest as Backtest
 from .io.export import write as write
 from .io.reader import read as read

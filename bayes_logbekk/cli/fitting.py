@@ -92,7 +92,7 @@ def _describe(fit: "Fit") -> str:
 
 def show(fits: dict[str, "Fit"], as_json: bool, every_row: bool = False) -> None:
     """Print the estimates of all fits, and the diagnostics and corrections of the last."""
-    from bayes_logbekk.api.summary import compare_corrections
+    from bayes_logbekk.evaluate.corrections import compare_corrections
 
     fit = list(fits.values())[-1]
     summaries = {method: each.summary() for method, each in fits.items()}

@@ -15,6 +15,9 @@ from bayes_logbekk.series.checks import is_definite
 
 type Mask = NDArray[np.bool_]
 
+#: What a table says of its QLIKE, if that holds.
+SINGULAR_QLIKE = "without log det C in the periods whose matrices are singular"
+
 
 def padded(matrices: Array, present: Mask) -> Array:
     """The matrices with the identity in the rows and columns of assets that are not ``present``.

@@ -5,8 +5,8 @@ from importlib import resources
 import jinja2
 
 from bayes_logbekk.api.fit import Fit
-from bayes_logbekk.api.summary import compare_corrections
 from bayes_logbekk.core.files import PathLike, atomic, check_writable
+from bayes_logbekk.evaluate.corrections import compare_corrections
 from bayes_logbekk.plots.selection import Assets, fitted_model_of, positions
 from bayes_logbekk.report import content
 from bayes_logbekk.report.figures import PERIODS, figures_of
