@@ -23,7 +23,7 @@ _FORMULA = re.compile(r"\s*'*[=+\-@]")
 
 
 def write(result: Result, path: PathLike) -> None:
-    """Write a series, a forecast or a table to a file, whole or not at all.
+    r"""Write a series, a forecast or a table to a file, whole or not at all.
 
     Parameters
     ----------
@@ -35,17 +35,28 @@ def write(result: Result, path: PathLike) -> None:
         of `Fit.risk` gets a row for each figure.
     path : path
         Its suffix sets the format: ``.csv``, ``.tsv``, ``.parquet``, ``.xlsx``, ``.nc`` or
-        ``.tex``. The LaTeX file shows four significant digits. It compiles alone, and ``\\input``
+        ``.tex``. The LaTeX file shows four significant digits. It compiles alone, and ``\input``
         puts its table into a document, with no package.
 
     Examples
     --------
-    >>> import tempfile
     >>> cov = lb.example()
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     lb.write(cov, f"{folder}/cov.csv")
-    ...     lb.read(f"{folder}/cov.csv").equals(cov)
+    >>> lb.write(cov, "cov.csv")
+    >>> lb.read("cov.csv").equals(cov)
     True
+
+    A table for a paper:
+
+    >>> lb.write(pd.DataFrame({"α": [0.25]}, index=["S&P 500"]), "table.tex")
+    >>> from pathlib import Path
+    >>> print(*Path("table.tex").read_text().splitlines()[-8:-1], sep="\n")
+    \begin{tabular}{lr}
+    \hline
+     & $\alpha$ \\
+    \hline
+    S\&P 500 & $0.2500$ \\
+    \hline
+    \end{tabular}
     """
     target = check_destination(path)
     if isinstance(result, pd.Series):

@@ -48,7 +48,16 @@ class Inspection:
 
 
 def inspect(source: Any, request: Request) -> Inspection:
-    """Read ``source`` as far as possible, and describe it."""
+    """Read ``source`` as far as possible, and describe it. This is ``logbekk inspect``.
+
+    Examples
+    --------
+    >>> cov = lb.example()
+    >>> cov[:12, 2, :] = cov[:12, :, 2] = np.nan
+    >>> report = inspect(cov, Request(bad_periods="keep")).report
+    >>> report["periods"], report["missing"], report["usable"]
+    (240, {'WTI': 12}, True)
+    """
     with formats.naming(source):
         raw = arrange(formats.load(source, request), request)
         label(raw, request)

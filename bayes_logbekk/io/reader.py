@@ -62,7 +62,6 @@ def read(
 
     Examples
     --------
-    >>> import pandas as pd
     >>> table = pd.DataFrame({
     ...     "date": ["2024-01-02", "2024-01-03"],
     ...     "BAC_BAC": [4.0, 5.0], "BAC_JPM": [1.0, None], "JPM_JPM": [3.0, None],

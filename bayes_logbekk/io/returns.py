@@ -40,9 +40,9 @@ def as_returns(
     """The returns of ``cov``'s periods and assets, (T, n), with NaN where they are missing.
 
     ``source`` is a file, a DataFrame, a DataArray or an array. With ``last``, only that many of the
-    last periods are wanted, and one period may come as a Series, a dict or a vector. ``given`` counts
-    the periods that came with them, which may overlap older ones. Their size is checked against
-    the ``earlier`` returns, those of the periods before.
+    last periods are wanted, and one period may come as a Series, a dict or a vector. ``given``
+    counts the periods that came with them, which may overlap older ones. Their size is checked
+    against the ``earlier`` returns, those of the periods before.
     """
     request, assets = Request(dayfirst=dayfirst, percents=True), list(cov["row"].values)
     with request.warning(), formats.naming(source):

@@ -24,6 +24,7 @@ _WEIGHT_COLUMNS = (
     r"(.*[ _])?(weights?|wt|w|allocation|gewicht|poids|peso)([ _(].*)?",
     r"((market|mkt)[ _]?)?value([ _(].*)?|exposure|notional|amount([ _(].*)?",
 )
+_HEADING = re.compile("|".join([_NAME_COLUMNS[0], *_WEIGHT_COLUMNS]), re.I)
 _DEFAULT_NAME = re.compile(r"A\d+")
 _COUNTS = re.compile(r"shares|quantity|qty|units|lots|contracts", re.I)
 _PERCENT = re.compile(r"%|percent|pct", re.I)
@@ -38,7 +39,7 @@ def read_weights(path: PathLike) -> pd.Series:
     and amounts of money stay as they are, and percents are divided by 100: numbers that are
     marked so, or that add up to 100.
     """
-    request = Request(percents=True, named_rows=True)
+    request = Request(percents=True, heading=_HEADING)
     with request.warning(), formats.naming(path):
         table = one_table(formats.load(path, request), request)
         dated = [c for c in table.columns if holds_dates(c) or c.name.lower() == "date"]
@@ -54,6 +55,7 @@ def read_weights(path: PathLike) -> pd.Series:
         alone = len(numeric) == 1 and (_named(numeric, _WEIGHT_COLUMNS) or not numeric[0].name)
         if len(table) > 1 or key or alone:
             return _from_long(table, columns, key, request)
+        request.leave_out([c.name for c in columns if c.name and c not in numeric], "no number")
         names = [column.name for column in numeric]
         unnamed = is_anonymous(numeric) and not all(map(_DEFAULT_NAME.fullmatch, names))
         values = _unless_percent(table.matrix(numeric)[0], request)
@@ -115,8 +117,8 @@ def _series(values: np.ndarray, names: list[str] | None) -> pd.Series:
     if not (finite := np.isfinite(values)).all():
         at = int(finite.argmin())
         raise DataError(
-            f"The weight of {names[at] if names else f'asset {at + 1}'} is missing. Write 0 for "
-            "an asset that is not held."
+            f"The weight of {names[at] if names else f'asset {at + 1}'} is missing or infinite. "
+            "Write 0 for an asset that is not held."
         )
     return pd.Series(
         values, None if names is None else pd.Index(names, dtype=object), name="weight"

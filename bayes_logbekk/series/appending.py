@@ -137,8 +137,8 @@ def _dated(
                 time[a : b + 1] = pd.date_range(time[a], time[b], periods=b - a + 1)
                 notes.notice(
                     f"The dates leave no room between {period_label(time[a])} and "
-                    f"{period_label(time[b])} for {counted(int(b - a - 1), 'period')} added without a "
-                    "date. All periods are kept: check that none was added twice."
+                    f"{period_label(time[b])} for {counted(int(b - a - 1), 'period')} added "
+                    "without a date. All periods are kept: check that none was added twice."
                 )
     return pd.Index(time), made_up, fresh
 

@@ -15,7 +15,7 @@ from bayes_logbekk.series.validate import check_names
 
 # Thirty gains in a row come by chance once in a billion times.
 _ONLY_GAINS = 30
-# The fewest periods from which the timing of returns is judged, and the t-statistic that counts.
+# The fewest periods from which returns are judged, and the t-statistic that counts.
 _ENOUGH, _SIGNIFICANT = 40, 3.0
 # A ratio of typical sizes that no change of volatility explains, and that percent and decimals do.
 _OTHER_UNITS = 30
@@ -41,6 +41,9 @@ def _by_asset(values: Array, names: list[str] | None, cov: xr.DataArray, notes: 
         if len(absent) == len(assets):
             raise DataError(lack)
         notes.notice(f"{lack} What they lack counts as missing.")
+    blank = np.isnan(values).all(axis=0) & (len(values) >= _ENOUGH)
+    if empty := [names[i] for i in found if i is not None and blank[i]]:
+        notes.notice(f"The returns of {listing(empty)} are all missing.")
     return np.column_stack(
         [np.full(len(values), np.nan) if i is None else values[:, i] for i in found]
     )

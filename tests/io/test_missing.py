@@ -125,6 +125,12 @@ def test_inspect_counts_what_is_missing_and_singular():
     assert "robust" in str(inspect(cov, Request()).error)
 
 
+def test_full_width_brackets_name_pairs():
+    names = [f"cov\uff08{pair}\uff09" for pair in ("B,B", "A,A", "A\uff0cB")]
+    cov = lb.read(pd.DataFrame([[2.5, 3.5, 1.5]], columns=names), assets=["A", "B"])
+    assert cov.values.tolist() == [[[3.5, 1.5], [1.5, 2.5]]]
+
+
 def test_unicode_forms_are_one_asset_and_lookalikes_are_named(random_series):
     cov = random_series(assets=("Nestlé", "BAC", "C"))
     other = unicodedata.normalize("NFD", "Nestlé")

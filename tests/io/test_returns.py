@@ -91,6 +91,7 @@ def test_months_match_under_any_stamp(example):
         (lambda r: r.shift(-1).fillna(0.1), "1 period later"),
         (lambda r: r.to_numpy()[:, [1, 2, 0]], "no larger when its variances are"),
         (lambda r: r.drop(r.index[5:7]), "no returns for 2 of 600 periods: 2022-01-10"),
+        (lambda r: r.assign(SPY=np.nan), "of SPY are all missing"),
         (lambda r: r.rename(columns={"BRK.B": "brk-b"}), "Took 'brk-b' to be 'BRK.B'"),
         (lambda r: r.rename(columns={"SPY": "SPYY"}), "lack SPY.*'SPYY' meant to be 'SPY'"),
     ],

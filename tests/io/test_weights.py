@@ -1,5 +1,7 @@
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import bayes_logbekk as lb
 from bayes_logbekk.io.weights import read_weights
@@ -21,6 +23,8 @@ def read(tmp_path):
     [
         "asset,weight\nBAC,0.6\nNA,0.5\nT,-0.1\n",
         "BAC,0.6\nNA,0.5\nT,-0.1\n",
+        "Fund,Growth\nticker,weight\nBAC,0.6\nNA,0.5\nT,-0.1\n",
+        "ticker,weight\n,-\nBAC,0.6\nNA,0.5\nT,-0.1\n",
         "BAC 0.6\nNA 0.5\nT -0.1\n",
         ",0\nBAC,0.6\nNA,0.5\nT,-0.1\n",
         ",ticker,w\n0,BAC,0.6\n1,NA,0.5\n2,T,-0.1\n",
@@ -64,6 +68,7 @@ def test_money_repeats_and_few_labels(read, text, expected):
     [
         ("asset,weight\nA,60\nB,40\n", "read as percents"),
         ("asset,weight\nA,0.6\nB,0.4\nTotal,1\n", "labelled 'Total'"),
+        ("A,C,B\n0.6,#REF!,0.4\n", "column C: no number"),
         ("asset,weight\nA,0.6\nC,\nB,0.4\n", "line 3, 'C': it has no number"),
         ("asset,weight\nA,0.6\nB,0.4\nC\n", "line 4, 'C': it has no number"),
         ("asset,weight\nC,\nA,0.6\nB,0.4\n", "line 2, 'C': it has no number"),
@@ -81,6 +86,7 @@ def test_assumptions_are_said(read, text, message):
         ("asset,a,b\nA,1,2\nB,3,4\n", "could be in column a and b"),
         ("asset,weight\nA,0.6\nB,n/a\nC,0.4\n", "weight of B is missing"),
         ("asset,weight\nA,0.6\nB,x\nC,0.4\n", "'x' in line 3"),
+        ("asset,weight\nA,#DIV/0!\nB,0.6\nC,0.4\n", "'#DIV/0!' in line 2"),
         ("date,A,B\n2024-01-12,0.5,0.5\n2024-01-15,0.6,0.4\n", "one date"),
     ],
 )
@@ -93,3 +99,19 @@ def test_a_workbook(tmp_path):
     weights = pd.Series({"BAC": 0.6, "JPM": 0.4})
     weights.to_excel(tmp_path / "w.xlsx")
     assert read_weights(tmp_path / "w.xlsx").to_dict() == weights.to_dict()
+
+
+@given(
+    st.dictionaries(
+        st.sampled_from(["BAC", "NA", "T", "BRK.B", "Nestlé", "7203.T", "W"]),
+        st.integers(-999, 999).map(lambda k: k / 10_000 + 0.00005),
+        min_size=2,
+    ),
+    st.sampled_from([(",", "."), (";", ","), ("\t", ".")]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+    st.booleans(),
+)
+def test_any_book_reads_back(tmp_path_factory, book, marks, encoding, wide):
+    path, table = tmp_path_factory.mktemp("w") / "w.csv", pd.Series(book, name="weight").to_frame()
+    (table.T if wide else table).to_csv(path, sep=marks[0], decimal=marks[1], encoding=encoding)
+    assert read_weights(path).to_dict() == book

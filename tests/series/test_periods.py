@@ -1,8 +1,12 @@
 """The periods that follow a series, and how new ones join it."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pandas.tseries.holiday import (
     AbstractHolidayCalendar,
     GoodFriday,
@@ -12,6 +16,7 @@ from pandas.tseries.holiday import (
 )
 
 import bayes_logbekk as lb
+from bayes_logbekk.core.notices import collected
 from bayes_logbekk.series.appending import NothingNew, appended
 from bayes_logbekk.series.holidays import trading_days
 from bayes_logbekk.series.labels import labelled, period_label
@@ -185,3 +190,19 @@ def test_months_written_as_text_are_counted(example):
     assert len(appended(cov[:200], cov[200:])) == len(appended(example[:200], cov[200:])) == 240
     with pytest.warns(lb.DataWarning, match="between 2015-11 and 2016-01"):
         appended(cov[:203], cov[204:])
+
+
+@given(
+    st.sampled_from(["B", "W-FRI", "ME", "h"]),
+    st.lists(st.tuples(st.integers(0, 5), st.integers(0, 4), st.booleans()), max_size=4),
+)
+def test_overlapping_updates_give_the_whole_series(rule, updates):
+    whole = series(pd.date_range("2020-01-03", periods=50, freq=rule))
+    cov = whole[:30]
+    for overlap, more, reverse in updates:
+        end, order = len(cov) + more, slice(None, None, -1 if reverse else 1)
+        new = whole[len(cov) - overlap - (not more) : end, order, order]
+        with collected() as said, nullcontext() if more else pytest.raises(NothingNew):
+            cov = appended(cov, new)
+        assert cov.equals(whole[:end])
+        assert not any("misses" in str(warning) for warning in said)

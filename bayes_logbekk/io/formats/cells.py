@@ -215,10 +215,11 @@ def _gather(
             if not row:
                 empty |= {line: len(lines)} if length > 1 else {}
                 continue
-            if row == header or _is_comment(row):
+            void = request.heading and not row[0] and all(map(is_missing, row))
+            if void or row == header or _is_comment(row):
                 continue
             if _is_aside(row, width):
-                if request.named_rows and not _RULE.fullmatch(row[0]):
+                if request.heading and not _RULE.fullmatch(row[0]):
                     request.notice(f"Left out {unit} {line}, {row[0]!r}: it has no number.")
                 continue
             if _SUMMARY.fullmatch(row[0]) and lines:
@@ -258,9 +259,13 @@ def to_table(rows: Iterator[Row], request: Request, *, separator: str | None = N
         rows = ((line, [from_percent(cell) for cell in row]) for line, row in rows)
     head = _take_head(rows)
     names, width, start = _find_header(head)
-    if request.named_rows:
-        # A name with no number could pass for a second row of the header.
-        start = min([start, *(line + 1 for line, row in head if names and _trimmed(row) == names)])
+    if heading := request.heading:
+        # A first entry with no number must not pass for the header, or for its second row.
+        above = ((line, _trimmed(row)) for line, row in head if line < start)
+        full = [(line, row) for line, row in above if len(row) == width]
+        known = [(line, row) for line, row in full if any(map(heading.fullmatch, row))]
+        for line, row in (known or [(line, row) for line, row in full if row == names])[-1:]:
+            names, start = row, line + 1
     body = (row for row in chain(head, rows) if row[0] >= start)
     cells, lines, empty = _gather(body, width, _trimmed(names), unit, request)
     if not lines:

@@ -21,6 +21,7 @@ _WRAPPED = re.compile(
     rf"(?:{_WORD}\s*)?[(\[](.+)[)\]]|{_WORD}\.(.+)\.|{_WORD}[_.: |-](.+)|(.+)[_.: |-]{_WORD}",
     re.I | re.S,
 )
+_FULL_WIDTH = str.maketrans("\uff08\uff09\uff0c", "(),")
 _QUOTED = re.compile(r"""(['"])(.*)\1, ?(['"])(.*)\3""")
 _OTHER_MEASURE = re.compile(
     r"r|ret\w*|log\w*|vol\w*|price|px|open|high|low|close|mean|mu|rq|bpv|[oc][oc]", re.I
@@ -49,7 +50,7 @@ def _unwrapped(name: str) -> str | None:
 
 def _spellings(names: list[str]) -> Iterator[dict[int, str]]:
     """The names as they are, and without each kind of decoration such as ``cov(…)``."""
-    plain = dict(enumerate(names))
+    plain = {i: name.translate(_FULL_WIDTH) for i, name in enumerate(names)}
     marked = {i: body for i, name in plain.items() if (body := _unwrapped(name))}
     yield marked
     yield plain
