@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
 
@@ -26,26 +26,55 @@ def _blas_threads() -> int:
     return max(1, min((pool["num_threads"] for pool in pools), default=os.cpu_count() or 1))
 
 
-class _BlasLimit:
-    """BLAS has one setting for the whole process. So the first thread to ask for the limit sets
-    it, and the last to leave lifts it."""
+def _limit() -> AbstractContextManager[object]:
+    return _controller().limit(limits=1, user_api="blas")
+
+
+class _SharedLimit:
+    """One BLAS thread, from when the first of our callers comes until the last has left.
+
+    OpenBLAS has one setting for the whole process, and threadpoolctl lets only the thread that
+    changed it change it back. The first caller may not be the last, so a thread of its own does.
+    """
 
     def __init__(self) -> None:
-        self._lock, self._holders, self._limit = threading.Lock(), 0, ExitStack()
-        self._threads_before = 1
+        self._lock, self._holders, self._threads_before = threading.Lock(), 0, 1
+        self._on_last_exit = ExitStack()
 
-    def acquire(self) -> None:
-        with self._lock:
-            if not self._holders:
-                self._threads_before = _blas_threads()
-                self._limit.enter_context(_controller().limit(limits=1, user_api="blas"))
-            self._holders += 1
+    def _start(self) -> None:
+        is_set, lift = threading.Event(), threading.Event()
 
-    def release(self) -> None:
+        def keep() -> None:
+            try:
+                with _limit():
+                    is_set.set()
+                    lift.wait()
+            finally:
+                is_set.set()
+
+        keeper = threading.Thread(target=keep, daemon=True)
+        keeper.start()
+        self._on_last_exit.callback(keeper.join)
+        self._on_last_exit.callback(lift.set)
+        is_set.wait()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with ExitStack() as on_exit:
+            with self._lock:
+                self._holders += 1
+                on_exit.callback(self._leave)
+                if self._holders == 1:
+                    self._threads_before = _blas_threads()
+                    if self._threads_before > 1:
+                        self._start()
+            yield
+
+    def _leave(self) -> None:
         with self._lock:
             self._holders -= 1
             if not self._holders:
-                self._limit.close()
+                self._on_last_exit.close()
 
     def threads_without(self) -> int:
         """How many threads BLAS has when nobody holds the limit."""
@@ -53,23 +82,21 @@ class _BlasLimit:
             return self._threads_before if self._holders else _blas_threads()
 
 
-_blas_limit = _BlasLimit()
+_shared_limit = _SharedLimit()
 _on_one_core: ContextVar[bool] = ContextVar("on_one_core", default=False)
 
 
 def cores() -> int:
     """The threads that we may use: as many as the user allows BLAS, or within `one_core` one."""
-    return 1 if _on_one_core.get() else _blas_limit.threads_without()
+    return 1 if _on_one_core.get() else _shared_limit.threads_without()
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Keep BLAS to one thread, while we run threads of our own or work on small matrices."""
-    _blas_limit.acquire()
-    try:
+    # The second limit is for libraries with a setting for each thread, such as MKL.
+    with _shared_limit.held(), _limit():
         yield
-    finally:
-        _blas_limit.release()
 
 
 @contextmanager

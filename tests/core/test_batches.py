@@ -1,6 +1,8 @@
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from bayes_logbekk.core.batches import cores, in_pieces, one_blas_thread, one_core
@@ -10,7 +12,21 @@ def blas_threads():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
 
-def test_the_limit_holds_until_the_last_thread_leaves_and_is_then_lifted():
+@pytest.fixture
+def two_threads():
+    """BLAS as in a process that started with two threads: no living thread controls the setting."""
+
+    def set_threads(count):
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(threadpool_limits, count, "blas").result()
+
+    before = cores()
+    set_threads(2)
+    yield
+    set_threads(before)
+
+
+def test_the_limit_holds_until_the_last_thread_leaves_and_is_then_lifted(two_threads):
     entered, leave = threading.Event(), threading.Event()
 
     def hold():
@@ -18,8 +34,7 @@ def test_the_limit_holds_until_the_last_thread_leaves_and_is_then_lifted():
             entered.set()
             leave.wait()
 
-    cores()
-    with threadpool_limits(2):
+    def overlap():
         other = threading.Thread(target=hold, daemon=True)
         with one_blas_thread():
             other.start()
@@ -27,16 +42,16 @@ def test_the_limit_holds_until_the_last_thread_leaves_and_is_then_lifted():
         during = blas_threads(), cores()
         leave.set()
         other.join()
-        assert during == ({1}, 2)
-        assert blas_threads() == {2}
+        return during
+
+    assert overlap() == ({1}, 2)
+    assert blas_threads() == {2}
 
 
-def test_pieces_fill_the_array_and_start_no_threads_of_their_own():
+def test_pieces_fill_the_array_and_start_no_threads_of_their_own(two_threads):
     def rows(piece):
         return np.arange(piece.start, piece.stop)[:, None] * cores()
 
-    cores()
-    with threadpool_limits(2):
-        assert (in_pieces(rows, (7, 50_000)) == np.arange(7)[:, None]).all()
-        with one_core():
-            assert cores() == 1
+    assert (in_pieces(rows, (7, 50_000)) == np.arange(7)[:, None]).all()
+    with one_core():
+        assert cores() == 1
