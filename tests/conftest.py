@@ -21,6 +21,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--renew", action="store_true", help="write what the manual's examples print into its pages"
+    )
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of published series and reference numbers, kept beside the checkout."""
