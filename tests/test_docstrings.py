@@ -24,7 +24,7 @@ def public_callables():
         yield name, thing
         if inspect.isclass(thing):
             for member, method in inspect.getmembers(thing):
-                ours = getattr(method, "__module__", "").startswith("bayes_logbekk")
+                ours = str(getattr(method, "__module__", "")).startswith("bayes_logbekk")
                 if ours and callable(method) and not member.startswith("_"):
                     yield f"{name}.{member}", method
 
