@@ -10,7 +10,6 @@ from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.io.request import Ambiguous, Request
 from bayes_logbekk.series.labels import as_name, option
 from bayes_logbekk.series.periods import YEAR_FIRST, YEAR_LAST
-from bayes_logbekk.series.periods import chronological as chronological
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december",

@@ -10,7 +10,6 @@ from bayes_logbekk.io.formats import is_path
 from bayes_logbekk.io.layouts import arrange
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.series.labels import counted, default_names, listing, option
-from bayes_logbekk.series.labels import labelled as labelled
 from bayes_logbekk.series.names import find, suggestion
 from bayes_logbekk.series.validate import (
     Raw,

@@ -9,7 +9,6 @@ import pandas as pd
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array
-from bayes_logbekk.io.dates import chronological
 from bayes_logbekk.io.layouts.blocks import asset_codes, pick_values
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.series import choose_assets
@@ -17,6 +16,7 @@ from bayes_logbekk.io.table import Column, Table, read_time, split_time
 from bayes_logbekk.measures import tables
 from bayes_logbekk.series.labels import default_names, option
 from bayes_logbekk.series.limits import check_size
+from bayes_logbekk.series.periods import chronological
 
 # In order of preference, where a table has several values for each asset.
 _MEASURES = (r"adj(usted)?[ _.]?close|adjusted", r"close|price|prc|px|last|mid|value|ret(urn)?s?")

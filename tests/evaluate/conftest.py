@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_logbekk.io.series import labelled
+from bayes_logbekk.series.labels import labelled
 
 
 @pytest.fixture(scope="session")

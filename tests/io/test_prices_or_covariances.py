@@ -24,6 +24,12 @@ def test_prices_are_refused_unless_the_layout_is_stated(seed):
     assert len(lb.read(pd.DataFrame(prices, columns=["A_A", "A_B", "B_B"]))) == 300
 
 
+def test_prices_that_move_almost_as_one_get_a_warning():
+    prices = [100, 30, 120] * np.exp(0.01 * returns(0, 60, 3, 0.95).cumsum(axis=0))
+    with pytest.warns(lb.DataWarning, match="may be prices"):
+        lb.read(prices)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_smooth_covariances_are_read(seed):
     table = pd.DataFrame(returns(seed, 1500, 2))

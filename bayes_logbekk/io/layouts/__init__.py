@@ -11,11 +11,12 @@ from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.io.formats.arrays import variables_of
 from bayes_logbekk.io.layouts import variables
 from bayes_logbekk.io.layouts.arrays import from_dataarray, from_matrices, from_ndarray
-from bayes_logbekk.io.layouts.raw import Raw, as_floats, is_plausible
+from bayes_logbekk.io.layouts.raw import as_floats, is_plausible
 from bayes_logbekk.io.layouts.tables import from_table
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.table import Table, from_frame
 from bayes_logbekk.series.labels import option
+from bayes_logbekk.series.validate import Raw
 
 
 def arrange(data: Any, request: Request) -> Raw:

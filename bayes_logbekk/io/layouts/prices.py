@@ -15,8 +15,9 @@ _FEWEST_ROWS, _MOST_ROWS, _MOST_ASSETS = 12, 1000, 4
 _SMOOTH = 0.1
 # The variance of a move that all columns share, over that of their own moves.
 _COMMON = (0, 0.3, 1, 3, 10, 30)
-# The log likelihood that prices must gain, for the two parameters that they have more.
-_MARGIN = 3.0
+#: The `evidence_of_prices` from which a table is refused, which allows for the two parameters that
+#: prices have more, and that from which it is doubted.
+LIKELY, POSSIBLE = 3.0, -8.0
 
 
 def _log_likelihood(steps: Array, own: Array) -> float:
@@ -44,28 +45,31 @@ def _evidence(levels: Array) -> float:
     return prices - _log_likelihood(steps, wishart)
 
 
-def look_like_prices(matrices: Array) -> bool:
-    """Whether (T, n, n) values are positive, smooth, and move as prices do."""
+def evidence_of_prices(matrices: Array) -> float:
+    """The log likelihood ratio of prices over covariances, for (T, n, n) values.
+
+    It is minus infinity unless they are positive and smooth, and lack the marks of covariances.
+    """
     sample = matrices[-_MOST_ROWS:, :_MOST_ASSETS, :_MOST_ASSETS]
     sample = sample[np.isfinite(sample).all(axis=(1, 2))]
     sample = sample[np.diff(sample, axis=0, prepend=np.nan).any(axis=(1, 2))]
     if len(sample) < _FEWEST_ROWS or sample.shape[1] < 2 or (matrices <= 0).any():
-        return False
+        return -np.inf
     i, j = np.triu_indices(sample.shape[1], 1)
     levels = np.stack([sample[:, i, i], sample[:, i, j], sample[:, j, j]], axis=-1)
     changes, steps = np.diff(levels, axis=0), np.diff(np.log(levels), axis=0)
     if np.median(np.abs(steps)) > _SMOOTH or not steps.any(axis=0).all():
-        return False
+        return -np.inf
     one, between, other = np.moveaxis(changes, -1, 0)
     signs = np.sign(steps - np.median(steps, axis=0))
     marks_of_covariances = (
         # One more return cannot raise the variance of every mix of two assets.
         ((one > 0) & (one * other > between**2)).mean() < 0.02,
-        # Averages drift and noisy measures revert, but a price's next step is a toss-up.
+        # The steps' signs are autocorrelated, as in moving averages and in noisy measures.
         abs((signs[1:] * signs[:-1]).mean()) > 0.07 + 1.5 / np.sqrt(len(steps)),
         # The correlation hardly moves.
         (steps @ [-0.5, 1, -0.5]).std() <= 0.2 * steps.std(),
     )
     if any(marks_of_covariances):
-        return False
-    return bool(np.mean([_evidence(pair) for pair in levels.swapaxes(0, 1)]) > _MARGIN)
+        return -np.inf
+    return float(np.mean([_evidence(pair) for pair in levels.swapaxes(0, 1)]))

@@ -1,4 +1,4 @@
-"""Matrices as a layout arranged them, before any check."""
+"""Helpers that the layouts share, for matrices that are not yet checked."""
 
 from typing import Any
 
@@ -8,7 +8,6 @@ from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.series.checks import find_errors, is_definite, is_symmetric, spaced
 from bayes_logbekk.series.limits import check_shape
-from bayes_logbekk.series.validate import Raw as Raw
 
 # Rounding may leave a singular matrix this far below zero, as a share of its trace.
 _SEMIDEFINITE = -1e-6

@@ -9,13 +9,13 @@ import pandas as pd
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.io.dates import looks_like_date
 from bayes_logbekk.io.layouts import blocks, pairs
-from bayes_logbekk.io.layouts.prices import look_like_prices
-from bayes_logbekk.io.layouts.raw import Raw
+from bayes_logbekk.io.layouts.prices import LIKELY, POSSIBLE, evidence_of_prices
 from bayes_logbekk.io.layouts.rows import PRICES_HINT, ROW_LAYOUTS, fits, from_rows
 from bayes_logbekk.io.request import Ambiguous, Request
 from bayes_logbekk.io.table import Column, Table, from_frame, read_time, split_time
 from bayes_logbekk.series.labels import counted, listing, option
 from bayes_logbekk.series.limits import MAX_ASSETS
+from bayes_logbekk.series.validate import Raw
 
 _NUMBERED = re.compile(r"(\D*)(\d{1,9})")
 #: The columns that follow the numbers in the file of a forecast.
@@ -149,13 +149,20 @@ def _by_position(
         request.notice(f"Read each column as one period, in the layout {raw.layout!r}.")
         raw.layout = "time-last"
         return raw
-    if layout is None and look_like_prices(raw.values):
+    if layout is not None:
+        return raw
+    if (evidence := evidence_of_prices(raw.values)) > LIKELY:
         raise DataError(
             "The columns look like prices, not like the elements of covariance matrices: they are "
             f"positive, and each wanders in small steps of its own. {PRICES_HINT} If they are "
             f"covariances, pass {option('layout', raw.layout)}."
         )
-    if layout is None and len(columns) > 1 and not is_anonymous(columns):
+    if evidence > POSSIBLE:
+        request.notice(
+            f"The columns were read as covariances, but they may be prices. {PRICES_HINT} If they "
+            f"are covariances, {option('layout', raw.layout)} says so."
+        )
+    elif len(columns) > 1 and not is_anonymous(columns):
         request.notice(
             f"The columns {listing([c.name for c in columns], 3)} do not name pairs of assets, so "
             f"they were read by position, as {option('layout', raw.layout)} with "
