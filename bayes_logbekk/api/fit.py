@@ -1,6 +1,6 @@
 """The fitted model that users hold."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_logbekk.api import forecasts, labelling, predictive, storage, summary
+from bayes_logbekk.analysis.historical_simulation import LEVELS
+from bayes_logbekk.api import forecasts, labelling, predictive, risk, storage, summary
 from bayes_logbekk.api.inputs import observations_of, series_for
 from bayes_logbekk.core.arguments import probability, seed_of, whole_number
 from bayes_logbekk.core.errors import DataWarning
@@ -286,6 +287,84 @@ class Fit:
         )  # fmt: skip
         warn_of_outliers(self._fitted, self._time, result.attrs["correction"])
         return result.assign_attrs(origin=period_label(self._time[-1]))
+
+    def risk(
+        self,
+        weights: Any = None,
+        levels: float | Sequence[float] = LEVELS,
+        horizon: int = 1,
+        *,
+        annualize: bool | float | None = None,
+        correction: str | None = None,
+        paths: int = 10_000,
+        random_seed: int | None = 1,
+    ) -> xr.Dataset:
+        """A portfolio's volatility, value at risk and expected shortfall over the next periods.
+
+        The value at risk at a level of 0.01 is the loss that is exceeded with probability 1%, and
+        the expected shortfall is the mean loss when it is. Both come from filtered historical
+        simulation [1]_: the portfolio's last 1,000 returns, each over the volatility that was
+        forecast for it, are scaled to today's forecast. So they need a fit with ``returns``.
+
+        Parameters
+        ----------
+        weights : sequence, mapping, Series or path, optional
+            Shares of the portfolio or amounts of money, negative for a short position. They go by
+            name, or else in the order of the assets. An asset that is not named is not held, and
+            repeats of a name add up. By default the weights are equal and add up to 1.
+        levels : float or sequence of float
+            The probabilities of a greater loss, from 0.001 to under 0.5.
+        horizon : int
+            The number of periods whose returns are summed, with the weights held constant.
+        annualize : bool or float, optional
+            Add ``annualized_volatility``, as in `forecast`.
+        correction : str, optional
+            As in `fitted`.
+        paths : int
+            How many paths are simulated for a horizon above 1. They are steered towards losses,
+            so the same number serves every level.
+        random_seed : int, optional
+            The seed of those paths. None takes a fresh one.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``volatility`` over the horizon, in the units of the square root of the series, times
+            those of the weights. On ``asset``, the ``weights``, and the ``contributions``, which
+            add up to the volatility. On ``level``, ``value_at_risk`` and ``expected_shortfall`` as
+            positive losses, in the units of the returns times those of the weights, and their
+            Monte Carlo standard errors ``value_at_risk_mcse`` and ``expected_shortfall_mcse``.
+
+            ``attrs`` has the ``origin``, the ``start`` and ``end`` of the horizon where the dates
+            give them, the number of returns used as ``history``, and the warnings as ``note``.
+
+        Warns
+        -----
+        DataWarning
+            If the fit has no returns: the variables on ``level`` are then absent. If it has too
+            few for a level, which needs ``1 / level − 1``: those figures are NaN. And if returns
+            or the last period lack assets that are held.
+
+        References
+        ----------
+        .. [1] G. Barone-Adesi, K. Giannopoulos and L. Vosper (1999), "VaR without correlations for
+           portfolios of derivative securities", *Journal of Futures Markets* 19, 583–602.
+
+        Examples
+        --------
+        >>> cov, rng = lb.example(), np.random.default_rng(1)
+        >>> returns = np.matvec(np.linalg.cholesky(cov.values), rng.normal(size=(240, 3)))
+        >>> fit = lb.LogBEKK().fit(cov, method="ml", returns=returns)
+        >>> risk = fit.risk({"SP500": 0.8, "WTI": 0.2}, levels=[0.025, 0.05])
+        >>> risk["value_at_risk"].values.round(1), risk["expected_shortfall"].values.round(1)
+        (array([11.5,  9.2]), array([14.9, 12.6]))
+        >>> risk["contributions"].values.round(1), round(risk["volatility"].item(), 1)
+        (array([4.1, 0. , 1.5]), 5.6)
+        """
+        return risk.risk(
+            self._fitted, self._cov, weights, levels, horizon, annualize=annualize,
+            correction=correction, paths=paths, random_seed=random_seed,
+        )  # fmt: skip
 
     def iter_paths(
         self,

@@ -10,6 +10,7 @@ import xarray as xr
 from bayes_logbekk.api.labelling import with_labels
 from bayes_logbekk.core.arguments import check_room, probability, seed_of, whole_number
 from bayes_logbekk.core.errors import SpecError, choose
+from bayes_logbekk.core.spd import Array
 from bayes_logbekk.forecast.bias_corrections import check_horizon
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.forecast.paths import INNOVATIONS, SimulatedPaths, intervals
@@ -19,12 +20,27 @@ from bayes_logbekk.series.names import by_asset
 MAX_HORIZON = 1000
 
 
+def check_paths(fitted: FittedModel, paths: int, least: int) -> int:
+    """``paths`` as an int, if there are enough of them and they fit in memory."""
+    paths = whole_number("paths", paths, least)
+    check_room("One step of the paths", paths * fitted.structure.n**2, "Ask for fewer paths.")
+    return paths
+
+
+def mean_forecasts(
+    fitted: FittedModel, horizon: int, correction: str, variance: str | None = None
+) -> Array:
+    """The corrected forecasts from the end of the series, (horizon, n, n)."""
+    check_horizon(correction, horizon, fitted.n_fitted)
+    origin, steps = np.array([fitted.sample.periods]), fitted.forecasts(range(1, horizon + 1))
+    return np.concatenate([step.means(origin, correction, variance) for step in steps])
+
+
 def _paths(
     fitted: FittedModel, paths: int, innovations: str, seed: int, least: int
 ) -> SimulatedPaths:
     bootstrap = choose("innovations", innovations, INNOVATIONS) == "bootstrap"
-    paths = whole_number("paths", paths, least)
-    check_room("One step of the paths", paths * fitted.structure.n**2, "Ask for fewer paths.")
+    paths = check_paths(fitted, paths, least)
     return next(fitted.paths([fitted.sample.periods], paths, bootstrap, seed))
 
 

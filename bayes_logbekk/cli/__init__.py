@@ -21,6 +21,7 @@ COMMANDS: tuple[str, ...] = (
     "inspect",
     "realized",
     "forecast",
+    "risk",
     "backtest",
     "simulate",
     "report",

@@ -2,7 +2,10 @@
 
 import json
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def _plain(value: Any) -> Any:
@@ -22,3 +25,15 @@ def _plain(value: Any) -> Any:
 def print_json(result: Any) -> None:
     """Print strict JSON. A DataFrame becomes a list of rows, and a missing number null."""
     print(json.dumps(_plain(result), indent=2, default=str, allow_nan=False))
+
+
+def print_dataset(result: "xr.Dataset", **more: Any) -> None:
+    """Print a Dataset as one JSON object: its attributes, ``more``, its variables and labels."""
+    print_json(result.attrs | more | {name: each.values for name, each in result.variables.items()})
+
+
+def figure(value: float, digits: int = 4) -> str:
+    """A number to so many significant digits. Large ones, such as money, are written in full."""
+    if math.isnan(value):
+        return "n/a"
+    return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) - 0.5 else f"{value:#.{digits}g}"

@@ -24,22 +24,32 @@ POOL = 500
 
 @dataclass(frozen=True, eq=False)
 class ResidualPool:
-    """The ``periods`` (k,) to resample, their ``residuals`` (k, m) and standardised ``returns``."""
+    """The ``periods`` (k,) to resample, their ``residuals`` (k, m) and standardised ``returns``.
+
+    They are equally likely to be drawn, unless ``probabilities`` (k,) are given.
+    """
 
     periods: Index
     residuals: Array
     returns: Array
+    probabilities: Array | None = None
+
+    def draw(self, size: int, rng: np.random.Generator) -> Index:
+        """Positions in the pool, with replacement."""
+        return rng.choice(len(self.periods), size, p=self.probabilities)
 
 
-def residual_pool(history: History, origin: int, size: int | None = None) -> ResidualPool:
-    """The latest periods before ``origin`` that observe any asset.
+def residual_pool(history: History, origin: int, periods: Index | None = None) -> ResidualPool:
+    """The pool of these periods: by default, the latest before ``origin`` that observe any asset.
 
-    A filled element is too calm to stand for an innovation. It takes the residual that it had in
-    one of its own latest observed periods, and elements that are missing together share that.
+    Where an asset is missing, the screen filled its elements in, and their residuals are too small
+    to stand for shocks. Each is replaced by that element's residual in a period that did observe
+    it. Elements with the same gaps take the same period, which keeps their correlation.
     """
-    observations, e, size = history.sample.observations, history.residuals, size or POOL
-    periods = np.flatnonzero(observations.observed[:origin].any(axis=1))[-size:]
-    residuals = e[periods]
+    observations, e = history.sample.observations, history.residuals
+    if periods is None:
+        periods = np.flatnonzero(observations.observed[:origin].any(axis=1))[-POOL:]
+    residuals, size = e[periods], max(POOL, len(periods))
     if not observations.observed[periods].all():
         observed, place = (
             observations.observed_elements,
@@ -96,7 +106,7 @@ class SimulatedPaths:
             if pool is None:
                 e, returns, drawn = self.structure.draw_noise(theta, len(z), rng), None, None
             else:
-                rows = rng.integers(len(pool.periods), size=len(z))
+                rows = pool.draw(len(z), rng)
                 e, returns, drawn = pool.residuals[rows], pool.returns[rows], pool.periods[rows]
             mean, gamma_bar = recursion.mean(z), self.transform.gamma_bar
             x = mean + e

@@ -1,0 +1,47 @@
+"""The arguments that forecasts and risk figures share: a portfolio, and the length of a year."""
+
+import os
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_logbekk.core.errors import SpecError
+from bayes_logbekk.core.spd import Array
+from bayes_logbekk.io.weights import read_weights
+from bayes_logbekk.series.labels import option
+from bayes_logbekk.series.names import by_asset
+from bayes_logbekk.series.periods import Rhythm
+
+_PERIODS_A_YEAR = {"D": 252, "W": 52, "M": 12, "Q": 4, "Y": 1}
+
+
+def as_weights(weights: Any, assets: list[str]) -> Array:
+    """Weights from memory or a file, (n,). An asset not named is not held, and lots add up."""
+    if isinstance(weights, str | os.PathLike):
+        weights = read_weights(weights)
+    return by_asset(weights, assets, "weights", fill=0, add_repeats=True)
+
+
+def periods_a_year(annualize: Any, cov: xr.DataArray) -> float | None:
+    """The number that ``annualize`` gives, or for True the one that the dates imply."""
+    if annualize is None or annualize is False:
+        return None
+    if annualize is not True:
+        if not isinstance(annualize, Real) or not 0 < float(annualize) < np.inf:
+            raise SpecError(
+                "annualize must be True, or the number of periods in a year, such as 252, not "
+                f"{annualize!r}."
+            )
+        return float(annualize)
+    rhythm = Rhythm.of(cov)
+    if not rhythm.length or np.median(np.diff(rhythm.keys(rhythm.time).asi8)) != 1:
+        raise SpecError(
+            "The labels of this series do not show how long a period is. Give the number of "
+            f"periods in a year, such as {option('annualize', 252)}."
+        )
+    # A market that never closes has two days in seven at the weekend.
+    if rhythm.length == "D" and (rhythm.time.day_of_week >= 5).mean() > 1.5 / 7:
+        return 365.0
+    return float(_PERIODS_A_YEAR[rhythm.length[0]])

@@ -1,0 +1,144 @@
+"""A portfolio's risk figures with their labels, and what a user should know of them."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_logbekk.analysis import risk as figures
+from bayes_logbekk.analysis.historical_simulation import check_levels, fewest_values
+from bayes_logbekk.api.forecasts import MAX_HORIZON, check_paths, mean_forecasts
+from bayes_logbekk.api.labelling import with_labels
+from bayes_logbekk.api.portfolio import as_weights, periods_a_year
+from bayes_logbekk.core.arguments import seed_of, whole_number
+from bayes_logbekk.core.errors import DataWarning, SpecError
+from bayes_logbekk.core.notices import warn
+from bayes_logbekk.core.spd import Array
+from bayes_logbekk.diagnostics.outliers import warn_of_outliers
+from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.series.labels import counted, listing, option, period_label
+from bayes_logbekk.series.periods import next_periods
+
+_NEEDS_RETURNS = (
+    "Value at risk and expected shortfall need the assets' returns, and this fit has none for the "
+    f"assets held. Fit the model with {option('returns')}."
+)
+# Weights whose sizes add up to more than this are taken for money, in the wording of a note.
+_MOST_LEVERAGE = 20
+# Returns in decimals have a median size far below this, even for months.
+_LARGEST_DECIMAL = 0.15
+# Overnight moves do not make returns this many times as volatile as the series says. Units do.
+_OTHER_UNITS = 5
+
+
+def risk(
+    fitted: FittedModel,
+    cov: xr.DataArray,
+    weights: Any,
+    levels: Any,
+    horizon: int,
+    *,
+    annualize: bool | float | None,
+    correction: str | None,
+    paths: int,
+    random_seed: int | None,
+) -> xr.Dataset:
+    """See `Fit.risk`."""
+    assets, time = fitted.structure.assets, cov["time"].values
+    w = np.full(len(assets), 1 / len(assets)) if weights is None else as_weights(weights, assets)
+    if not w.any():
+        raise SpecError("Every weight is 0, so there is no portfolio to measure.")
+    levels, horizon = check_levels(levels), whole_number("horizon", horizon, 1, MAX_HORIZON)
+    year, correction = periods_a_year(annualize, cov), fitted.correction(correction)
+    paths, seed = check_paths(fitted, paths if horizon > 1 else 1000, 1000), seed_of(random_seed)
+
+    parts = figures.contributions(mean_forecasts(fitted, horizon, correction).sum(axis=0), w)
+    volatility, past = float(parts.sum()), figures.past_returns(fitted, w, correction)
+    variables: dict[str, Any] = {"volatility": volatility}
+    attrs: dict[str, Any] = {
+        "origin": period_label(time[-1]),
+        "horizon": horizon,
+        "units": _units(past),
+        "correction": correction,
+        "history": len(past.periods),
+    }
+    if (dates := next_periods(cov, horizon)) is not None:
+        attrs |= {"start": period_label(dates[0]), "end": period_label(dates[-1])}
+    if year:
+        variables["annualized_volatility"] = volatility * np.sqrt(year / horizon)
+        attrs["periods_a_year"] = year
+    if len(past.periods):
+        if horizon == 1:
+            tails = figures.one_step_tails(past, volatility, levels)
+        else:
+            drawn = figures.simulated_returns(fitted, past, w, correction, horizon, paths, seed)
+            tails = figures.weighted_tails(*drawn, levels)
+            attrs |= {"paths": paths, "random_seed": seed}
+        enough = [len(past.periods) >= fewest_values(level) for level in levels]
+        variables |= {k: ("level", np.where(enough, v, np.nan)) for k, v in asdict(tails).items()}
+    variables |= {"weights": ("asset", w), "contributions": ("asset", parts)}
+
+    notes = list(_notes(fitted, time, w, levels, past))
+    for note in notes:
+        warn(note, DataWarning)
+    warn_of_outliers(fitted, time, correction)
+    result = with_labels(fitted.structure, variables, level=list(levels))
+    return result.assign_attrs(attrs, note=" ".join(notes))
+
+
+def _units(past: figures.PastReturns) -> str:
+    """The figures' units. The volatility has others if the series and the returns differ."""
+    ratio = past.standardised.std() if len(past.periods) > 1 else 1.0
+    if not ratio or 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
+        return "weights times returns"
+    return (
+        "weights times returns, but volatilities follow the series, on about "
+        f"{10 ** -np.round(np.log10(ratio)):g} times that scale"
+    )
+
+
+def _notes(
+    fitted: FittedModel,
+    time: np.ndarray,
+    weights: Array,
+    levels: tuple[float, ...],
+    past: figures.PastReturns,
+) -> Iterator[str]:
+    """Why a figure is absent, or rests on less than it seems to."""
+    held, returns, count = weights != 0, fitted.observations.returns, len(past.periods)
+    assets = np.array(fitted.structure.assets)
+    if (unseen := held & ~fitted.observations.observed[-1]).any():
+        yield (
+            f"The last period, {period_label(time[-1])}, lacks {listing(assets[unseen])}. Their "
+            "risk is inferred from earlier periods and from the other assets."
+        )
+    if returns is None or not count:
+        yield _NEEDS_RETURNS
+        return
+    if short := [level for level in levels if count < fewest_values(level)]:
+        needs = [f"{fewest_values(level):,} at {100 * level:g}%" for level in short]
+        yield (
+            f"The fit has returns for {counted(count, 'period')}, but value at risk needs "
+            f"{listing(needs)}. Those figures are left blank."
+        )
+    if (last := past.periods[-1]) < len(time) - 1:
+        yield (
+            f"The returns end at {period_label(time[last])}, "
+            f"{counted(len(time) - 1 - last, 'period')} before the series. Give the returns with "
+            "each update."
+        )
+    used = returns[past.periods]
+    if (sparse := held & (np.isnan(used).mean(axis=0) > 0.1)).any():
+        yield (
+            f"Returns of {listing(assets[sparse])} are missing in over a tenth of the last "
+            f"{counted(count, 'period')}. There the rest of the portfolio gives the shape of the "
+            "tail."
+        )
+    money = np.abs(weights).sum() > _MOST_LEVERAGE
+    if money and np.nanmedian(np.abs(used[:, held])) > _LARGEST_DECIMAL:
+        yield (
+            "The weights look like money and the returns like percents. If so, divide the value at "
+            "risk and the expected shortfall by 100 to have them in money."
+        )
