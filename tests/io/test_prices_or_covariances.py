@@ -24,10 +24,15 @@ def test_prices_are_refused_unless_the_layout_is_stated(seed):
     assert len(lb.read(pd.DataFrame(prices, columns=["A_A", "A_B", "B_B"]))) == 300
 
 
-def test_prices_that_move_almost_as_one_get_a_warning():
-    prices = [100, 30, 120] * np.exp(0.01 * returns(0, 60, 3, 0.95).cumsum(axis=0))
-    with pytest.warns(lb.DataWarning, match="may be prices"):
-        lb.read(prices)
+def test_prices_that_move_almost_as_one_are_refused_or_doubted():
+    doubts = 0
+    for seed in range(6):
+        prices = [100, 50, 120] * np.exp(0.01 * returns(seed, 60, 3, 0.9).cumsum(axis=0))
+        # Warnings are errors here.
+        with pytest.raises((lb.DataError, lb.DataWarning), match="(like|be) prices") as said:
+            lb.read(prices)
+        doubts += said.type is lb.DataWarning
+    assert doubts
 
 
 @pytest.mark.parametrize("seed", range(4))
