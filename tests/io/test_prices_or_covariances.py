@@ -29,7 +29,7 @@ def test_prices_that_move_almost_as_one_are_refused_or_doubted():
     for seed in range(6):
         prices = [100, 50, 120] * np.exp(0.01 * returns(seed, 60, 3, 0.9).cumsum(axis=0))
         # Warnings are errors here.
-        with pytest.raises((lb.DataError, lb.DataWarning), match="(like|be) prices") as said:
+        with pytest.raises((lb.DataError, lb.DataWarning), match=r"(like|be) prices") as said:
             lb.read(prices)
         doubts += said.type is lb.DataWarning
     assert doubts
