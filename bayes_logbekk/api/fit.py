@@ -9,7 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from bayes_logbekk.analysis.historical_simulation import LEVELS
-from bayes_logbekk.api import forecasts, labelling, predictive, risk, storage, summary
+from bayes_logbekk.analysis.posterior import SEED
+from bayes_logbekk.api import (
+    forecasts,
+    impulse_responses,
+    labelling,
+    predictive,
+    risk,
+    storage,
+    summary,
+    uncertainty,
+)
 from bayes_logbekk.api.inputs import observations_of, series_for
 from bayes_logbekk.core.arguments import probability, seed_of, whole_number
 from bayes_logbekk.core.errors import DataWarning
@@ -172,13 +182,197 @@ class Fit:
         return self.idata
 
     def summary(self, ci_prob: float = 0.9) -> pd.DataFrame:
-        """The coefficients of the dynamics and the tails, by ``parameter`` and what it is ``of``.
+        """The coefficients of the dynamics and the tails, with their errors and intervals.
 
-        Every fit has ``estimate``, ``se_hessian``, ``se_sandwich`` and a ``note``, which says why
-        an error is missing or does not hold. NUTS adds the posterior ``sd``, the interval
-        ``lower`` to ``upper``, ``r_hat``, ``ess_bulk`` and ``ess_tail``.
+        Parameters
+        ----------
+        ci_prob : float
+            The probability of the equal-tailed intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by ``parameter`` and by what it is ``of``: an element, a group or a part. Every
+            fit has ``estimate``, ``se_hessian``, ``se_sandwich``, a ``note`` that says why an error
+            is missing or does not hold, and the interval ``sandwich_lower`` to ``sandwich_upper``
+            from ``posterior("sandwich")``. NUTS adds the posterior ``sd``, its interval ``lower``
+            to ``upper``, ``r_hat``, ``ess_bulk`` and ``ess_tail``. `diagnose` says which interval
+            to quote.
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK("scalar").fit(lb.example(), method="ml")
+        >>> fit.summary()[["estimate", "sandwich_lower", "sandwich_upper"]].round(2)
         """
         return summary.summary(self._fitted, probability("ci_prob", ci_prob))
+
+    def posterior(
+        self, kind: str = "nuts", draws: int | None = None, random_seed: int | None = SEED
+    ) -> xr.Dataset:
+        """Draws of the coefficients, with their ``persistence`` and ``half_life``.
+
+        The NUTS posterior has the right width only if the model's noise is right, and the paper's
+        rarely is. The sandwich posterior does not rest on the noise. It is a normal law at the
+        mode, with the sandwich covariance, clipped to the model's region.
+
+        Parameters
+        ----------
+        kind : str
+            ``nuts``, after a fit by NUTS, or ``sandwich``, after any estimator.
+        draws : int, optional
+            How many. By default all that NUTS made, or 4,000 from the sandwich posterior.
+        random_seed : int, optional
+            The seed of the sandwich draws. The default gives the draws behind `summary`.
+
+        Returns
+        -------
+        xarray.Dataset
+            On (chain, draw, ...), with the dimensions of `idata`. `persistence` defines the two
+            further variables.
+
+        References
+        ----------
+        Müller, U. K. (2013). Risk of Bayesian inference in misspecified models, and the sandwich
+        covariance matrix. Econometrica 81.
+
+        Examples
+        --------
+        The probability that a shock to oil's variance takes over three months to halve:
+
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> half_life = fit.posterior("sandwich")["half_life"].sel(element="WTI,WTI")
+        >>> round(float((half_life > 3).mean()), 1)
+        """
+        return uncertainty.posterior(self._fitted, kind, draws, random_seed)
+
+    def persistence(self, ci_prob: float = 0.9, *, kind: str | None = None) -> pd.DataFrame:
+        """Persistence and half-life, as posterior medians with intervals.
+
+        The half-life is the number of periods in which the response of the forecast of ``Γ`` to a
+        shock falls to half of its first step. In the paper's recursion, the persistence is
+        ``a + b`` and the half-life is ``log(0.5) / log|a + b|``. Under ``hadamard`` those hold on
+        the diagonal, and are upper bounds off it. Under ``components`` and ``cascade``, the
+        persistence is the sum of a part's weights, and the response falls fast at first and slowly
+        later. So a short half-life can go with a persistence near 1.
+
+        Parameters
+        ----------
+        ci_prob : float
+            The probability of the equal-tailed intervals.
+        kind : str, optional
+            The `posterior`: ``nuts`` (the default after NUTS) or ``sandwich`` (otherwise).
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each element, group or part. ``persistence`` and ``half_life`` are medians,
+            each with ``_lower`` and ``_upper``. Where an interval reaches a persistence of 1,
+            ``note`` says so, and a half-life that then has no bound is ``inf``.
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> row = fit.persistence().loc["WTI,WTI"]
+        >>> [round(row[name]) for name in ("half_life_lower", "half_life", "half_life_upper")]
+        """
+        return uncertainty.persistence(self._fitted, ci_prob, kind)
+
+    def param_cov(self, source: str = "sandwich") -> pd.DataFrame:
+        """The covariance matrix of the coefficients, labelled like the rows of `summary`.
+
+        Parameters
+        ----------
+        source : str
+            ``sandwich``, ``hessian`` or, after NUTS, ``posterior``. The roots of the diagonal are
+            ``se_sandwich``, ``se_hessian`` and ``sd`` of `summary`. The first two cover the
+            dynamics alone, and are NaN for a coefficient that is not identified.
+
+        Examples
+        --------
+        The standard error of ``a + b``:
+
+        >>> fit = lb.LogBEKK("scalar").fit(lb.example(), method="ml")
+        >>> round(float(np.sqrt(fit.param_cov().to_numpy().sum())), 3)
+        """
+        return uncertainty.param_cov(self._fitted, source)
+
+    def residuals(self, standardized: bool = False) -> xr.DataArray:
+        """``Γ_t − M_t``: each period's matrix logarithm less its forecast, (time, row, col).
+
+        They are taken at the point estimate, after any standardising and screening, and include the
+        periods that `update` added. An element of a missing asset is NaN.
+
+        Parameters
+        ----------
+        standardized : bool
+            Divide each element by its standard deviation under the fitted noise. If that noise is
+            right, each then has a variance of 1. Their correlations stay.
+
+        Examples
+        --------
+        The paper's noise allows the diagonal too little variance, and the rest too much:
+
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> fit.residuals(standardized=True).std("time").values.round(1)
+        """
+        return predictive.residuals(self._fitted, self._time, standardized)
+
+    def impulse_response(
+        self,
+        shock: Any,
+        horizon: int = 20,
+        ci_prob: float = 0.9,
+        *,
+        quantity: str | None = None,
+        weights: Any = None,
+        correction: str | None = None,
+        kind: str | None = None,
+        draws: int = 400,
+        random_seed: int | None = SEED,
+    ) -> xr.Dataset:
+        """How the forecasts would change if a shock came in the period after the last.
+
+        The response is the forecast made after a shocked period, less the one made after a period
+        that came out as forecast. Step 1 is the period that follows the shock. The shock is taken
+        as real, so no screen caps it, and the bias correction does not learn from it.
+
+        Parameters
+        ----------
+        shock : mapping, sequence or date
+            Factors by asset: with ``{"BAC": 4.0}``, BAC's variance is 4 times its forecast, and the
+            other variances and all correlations are as forecast. Or the label of a past period,
+            whose `residuals` and returns come again.
+        horizon : int
+            The last step, up to 1,000.
+        ci_prob : float
+            The probability of the bands, which show the uncertainty of the coefficients.
+        quantity, weights, correction : optional
+            As in `forecast`.
+        kind : str, optional
+            The `posterior` of the bands: ``nuts`` (the default after NUTS) or ``sandwich``.
+        draws : int
+            The draws behind the bands. Each costs two matrix exponentials at each step.
+        random_seed : int, optional
+            The seed of the sandwich draws.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``mean``, at the point estimate, and ``lower`` and ``upper``, along ``horizon``, in the
+            units of the quantity.
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> response = fit.impulse_response({"WTI": 4.0}, horizon=3, quantity="volatility")
+        >>> response["mean"].sel(asset="WTI").values.round(1)
+        >>> fit.impulse_response("2008-10").attrs["shock"]
+        'the shock of 2008-10-31'
+        """
+        return impulse_responses.impulse_response(
+            self._fitted, self._time, shock, horizon, ci_prob, quantity=quantity, weights=weights,
+            correction=correction, kind=kind, draws=draws, random_seed=random_seed,
+        )  # fmt: skip
 
     def diagnose(self) -> Diagnosis:
         """Check the estimator and the model. Each finding comes with its remedy."""

@@ -21,6 +21,15 @@ def predictive(fitted: FittedModel, time: np.ndarray, ci_prob: float) -> xr.Data
     return with_labels(fitted.structure, variables, time=time).assign_attrs(ci_prob=ci_prob)
 
 
+def residuals(fitted: FittedModel, time: np.ndarray, standardized: bool) -> xr.DataArray:
+    """See `Fit.residuals`."""
+    e = np.where(fitted.observations.observed_elements, fitted.history.residuals, np.nan)
+    if standardized:
+        e /= np.sqrt(fitted.structure.noise.variances(fitted.estimate.theta))
+    variables = {"residual": (MATRICES, unvech(e))}
+    return with_labels(fitted.structure, variables, time=time)["residual"]
+
+
 def bands(
     fitted: FittedModel,
     time: np.ndarray,

@@ -5,20 +5,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayes_logbekk.analysis.posterior import coefficient_draws
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import diagonal
 from bayes_logbekk.diagnostics.draws import convergence, posterior_of, rows_of
+from bayes_logbekk.diagnostics.estimator import edges_reached
 from bayes_logbekk.forecast.bias_corrections import CORRECTIONS, delta_variance
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.forecast.losses import frobenius, is_singular, qlike
 from bayes_logbekk.forecast.paths import central
+from bayes_logbekk.model.backend import Params
 
 if TYPE_CHECKING:
     from bayes_logbekk.api.fit import Fit
 
 
-def _coefficient(fitted: FittedModel, name: str, ci_prob: float) -> pd.DataFrame:
-    estimate, dynamics = fitted.estimate, fitted.structure.dynamics
+def _coefficient(fitted: FittedModel, name: str, sandwich: Params, ci_prob: float) -> pd.DataFrame:
+    estimate = fitted.estimate
     rows, labels = rows_of(fitted, name)
     columns: dict[str, object] = {"estimate": np.ravel(estimate.theta[name])[rows]}
     if estimate.posterior is not None:
@@ -30,18 +33,25 @@ def _coefficient(fitted: FittedModel, name: str, ci_prob: float) -> pd.DataFrame
     for source in ("hessian", "sandwich"):
         errors = getattr(fitted.frequentist, source).errors
         columns[f"se_{source}"] = np.ravel(errors[name])[rows] if name in errors else np.nan
-    notes = np.full(rows.size, "" if name in dynamics.dims else "no standard error", dtype=object)
-    if fitted.structure.dims[name] == fitted.structure.dims[dynamics.required[0]]:
-        for words, on_edge in dynamics.edges(estimate.mode.theta).items():
-            notes[on_edge[rows]] = words if estimate.posterior is None else f"at the mode, {words}"
+    notes = np.full(rows.size, "" if name in sandwich else "no standard error", dtype=object)
+    for edge in edges_reached(fitted):
+        if name in edge.coefficients:
+            words = edge.words if estimate.posterior is None else f"at the mode, {edge.words}"
+            notes[np.ravel(edge.where)[rows]] = words
+    # These follow the released columns, which keep their positions.
+    ends = [np.nan, np.nan]
+    if name in sandwich:
+        ends = list(central(sandwich[name].reshape(-1, rows.size), ci_prob))
+    columns |= {"note": notes, "sandwich_lower": ends[0], "sandwich_upper": ends[1]}
     index = pd.MultiIndex.from_product([[name], labels], names=["parameter", "of"])
-    return pd.DataFrame(columns | {"note": notes}, index=index)
+    return pd.DataFrame(columns, index=index)
 
 
 def summary(fitted: FittedModel, ci_prob: float) -> pd.DataFrame:
     """See `Fit.summary`."""
     names = [*fitted.structure.dynamics.dims, *fitted.structure.tails.dims]
-    return pd.concat([_coefficient(fitted, name, ci_prob) for name in names])
+    sandwich = coefficient_draws(fitted, "sandwich")
+    return pd.concat([_coefficient(fitted, name, sandwich, ci_prob) for name in names])
 
 
 def compare_corrections(fit: "Fit") -> pd.DataFrame:

@@ -7,7 +7,7 @@ import numpy as np
 from bayes_logbekk.diagnostics.draws import convergence, posterior_of, rows_of
 from bayes_logbekk.diagnostics.findings import Finding
 from bayes_logbekk.forecast.fitted_model import FittedModel
-from bayes_logbekk.model.regions import ON_EDGE
+from bayes_logbekk.model.regions import ON_EDGE, Edge
 from bayes_logbekk.model.scale import Sampled
 from bayes_logbekk.series.labels import listing
 
@@ -75,44 +75,48 @@ def optimiser(fitted: FittedModel) -> Finding:
     )
 
 
-def _held_by_priors(fitted: FittedModel) -> list[str]:
-    """The free variables that MAP left on a bound of the user's prior."""
-    if fitted.estimate.method != "map":
-        return []
-    free = fitted.estimate.mode.free
-    return [
-        f"{name} = {end:g}, where its prior ends"
-        for name, prior in fitted.structure.spec.priors.items()
-        for end in (prior.arguments[key] for key in ("lower", "upper") if key in prior.arguments)
-        if (np.abs(free[name] - end) < ON_EDGE).any()
-    ]
+def _ends_of_priors(fitted: FittedModel) -> list[Edge]:
+    """The bounds of the user's priors, which hold MAP as those of the region do."""
+    structure, free, found = fitted.structure, fitted.estimate.mode.free, []
+    dynamics = structure.dynamics
+    for name, prior in structure.spec.priors.items() if fitted.estimate.method == "map" else ():
+        for end in (prior.arguments[key] for key in ("lower", "upper") if key in prior.arguments):
+            where = np.abs(free[name] - end) < ON_EDGE
+            if name in dynamics.sources:
+                coefficients = tuple(dynamics.derived)
+                where = dynamics.to_elements(where, dynamics.dims[coefficients[0]])
+            else:
+                coefficients = (name,) if name in dynamics.dims else tuple(structure.tails.dims)
+            found.append(Edge(f"{name} = {end:g}, where its prior ends", coefficients, where))
+    return found
+
+
+def edges_reached(fitted: FittedModel) -> list[Edge]:
+    """Each bound on which the mode lies."""
+    structure, theta = fitted.structure, fitted.estimate.mode.theta
+    edges = _ends_of_priors(fitted) + structure.dynamics.edges(theta) + structure.tails.edges(theta)
+    return [edge for edge in edges if edge.where.any()]
 
 
 def boundary(fitted: FittedModel) -> Finding:
-    dynamics = fitted.structure.dynamics
-    rows, labels = rows_of(fitted, dynamics.required[0])
-    edges = {
-        words: list(compress(labels, on_edge[rows]))
-        for words, on_edge in dynamics.edges(fitted.estimate.theta).items()
-    }
-    found = [
-        f"{words}, for {listing([f'({name})' for name in names], 3)}"
-        for words, names in edges.items()
-        if names
-    ]
-    held = _held_by_priors(fitted)
-    figures = {"on_edge": len({name for names in edges.values() for name in names}) + len(held)}
-    if not found and not held:
+    found, entries = [], set()
+    for edge in edges_reached(fitted):
+        rows, labels = rows_of(fitted, edge.coefficients[0])
+        names = [f"({name})" for name in compress(labels, np.ravel(edge.where)[rows])]
+        entries |= {(edge.coefficients, name) for name in names}
+        found.append(f"{edge.words}, for {listing(names, 3)}" if edge.where.ndim else edge.words)
+    figures = {"on_edge": len(entries)}
+    if not found:
         return Finding("boundary", "ok", "No estimate lies on the edge of the region.", "", figures)
     return Finding(
         "boundary",
         "warning",
-        f"Some estimates lie on the edge of the region: {'; '.join(found + held)}. "
+        f"Some estimates lie on the edge of the region: {'; '.join(found)}. "
         "Their standard errors do not hold.",
         "Widen the prior, or fit by NUTS, whose intervals respect its bounds."
-        if held
-        else "Fit by NUTS, whose intervals respect the region, or by MAP with a prior that pools, "
-        'as in the "hierarchical" and "robust" models.',
+        if any(edge.where.any() for edge in _ends_of_priors(fitted))
+        else "Quote the sandwich intervals or fit by NUTS, which both respect the region. The "
+        '"robust" model pools the elements, and so stays off its edges.',
         figures,
     )
 

@@ -53,38 +53,62 @@ def _pseudo_root(matrix: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class _Quadratic:
-    """The likelihood near the mode, in d coordinates.
+    """The quadratic approximation of the log likelihood at the mode, in d coordinates.
 
-    ``root`` (d, k) is a root of the inverse information, ``jacobian`` takes changes of the
-    coordinates (k, d) to those of the coefficients, and ``demeaning`` is the mean of the score when
-    ``γ̄`` is the sample's own.
+    Attributes
+    ----------
+    root : (d, k)
+        A root of ``H⁻¹``, the inverse information.
+    scores : (T, d)
+    jacobian : function
+        From changes of the coordinates (k, d) to those of the coefficients' distinct entries.
+    demeaning : (d,)
+        The mean of the score when ``γ̄`` is the sample's own.
+    prior_curvature : (d,)
+        What the prior adds to the diagonal of ``H``.
+    held_variance : (d,)
+        For a coordinate that was held on its bound and left out of ``H``, the inverse of its own
+        information. It is 0 for the others.
     """
 
     root: Array
     scores: Array
     jacobian: Callable[[Array], Params]
     demeaning: Array
+    prior_curvature: Array
+    held_variance: Array
+
+
+def _fewest_rows(root: Array) -> Array:
+    """A root of the same ``root' root``, with no more rows than columns."""
+    return np.linalg.qr(root, mode="r") if len(root) > root.shape[1] else root
 
 
 class Frequentist:
-    """Free pairs get the exact observed information. Other dynamics get the expected information
-    plus, unless they were fitted by ML, the curvature of their prior."""
+    """The coefficients' covariance from the information and from the sandwich, at a mode.
+
+    Where the pairs ``(a, b)`` are free, the information is the exact observed one. Other dynamics
+    get the expected information plus, unless they were fitted by ML, the curvature of their prior.
+    """
 
     def __init__(self, structure: Structure, sample: Sample, mode: Mode, with_prior: bool) -> None:
         self.structure, self.mode, self.with_prior = structure, mode, with_prior
         self.residuals = information.Residuals(structure, sample, mode.theta)
 
     @cached_property
-    def _unidentified(self) -> np.ndarray:
+    def _unidentified(self) -> dict[str, np.ndarray]:
         return self.structure.dynamics.unidentified(self.mode.theta)
 
     def _of_pairs(self) -> _Quadratic:
         groups, first = self.structure.dynamics.groups, self.structure.dynamics.distinct()
         assert groups is not None
-        kept = np.flatnonzero(np.tile(~self._unidentified[first], 2))
+        at_zero = self._unidentified["a"][first]
+        kept, held = np.flatnonzero(np.tile(~at_zero, 2)), np.zeros(2 * first.size)
         # On an edge the observed information need not be positive definite. The expected one is.
         for exact in (True, False):
             matrix, scores = information.of_pairs(self.residuals, groups, exact)
+            own = matrix.diagonal()[: first.size]
+            np.divide(1, own, out=held[: first.size], where=at_zero & (own > 0))
             matrix = matrix[np.ix_(kept, kept)] if kept.size < len(matrix) else matrix
             if (inner := _inverse_root(matrix)) is not None:
                 break
@@ -94,7 +118,7 @@ class Frequentist:
         root[kept] = inner
 
         def jacobian(changes: Array) -> Params:
-            return {"a": changes[:, groups], "b": changes[:, first.size + groups]}
+            return {"a": changes[:, : first.size], "b": changes[:, first.size :]}
 
         # Steps that lower a and b stay clear of the unit root.
         moved = {
@@ -103,7 +127,7 @@ class Frequentist:
         }
         levels = self._log_levels(moved)
         slopes = [np.bincount(groups, levels[0] - level) / _STEP for level in levels[1:]]
-        return _Quadratic(root, scores, jacobian, np.concatenate(slopes))
+        return _Quadratic(root, scores, jacobian, np.concatenate(slopes), np.zeros(held.size), held)
 
     def _log_levels(self, theta: Params) -> Array:
         dynamics = self.structure.dynamics
@@ -129,54 +153,72 @@ class Frequentist:
             matrix, scores = chain @ matrix @ chain.T, scores @ chain.T
         else:
             matrix, scores = information.along(self.residuals, moved, _STEP)
-        if self.with_prior:
-            matrix += np.diag(self._prior_curvature(coordinates, point))
+        zeros = np.zeros(point.size)
+        prior = self._prior_curvature(coordinates, point) if self.with_prior else zeros
+        matrix += np.diag(prior)
         levels = self._log_levels(moved)
         demeaning = (levels[1:] - levels[0]).sum(axis=1) / _STEP
-        root = _inverse_root(matrix)
+        if (root := _inverse_root(matrix)) is None:
+            root = _pseudo_root(matrix)
+        distinct = dynamics.compact(slopes)
 
         def jacobian(changes: Array) -> Params:
-            return {name: np.tensordot(changes, slope, 1) for name, slope in slopes.items()}
+            return {name: np.tensordot(changes, slope, 1) for name, slope in distinct.items()}
 
-        return _Quadratic(
-            _pseudo_root(matrix) if root is None else root, scores, jacobian, demeaning
-        )
+        return _Quadratic(root, scores, jacobian, demeaning, prior, zeros)
 
-    @staticmethod
-    def _prior_curvature(coordinates: Coordinates, point: Array) -> Array:
+    def _prior_curvature(self, coordinates: Coordinates, point: Array) -> Array:
+        """That of the log prior, and what the Jacobian that MAP includes adds to it, (d,)."""
         step = 1e-4
         inner = np.clip(point, coordinates.lower + 2 * step, coordinates.upper - 2 * step)
         free = coordinates.split(inner + step * np.array([[-1], [0], [1]]))
         logs = [
             p.distribution().logpdf(free[p.name]).reshape(3, -1) for p in coordinates.parameters
         ]
-        return np.maximum(np.array([-1, 2, -1]) @ np.hstack(logs) / step**2, 0)
+
+        def log_jacobian(index: int, change: float) -> float:
+            moved = inner + change * (np.arange(inner.size) == index)
+            return self.structure.dynamics.log_jacobian(NUMPY, coordinates.split(moved))
+
+        jacobians = [[-log_jacobian(i, k * step) for i in range(inner.size)] for k in (-1, 0, 1)]
+        second = np.array([-1, 2, -1]) / step**2
+        return np.maximum(second @ np.hstack(logs), 0) + np.maximum(second @ jacobians, 0)
 
     @cached_property
     def _quadratic(self) -> _Quadratic:
         free_pairs = self.structure.dynamics.fast.free_pairs
         return self._of_free_variables() if free_pairs is None else self._of_pairs()
 
-    def _covariance(self, changes: Array) -> ParameterCovariance:
-        if len(changes) > changes.shape[1]:
-            changes = np.linalg.qr(changes, mode="r")
-        root = self._quadratic.jacobian(changes)
-        errors = {name: np.sqrt((d * d).sum(axis=0)) for name, d in root.items()}
+    def to_coefficients(self, changes: Array) -> Params:
+        """Changes of the coordinates (k, d) as changes of the coefficients' distinct entries."""
+        return self._quadratic.jacobian(changes)
+
+    def _root(self, source: str) -> Params:
+        return self.to_coefficients(
+            _fewest_rows(self._quadratic.root.T if source == "hessian" else self.influence)
+        )
+
+    def joint_root(self, source: str) -> Params:
+        """A root (k, ...) of the covariance of all distinct entries, NaN where unidentified."""
+        unidentified = self.structure.dynamics.compact(self._unidentified)
+        return {k: np.where(unidentified[k], np.nan, v) for k, v in self._root(source).items()}
+
+    def _covariance(self, source: str) -> ParameterCovariance:
         dynamics = self.structure.dynamics
+        root = dynamics.expanded(self._root(source))
+        errors = {name: np.sqrt((d * d).sum(axis=0)) for name, d in root.items()}
         if dynamics.fast.pairs is not None:
             # Two changes say all about each element's own pair.
             shared = (root["a"] * root["b"]).sum(axis=0)
             shared /= np.maximum(errors["a"], 1e-300)
             own = np.sqrt(np.maximum(errors["b"] ** 2 - shared**2, 0))
             root = {"a": np.stack([errors["a"], 0 * own]), "b": np.stack([shared, own])}
-        for name in dynamics.required:
-            if errors[name].shape == self._unidentified.shape:
-                errors[name] = np.where(self._unidentified, np.nan, errors[name])
+        errors = {k: np.where(self._unidentified[k], np.nan, v) for k, v in errors.items()}
         return ParameterCovariance(errors, root)
 
     @cached_property
     def hessian(self) -> ParameterCovariance:
-        return self._covariance(self._quadratic.root.T)
+        return self._covariance("hessian")
 
     @cached_property
     def influence(self) -> Array:
@@ -185,10 +227,22 @@ class Frequentist:
 
     @cached_property
     def sandwich(self) -> ParameterCovariance:
-        return self._covariance(self.influence)
+        return self._covariance("sandwich")
+
+    @cached_property
+    def sandwich_posterior_root(self) -> Array:
+        """A root (k, d) of ``H⁻¹ (Σ_t s_t s_t' + P) H⁻¹``, where ``P`` is the prior's curvature.
+
+        Without ``P``, what the prior alone settles would seem to be known exactly.
+        """
+        local, curved = self._quadratic, self._quadratic.prior_curvature > 0
+        of_prior = np.sqrt(local.prior_curvature[curved, None]) * local.root[curved] @ local.root.T
+        of_data = self.influence + local.scores * local.held_variance
+        return _fewest_rows(np.vstack([of_data, of_prior]))
 
     def demeaning_bias(self) -> Params:
         """The first-order bias of each coefficient from centring on the sample's own mean."""
         local = self._quadratic
         shift = local.root @ (local.demeaning @ local.root)
-        return {name: value[0] for name, value in local.jacobian(shift[None]).items()}
+        changes = self.structure.dynamics.expanded(self.to_coefficients(shift[None]))
+        return {name: value[0] for name, value in changes.items()}

@@ -5,6 +5,7 @@ through ``(r, b)``, in which ML maximises. So no constraint is ever a penalty or
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -15,7 +16,27 @@ from bayes_logbekk.model.priors import UNIT, Prior, PriorSpec
 
 #: An estimate this close to an edge is on it.
 ON_EDGE = 1e-6
+#: The same for a variable that the optimiser moves in logs or logits, and so stops short with.
+NEAR_EDGE = 1e-4
+#: A variable with no upper bound that ends above this has run off to infinity.
+INFINITE = 1e4
+#: Where a draw is put that would reach a persistence of 1.
+BELOW_ONE = 1 - 1e-9
 UNIDENTIFIED = "a = 0, so b is not identified"
+
+
+@dataclass(frozen=True, eq=False)
+class Edge:
+    """One bound of a model's region in ``words``, and ``where`` an estimate lies on it.
+
+    ``where`` has the shape of each of the ``coefficients`` that the bound concerns. Unless
+    ``identified``, the data then leave those entries open, and they get no standard error.
+    """
+
+    words: str
+    coefficients: tuple[str, ...]
+    where: np.ndarray
+    identified: bool = True
 
 
 class Region(ABC):
@@ -47,6 +68,10 @@ class Region(ABC):
     @abstractmethod
     def edges(self, a: Array, b: Array) -> dict[str, np.ndarray]:
         """For each edge, in words, the pairs that lie on it."""
+
+    @abstractmethod
+    def clip(self, a: Array, b: Array) -> tuple[Array, Array]:
+        """The pairs, each moved into the region if it lies outside."""
 
     @abstractmethod
     def _inside(self, a: Array, b: Array) -> np.ndarray: ...
@@ -88,6 +113,10 @@ class Positive(Region):
     def edges(self, a: Array, b: Array) -> dict[str, np.ndarray]:
         return {"b = 0": b < ON_EDGE, "a + b = 1": a + b > 1 - ON_EDGE, UNIDENTIFIED: a < ON_EDGE}
 
+    def clip(self, a: Array, b: Array) -> tuple[Array, Array]:
+        a = a.clip(0, BELOW_ONE)
+        return a, b.clip(0, BELOW_ONE - a)
+
     def _inside(self, a: Array, b: Array) -> np.ndarray:
         return (a >= 0) & (b >= 0) & (a + b < 1)
 
@@ -123,6 +152,10 @@ class Stationary(Region):
             "|a + b| = 1": np.abs(a + b) > 1 - ON_EDGE,
             UNIDENTIFIED: np.abs(a) < ON_EDGE,
         }
+
+    def clip(self, a: Array, b: Array) -> tuple[Array, Array]:
+        a = a.clip(-2 * BELOW_ONE, 2 * BELOW_ONE)
+        return a, b.clip(-BELOW_ONE - a, BELOW_ONE - a).clip(-BELOW_ONE, BELOW_ONE)
 
     def _inside(self, a: Array, b: Array) -> np.ndarray:
         return (np.abs(a + b) < 1) & (np.abs(b) < 1)

@@ -12,6 +12,7 @@ import numpy as np
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
 from bayes_logbekk.model.priors import POSITIVE, Parameter, Prior, PriorSpec
+from bayes_logbekk.model.regions import INFINITE, NEAR_EDGE, Edge
 
 
 class Normal:
@@ -38,6 +39,10 @@ class Normal:
     def check(self, theta: Params) -> str | None:
         """Why coefficients that a user gave are not allowed, if they are not."""
         return None
+
+    def edges(self, theta: Params) -> list[Edge]:
+        """Every bound of the tails' coefficients."""
+        return []
 
     def observe(self, name: str, theta: Params, mu: Tensor, cov: Tensor, **options: Tensor) -> None:
         """Add the observed variable to the PyMC model now open."""
@@ -77,6 +82,13 @@ class Student(Normal):
 
     def check(self, theta: Params) -> str | None:
         return None if theta["nu"] > 2 else "nu is not above 2"
+
+    def edges(self, theta: Params) -> list[Edge]:
+        nu = np.asarray(theta["nu"])
+        return [
+            Edge("nu = 2", ("nu",), nu < 2 + NEAR_EDGE),
+            Edge("nu is infinite, so the tails are normal", ("nu",), nu > INFINITE),
+        ]
 
     def observe(self, name: str, theta: Params, mu: Tensor, cov: Tensor, **options: Tensor) -> None:
         import pymc as pm

@@ -16,8 +16,8 @@ import numpy as np
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
 from bayes_logbekk.model.dynamics.sums import ExponentialSums
-from bayes_logbekk.model.priors import Parameter, Prior, PriorSpec
-from bayes_logbekk.model.regions import REGIONS
+from bayes_logbekk.model.priors import REAL, Parameter, Prior, PriorSpec, Support
+from bayes_logbekk.model.regions import INFINITE, NEAR_EDGE, REGIONS, Edge
 from bayes_logbekk.model.transform import Covariates, Periods
 
 if TYPE_CHECKING:
@@ -187,19 +187,67 @@ class Dynamics(ABC):
 
     def check(self, theta: Params) -> str | None:
         """Why coefficients that a user gave are not allowed, if they are not."""
-        for name, spec in self.prior_specs("positive").items():
-            low, high = spec.support or (-np.inf, np.inf)
+        for name, (low, high) in self._supports().items():
             if name in theta and np.any((theta[name] < low) | (theta[name] > high)):
                 return f"{name} lies outside the range from {low:g} to {high:g}"
         return None
 
-    def edges(self, theta: Params) -> dict[str, np.ndarray]:
-        """For each edge of the region, in words, the entries of the first coefficient on it."""
+    def _supports(self) -> dict[str, Support]:
+        """The range of each coefficient that carries a prior of its own."""
+        specs = self.prior_specs("positive")
+        return {p.name: specs[p.name].support or REAL for p in self._direct if p.name in specs}
+
+    def edges(self, theta: Params) -> list[Edge]:
+        """Every bound of every coefficient. Of two that an entry lies on, the later says more."""
+        found = []
+        for name, (low, high) in self._supports().items():
+            value = np.asarray(theta[name])
+            for end in filter(np.isfinite, (low, high)):
+                found.append(Edge(f"{name} = {end:g}", (name,), np.abs(value - end) < NEAR_EDGE))
+            found.append(Edge(f"{name} is infinite", (name,), np.abs(value) > INFINITE, False))
+        return found
+
+    def unidentified(self, theta: Params) -> dict[str, np.ndarray]:
+        """Which entries of each coefficient have no standard error."""
+        found = {name: np.zeros(np.shape(theta[name]), dtype=bool) for name in self.dims}
+        for edge in self.edges(theta):
+            for name in () if edge.identified else edge.coefficients:
+                found[name] = found[name] | edge.where
+        return found
+
+    def fill_unidentified(self, mode: Params, draws: Params, rng: np.random.Generator) -> Params:
+        """Normal ``draws`` around ``mode``, mended where the data leave a coefficient open."""
+        return draws
+
+    def clip(self, theta: Params) -> Params:
+        """Draws of the coefficients, each moved into the region if it lies outside."""
+        return theta | {k: np.clip(theta[k], *ends) for k, ends in self._supports().items()}
+
+    def persistence(self, theta: Params) -> Params:
+        """``persistence`` and ``half_life``, shaped like the first coefficient, if defined.
+
+        The half-life is the number of periods in which the forecast's response to a shock halves.
+        """
         return {}
 
-    def unidentified(self, theta: Params) -> np.ndarray:
-        """Which entries of the first coefficient, and of those shaped like it, have no error."""
-        return np.zeros(np.shape(theta[self.required[0]]), dtype=bool)
+    def compact(self, theta: Params) -> Params:
+        """The coefficients, with one entry for each set of elements that share theirs."""
+        shared = self.distinct().size < self.m
+        return {
+            name: value[..., self.distinct()]
+            if shared and self.dims.get(name) == ("element",)
+            else value
+            for name, value in theta.items()
+        }
+
+    def to_elements(self, value: Array, dims: tuple[str, ...]) -> Array:
+        """The inverse of `compact`, for one array that is to have these dimensions."""
+        shared = dims == ("element",) and self.distinct().size < self.m
+        return value[..., self.groups] if shared else value
+
+    def expanded(self, theta: Params) -> Params:
+        """The inverse of `compact`."""
+        return {k: self.to_elements(v, self.dims.get(k, ())) for k, v in theta.items()}
 
     def distinct(self) -> Index:
         """One element for each set of elements that share their coefficients."""

@@ -11,11 +11,13 @@ import numpy as np
 
 from bayes_logbekk.core.spd import Array, diagonal_elements
 from bayes_logbekk.model.backend import NUMPY, Namespace, Params, Tensor
+from bayes_logbekk.model.dynamics.averages import clip_weights, persistence
 from bayes_logbekk.model.dynamics.base import Dynamics, FastPaths
 from bayes_logbekk.model.dynamics.parts import MatrixParts
 from bayes_logbekk.model.dynamics.regression import DECAYS, Regression
 from bayes_logbekk.model.dynamics.sums import ExponentialSums, weighted_sums
 from bayes_logbekk.model.priors import REAL, Parameter, Prior, PriorSpec
+from bayes_logbekk.model.regions import ON_EDGE, Edge
 from bayes_logbekk.model.transform import Periods
 
 #: Each weight is named after its decay, in hundredths.
@@ -140,6 +142,21 @@ class Cascade(Dynamics):
         if np.any(weights < 0) or np.any(weights.sum(axis=0) >= 1):
             return f"the weights break w ≥ 0, {' + '.join(WEIGHTS)} < 1"
         return super().check(theta)
+
+    def edges(self, theta: Params) -> list[Edge]:
+        at_one = _weights(NUMPY, theta).sum(axis=-2) > 1 - ON_EDGE
+        return [
+            *super().edges(theta),
+            *(Edge(f"{name} = 0", (name,), theta[name] < ON_EDGE) for name in WEIGHTS),
+            Edge("the weights add up to 1", WEIGHTS, at_one),
+        ]
+
+    def clip(self, theta: Params) -> Params:
+        weights = np.moveaxis(clip_weights(_weights(NUMPY, theta).mT), -1, 0)
+        return super().clip(theta) | dict(zip(WEIGHTS, weights, strict=True))
+
+    def persistence(self, theta: Params) -> Params:
+        return persistence(_weights(NUMPY, theta).mT, DECAYS)
 
     def fast_paths(self) -> FastPaths:
         on = self.parts.mean_of == 0

@@ -8,11 +8,12 @@ import numpy as np
 
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.model.backend import NUMPY, Namespace, Params, Tensor
+from bayes_logbekk.model.dynamics import averages
 from bayes_logbekk.model.dynamics.base import Dynamics, FastPaths
 from bayes_logbekk.model.dynamics.parts import MatrixParts
 from bayes_logbekk.model.dynamics.sums import ExponentialSums
 from bayes_logbekk.model.priors import REAL, Parameter, Prior, PriorSpec
-from bayes_logbekk.model.regions import ON_EDGE
+from bayes_logbekk.model.regions import BELOW_ONE, NEAR_EDGE, Edge
 
 _COEFFICIENTS = ("w_fast", "lambda_fast", "w_slow", "lambda_slow")
 _PRIOR_MEANS = {"logit_slow": 3, "logit_ratio": 0, "log_odds_fast": 2, "log_odds_slow": 2}
@@ -128,17 +129,30 @@ class Components(Dynamics):
             return "the decays break 0 ≤ lambda_fast ≤ lambda_slow < 1"
         return super().check(theta)
 
-    def edges(self, theta: Params) -> dict[str, np.ndarray]:
+    def edges(self, theta: Params) -> list[Edge]:
         w_fast, fast, w_slow, slow = (theta[name] for name in _COEFFICIENTS)
-        # The free variables reach an edge only in the limit, so an optimiser stops short of it.
-        near = 100 * ON_EDGE
-        return {
-            "a weight of 0": np.minimum(w_fast, w_slow) < near,
-            "w_fast + w_slow = 1": w_fast + w_slow > 1 - near,
-            "lambda_fast = 0": fast < near,
-            "lambda_fast = lambda_slow": slow - fast < near,
-            "lambda_slow = 1": slow > 1 - near,
+        gaps = {
+            "a weight of 0": np.minimum(w_fast, w_slow),
+            "w_fast + w_slow = 1": 1 - w_fast - w_slow,
+            "lambda_fast = 0": fast,
+            "lambda_fast = lambda_slow": slow - fast,
+            "lambda_slow = 1": 1 - slow,
         }
+        return super().edges(theta) + [
+            Edge(words, _COEFFICIENTS, gap < NEAR_EDGE, identified=False)
+            for words, gap in gaps.items()
+        ]
 
-    def unidentified(self, theta: Params) -> np.ndarray:
-        return np.logical_or.reduce(list(self.edges(theta).values()))
+    def clip(self, theta: Params) -> Params:
+        weights = averages.clip_weights(_both(theta, "w"))
+        slow = theta["lambda_slow"].clip(0, BELOW_ONE)
+        clipped = weights[..., 0], theta["lambda_fast"].clip(0, slow), weights[..., 1], slow
+        return super().clip(theta) | dict(zip(_COEFFICIENTS, clipped, strict=True))
+
+    def persistence(self, theta: Params) -> Params:
+        return averages.persistence(_both(theta, "w"), _both(theta, "lambda"))
+
+
+def _both(theta: Params, prefix: str) -> Array:
+    """The two weights or the two decays of each part, (..., part, 2)."""
+    return np.stack([theta[f"{prefix}_fast"], theta[f"{prefix}_slow"]], axis=-1)

@@ -10,7 +10,7 @@ from bayes_logbekk.model.backend import Namespace, Params, Tensor
 from bayes_logbekk.model.dynamics.base import Dynamics, FastPaths
 from bayes_logbekk.model.dynamics.sums import ExponentialSums
 from bayes_logbekk.model.priors import Parameter, PriorSpec
-from bayes_logbekk.model.regions import REGIONS, UNIDENTIFIED
+from bayes_logbekk.model.regions import REGIONS, UNIDENTIFIED, Edge
 
 
 class PairSums(ExponentialSums):
@@ -44,11 +44,28 @@ class Elementwise(Dynamics):
     def check(self, theta: Params) -> str | None:
         return super().check(theta) or self.region.violation(theta["a"], theta["b"])
 
-    def edges(self, theta: Params) -> dict[str, np.ndarray]:
-        return self.region.edges(theta["a"], theta["b"])
+    def edges(self, theta: Params) -> list[Edge]:
+        return super().edges(theta) + [
+            Edge(words, ("a", "b"), where, identified=words != UNIDENTIFIED)
+            for words, where in self.region.edges(theta["a"], theta["b"]).items()
+        ]
 
-    def unidentified(self, theta: Params) -> np.ndarray:
-        return self.edges(theta)[UNIDENTIFIED]
+    def fill_unidentified(self, mode: Params, draws: Params, rng: np.random.Generator) -> Params:
+        # Where a = 0, the data say nothing about b, so any value in its range is as likely.
+        b, open_ = draws["b"].copy(), self.unidentified(mode)["b"]
+        b[:, open_] = rng.uniform(self.region.floor, 1, (len(b), open_.sum()))
+        b[:, open_] *= 1 - np.abs(draws["a"][:, open_]).clip(0, 1)
+        return draws | {"b": b}
+
+    def clip(self, theta: Params) -> Params:
+        a, b = self.region.clip(theta["a"], theta["b"])
+        return super().clip(theta) | {"a": a, "b": b}
+
+    def persistence(self, theta: Params) -> Params:
+        # The response at step h is a (a + b)^(h − 1).
+        total = theta["a"] + theta["b"]
+        rate = np.abs(total).clip(1e-300, 1 - 1e-16)
+        return {"persistence": total, "half_life": np.log(0.5) / np.log(rate)}
 
 
 class Grouped(Elementwise):
