@@ -621,7 +621,7 @@ class Fit:
         # No warm start, since the fit's own estimate has seen the later periods.
         early = self.model._fit(
             self._cov[:periods], self.method, self.random_seed or 0, None, settings, sampler,
-            returns=None if returns is None else returns[:periods],
+            returns=None if returns is None else returns[:periods], checked=True,
         )  # fmt: skip
         return early._extended(self._cov, returns)
 

@@ -90,12 +90,15 @@ class LogBEKK(Spec):
         is_file = text.lower().endswith(".toml") or Path(text).is_file()
         return cls.from_toml(text) if is_file and text not in named.names() else cls.named(text)
 
-    def _bind(self, cov: Any, returns: Any = None) -> tuple[xr.DataArray, Structure, Sample]:
+    def _bind(
+        self, cov: Any, returns: Any = None, checked: bool = False
+    ) -> tuple[xr.DataArray, Structure, Sample]:
+        """``checked`` says that ``cov`` is a checked series, and ``returns`` an aligned array."""
         from bayes_logbekk.estimate.estimators import bind
 
-        series = series_for(self, cov)
+        series = cov if checked else series_for(self, cov)
         assets = list(series["row"].values)
-        aligned = None if returns is None else as_returns(returns, series)
+        aligned = returns if checked or returns is None else as_returns(returns, series)
         sample = sample_to_fit(self, assets, observations_of(series, aligned))
         return series, bind(self, assets, sample), sample
 
@@ -180,11 +183,12 @@ class LogBEKK(Spec):
         progress: bool | None = False,
         returns: Any = None,
         scan: bool = False,
+        checked: bool = False,
     ) -> Fit:
         from bayes_logbekk.estimate.estimators import Problem, estimate
 
         self._check_method(method)
-        series, structure, sample = self._bind(cov, returns)
+        series, structure, sample = self._bind(cov, returns, checked)
         run = None
         if method == "nuts":
             from bayes_logbekk.estimate.nuts import Run
