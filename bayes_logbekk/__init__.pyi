@@ -21,6 +21,7 @@ from .measures.realized import period_returns as period_returns
 from .measures.realized import realized as realized
 from .measures.windowed import windowed as windowed
 from .model.priors import Prior as Prior
+from .plots.breaches import plot_breaches as plot_breaches
 from .plots.coefficients import plot_coefficients as plot_coefficients
 from .plots.coefficients import plot_groups as plot_groups
 from .plots.fan import plot_forecast as plot_forecast

@@ -5,15 +5,27 @@ from concurrent.futures import Executor
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+import xarray as xr
+
+from bayes_logbekk.analysis.historical_simulation import LEVELS, check_levels
+from bayes_logbekk.api.portfolio import as_weights
+from bayes_logbekk.core.errors import DataError, SpecError
 from bayes_logbekk.core.files import PathLike
+from bayes_logbekk.core.notices import collected
 from bayes_logbekk.core.progress import progress_bar
 from bayes_logbekk.evaluate.collect import Record, collect, report
+from bayes_logbekk.evaluate.data import Data
 from bayes_logbekk.evaluate.folder import Folder
-from bayes_logbekk.evaluate.plan import Entry, Settings, Window, check_models, check_settings
+from bayes_logbekk.evaluate.forecaster import Forecaster
+from bayes_logbekk.evaluate.lineup import lineup
+from bayes_logbekk.evaluate.plan import Settings, Window, check_settings
 from bayes_logbekk.evaluate.result import Backtest
 from bayes_logbekk.evaluate.task import Outcome, Task
 from bayes_logbekk.evaluate.workers import Runner, check_workers, runner
+from bayes_logbekk.io.returns import as_returns
 from bayes_logbekk.io.series import as_series
+from bayes_logbekk.series.labels import listing, option
 
 if TYPE_CHECKING:
     from bayes_logbekk.api.logbekk import LogBEKK
@@ -21,8 +33,47 @@ if TYPE_CHECKING:
 type Model = LogBEKK | PathLike
 
 
+def _series(cov: Any, forecasters: list[Forecaster]) -> xr.DataArray:
+    """The checked series, with its holes if every forecaster takes them."""
+    strict = [each.label for each in forecasters if not each.takes_holes]
+    try:
+        return as_series(cov, keep=not strict)
+    except DataError as error:
+        if not strict:
+            raise
+        # If this fails too, the fault is one that no model takes.
+        with collected():
+            as_series(cov, keep=True)
+        raise DataError(f"{listing(strict)} cannot take this series. {error}") from None
+
+
+def _data(series: xr.DataArray, returns: Any, weights: Any) -> Data:
+    if returns is None:
+        if weights is not None:
+            raise SpecError(
+                f"A backtest of a portfolio's value at risk needs {option('returns')} as well as "
+                "weights."
+            )
+        return Data(series)
+    assets = series["row"].values.tolist()
+    held = np.full(len(assets), 1 / len(assets)) if weights is None else as_weights(weights, assets)
+    if not held.any():
+        raise SpecError("Every weight is 0, so there is no portfolio to measure.")
+    return Data(series, as_returns(returns, series), held)
+
+
+def _check(forecasters: list[Forecaster], data: Data, settings: Settings) -> None:
+    for forecaster in forecasters:
+        forecaster.check(data, settings.train, max(settings.horizons))
+    if settings.ci_prob is not None and not any(each.gives_intervals for each in forecasters):
+        raise SpecError(
+            "ci_prob (--ci-prob) asks for the coverage of intervals, but the baselines give "
+            "none. Add a model such as 'robust', or leave it out."
+        )
+
+
 def _run_windows(
-    entries: list[Entry],
+    forecasters: list[Forecaster],
     windows: list[Window],
     settings: Settings,
     run: Runner,
@@ -30,15 +81,15 @@ def _run_windows(
     progress: bool | None,
 ) -> Record:
     done: dict[tuple[int, int], Outcome] = {}
-    with progress_bar("Backtest", len(entries) * len(windows), progress) as show:
+    with progress_bar("Backtest", len(forecasters) * len(windows), progress) as show:
         # Every refit starts from the first window's estimate, not from its neighbour's. That
         # leaves the refits independent, so that their order and place cannot change a result.
         for stage in (windows[:1], windows[1:]):
             tasks = []
             for window in stage:
-                for i, entry in enumerate(entries):
+                for i, each in enumerate(forecasters):
                     start = done[i, 0].start if window.number else None
-                    task = Task(i, entry, window, settings, start)
+                    task = Task(i, each, window, settings, start)
                     if folder and (saved := folder.load(task)):
                         done[i, window.number] = saved
                     else:
@@ -50,7 +101,7 @@ def _run_windows(
                         folder.save(task, outcome)
                     done[task.position, task.window.number] = outcome
                     show(len(done))
-    return [(entry, [(w, done[i, w.number]) for w in windows]) for i, entry in enumerate(entries)]
+    return [(each, [(w, done[i, w.number]) for w in windows]) for i, each in enumerate(forecasters)]
 
 
 def backtest(
@@ -67,7 +118,10 @@ def backtest(
     window: str = "expanding",
     horizons: int | Iterable[int] = 1,
     method: str = "map",
-    corrections: str | Iterable[str] = "adaptive",
+    corrections: str | Iterable[str] | None = None,
+    returns: Any = None,
+    weights: Any = None,
+    levels: float | Iterable[float] = LEVELS,
     ci_prob: float | None = None,
     keep_forecasts: bool = False,
     random_seed: int = 0,
@@ -80,16 +134,20 @@ def backtest(
     """Fit models on the start of a series, and score their forecasts of the rest.
 
     The forecast of period ``t`` at horizon ``h`` uses the periods up to ``t − h`` and no others.
-    Between refits, the estimates stay as they are and each new period is filtered in.
+    Between refits, the estimates stay as they are and each new period is filtered in. With
+    ``returns``, a portfolio's value at risk and expected shortfall are backtested too.
 
     Parameters
     ----------
     cov : xarray.DataArray or array_like
-        The series, (T, n, n).
+        The series, (T, n, n). With ``robust`` and the baselines it may have singular matrices, and
+        assets that are missing. Each period is scored on the assets that it observes, and an asset
+        that lists late is left out until a refit has seen it.
     models : sequence or mapping
         Any mix of named models, paths of TOML specs, `LogBEKK` objects, and the baselines
-        ``"random-walk"``, ``"ewma"``, ``"caw"`` and ``"log-har-drd"``. The keys of a mapping
-        are the labels in the result.
+        ``"random-walk"``, ``"ewma"``, ``"caw"`` and ``"log-har-drd"``. With ``returns`` there is
+        also ``"gjr-garch"``, a model of the portfolio's own returns. The keys of a mapping are the
+        labels in the result. ``"robust"`` is the model to start with.
     train : float or int
         The share (rounded down) or the number of periods in the first fit.
     refit_every : int, optional
@@ -100,9 +158,15 @@ def backtest(
         How many steps ahead to forecast.
     method : {"map", "ml", "nuts"}
         The estimator of the log-BEKK models.
-    corrections : str or sequence of str
-        The correction of the log-BEKK models. Several share one fit, and are labelled as in
-        ``"paper/delta"``.
+    corrections : str or sequence of str, optional
+        The bias correction of the log-BEKK models, by default each model's own. Several share one
+        fit, and are labelled as in ``"paper/delta"``.
+    returns : DataFrame, array of shape (T, n) or path, optional
+        Each period's returns, matched as in `LogBEKK.fit`. The models are fitted with them.
+    weights : sequence, mapping or path, optional
+        The portfolio, as in `Fit.risk`. By default the assets have equal weights.
+    levels : float or sequence of float
+        The probabilities of a breach of the value at risk: 0.01 is the 99% value at risk.
     ci_prob : float, optional
         Also record how often the log-BEKK models' intervals of this probability cover the
         variances. It simulates 1,000 paths from every origin, which takes far longer than a fit.
@@ -139,29 +203,45 @@ def backtest(
     -----
     BacktestWarning
         If some windows failed. The others are kept, and `Backtest.failures` lists the causes.
+    DataWarning
+        If assets were left out until a refit, or singular matrices change the meaning of QLIKE.
+
+    Examples
+    --------
+    >>> result = lb.backtest(lb.example(), ["robust", "ewma", "caw"], horizons=[1, 3])
+    >>> result.summary()[["qlike", "mcs_p"]].round(2)
+                    qlike  mcs_p
+    model  horizon
+    robust 1         0.96   1.00
+    ewma   1         1.07   0.20
+    caw    1         0.99   0.36
+    robust 3         1.26   1.00
+    ewma   3         1.58   0.30
+    caw    3         1.36   0.30
     """
-    series = as_series(cov)
+    forecasters = lineup(models, method, corrections)
+    data, levels = _data(_series(cov, forecasters), returns, weights), check_levels(levels)
     settings = check_settings(
-        len(series),
+        len(data),
         train=train,
         refit_every=refit_every,
         window=window,
         horizons=horizons,
         method=method,
-        corrections=corrections,
         ci_prob=ci_prob,
         random_seed=random_seed,
         keep_forecasts=keep_forecasts,
+        levels=() if returns is None else levels,
     )
-    entries = check_models(models, settings)
+    _check(forecasters, data, settings)
     check_workers(n_jobs, executor, scheduler)
-    slow = method == "nuts" and sum(not isinstance(entry.model, str) for entry in entries) > 1
-    with runner(series, n_jobs, executor, scheduler, slow) as run:
-        folder = None if out is None else Folder(out, series, entries, settings)
-        windows = settings.windows(len(series))
-        record = _run_windows(entries, windows, settings, run, folder, progress)
-    report(series, record)
-    result = collect(series, record, settings)
+    slow = sum(each.slow for each in forecasters) > 1
+    with runner(data, n_jobs, executor, scheduler, slow) as run:
+        folder = None if out is None else Folder(out, data, forecasters, settings)
+        windows = settings.windows(len(data))
+        record = _run_windows(forecasters, windows, settings, run, folder, progress)
+    report(data, record)
+    result = collect(data, record, settings)
     if folder:
-        folder.save_losses(result.losses)
+        folder.save_tables(result)
     return result

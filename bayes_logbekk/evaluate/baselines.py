@@ -1,24 +1,32 @@
 """The forecasts that a model has to beat.
 
-A baseline takes a series (T, n, n) and the number of its periods to estimate from. It returns
-``predict(origins, horizon)``: for each origin, the forecast of period ``origin + horizon - 1``
-(counted from 0) from the periods before ``origin``.
+A baseline takes a series (T, n, n) with no holes, which assets each period really observed (T, n),
+and the number of periods to estimate from. Filled values run through its recursion, but are never
+what it is fitted to.
 """
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import minimize
 
 from bayes_logbekk.core import spd
-from bayes_logbekk.core.errors import ConvergenceWarning
+from bayes_logbekk.core.errors import ConvergenceWarning, DataError
+from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array, Index
+from bayes_logbekk.evaluate.completion import complete
+from bayes_logbekk.evaluate.data import Data
+from bayes_logbekk.evaluate.forecaster import Forecaster, Predict, Trained
+from bayes_logbekk.forecast.losses import Mask, is_singular, padded
+from bayes_logbekk.model.backend import Params
+from bayes_logbekk.series import checks
 from bayes_logbekk.series.checks import chunks
 
-type Predict = Callable[[Index, int], Array]
+#: From origins and a horizon to the forecasts of the periods ``origin + horizon − 1``.
+type Forecasts = Callable[[Index, int], Array]
 
 HAR_SPANS = (1, 5, 22)
 # The fewest observations that a baseline is estimated from.
@@ -27,9 +35,11 @@ FEWEST = 10
 EDGE = 1e-6
 # A forecast correlation matrix gives every portfolio this share of its average variance, or more.
 CORRELATION_FLOOR = 0.01
+# An asset that is mostly missing needs this many periods for a HAR regression of its own.
+OWN_REGRESSION = 100
 
 
-def random_walk(values: Array, n_fitted: int) -> Predict:
+def random_walk(values: Array, observed: Mask, n_fitted: int) -> Forecasts:
     """The last matrix seen, at every horizon."""
     return lambda origins, horizon: values[origins - 1]
 
@@ -45,15 +55,18 @@ def caw_filter(values: Array, mean: Array, a: float, b: float) -> Array:
     return h
 
 
-def caw_objective(values: Array, mean: Array, a: float, b: float) -> tuple[float, Array]:
-    """The mean of ``tr(H⁻¹C) + log|H|`` per asset, and its gradient in ``(a, b)``."""
+def caw_objective(
+    values: Array, observed: Mask, mean: Array, a: float, b: float
+) -> tuple[float, Array]:
+    """The mean of ``tr(H⁻¹C) + log|H|`` on the observed assets, and its gradient in ``(a, b)``."""
     h = caw_filter(values[:-1], mean, a, b)
     adjoint, total = np.empty_like(h), 0.0
     for part in chunks(h):
-        inverse = np.linalg.inv(h[part])
-        ratio = inverse @ values[part]
+        forecast = padded(h[part], observed[part])
+        inverse = np.linalg.inv(forecast)
+        ratio = inverse @ padded(values[part], observed[part])
         total += spd.diagonal(ratio).sum()
-        total += 2 * np.log(spd.diagonal(np.linalg.cholesky(h[part]))).sum()
+        total += 2 * np.log(spd.diagonal(np.linalg.cholesky(forecast))).sum()
         adjoint[part] = inverse - ratio @ inverse
     for later, current in pairwise(adjoint[::-1]):
         current += b * later
@@ -64,17 +77,22 @@ def caw_objective(values: Array, mean: Array, a: float, b: float) -> tuple[float
 
 
 def _least_qlike(
-    sample: Array, coefficients: Callable[[Array], tuple[Array, Array]], start: Sequence[float]
+    sample: Array,
+    observed: Mask,
+    coefficients: Callable[[Array], tuple[Array, Array]],
+    start: Sequence[float],
 ) -> tuple[float, float]:
     """The best ``(a, b)``, over free numbers in (0, 1) that map to them and to their Jacobian."""
     # QLIKE is the same in any basis. In this one the units of the data cannot move the optimiser.
-    whiten = np.linalg.inv(np.linalg.cholesky(sample.mean(axis=0)))
-    white, identity = whiten @ sample @ whiten.T, np.eye(len(whiten))
+    # With holes the assets are only scaled, so that each stays in its own row.
+    mean = sample.mean(axis=0)
+    whiten = np.linalg.inv(np.linalg.cholesky(mean if observed.all() else np.diag(np.diag(mean))))
+    white, centre = whiten @ sample @ whiten.T, whiten @ mean @ whiten.T
 
     # The optimiser moves log(1 − x): the loss bends ever more sharply as x nears 1.
     def objective(point: Array) -> tuple[float, Array]:
         (a, b), jacobian = coefficients(-np.expm1(point))
-        value, gradient = caw_objective(white, identity, a, b)
+        value, gradient = caw_objective(white, observed, centre, a, b)
         return value, -np.exp(point) * (gradient @ jacobian)
 
     found = minimize(
@@ -87,24 +105,26 @@ def _least_qlike(
     )
     # A line search also gives up when it is at the optimum to within rounding.
     if not found.success and np.abs(found.jac).max() > 1e-4:
-        message = f"The search for the least QLIKE stopped early: {found.message}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(f"The search for the least QLIKE stopped early: {found.message}", ConvergenceWarning)
     a, b = coefficients(-np.expm1(found.x))[0]
     return a, b
 
 
-def ewma(values: Array, n_fitted: int) -> Predict:
+def ewma(values: Array, observed: Mask, n_fitted: int) -> Forecasts:
     """An exponentially weighted mean, with the decay that gives the least QLIKE."""
+    sample = values[:n_fitted]
+    # A short average of singular matrices is singular too, unless it holds a trace of the mean.
+    kept = 1 - EDGE if is_singular(sample).any() else 1.0
 
     def coefficients(free: Array) -> tuple[Array, Array]:
-        return np.array([1 - free[0], free[0]]), np.array([[-1.0], [1.0]])
+        return kept * np.array([1 - free[0], free[0]]), kept * np.array([[-1.0], [1.0]])
 
-    sample = values[:n_fitted]
-    h = caw_filter(values, sample.mean(axis=0), *_least_qlike(sample, coefficients, [0.8]))
+    a, b = _least_qlike(sample, observed[:n_fitted], coefficients, [0.8])
+    h = caw_filter(values, sample.mean(axis=0), a, b)
     return lambda origins, horizon: h[origins]
 
 
-def caw(values: Array, n_fitted: int) -> Predict:
+def caw(values: Array, observed: Mask, n_fitted: int) -> Forecasts:
     """The scalar conditional autoregressive Wishart model, with its mean targeted."""
 
     def coefficients(free: Array) -> tuple[Array, Array]:
@@ -114,7 +134,7 @@ def caw(values: Array, n_fitted: int) -> Predict:
 
     sample = values[:n_fitted]
     mean = sample.mean(axis=0)
-    a, b = _least_qlike(sample, coefficients, [0.97, 0.75])
+    a, b = _least_qlike(sample, observed[:n_fitted], coefficients, [0.97, 0.75])
     h = caw_filter(values, mean, a, b)
 
     def predict(origins: Index, horizon: int) -> Array:
@@ -144,7 +164,22 @@ def _keep_definite(deviations: Array, mean: Array) -> Array:
     return mean + deviations
 
 
-def log_har_drd(values: Array, n_fitted: int) -> Predict:
+def _regressions(x: Array, y: Array, seen: Mask) -> tuple[Array, Array]:
+    """Least squares of each asset's ``y`` (n, k) on its ``x`` (n, k, terms), where it is ``seen``.
+
+    Returns the slopes and the residual variances. An asset that is seldom seen takes those of one
+    regression on all assets.
+    """
+    x, y, counts = x * seen[..., None], y * seen, seen.sum(axis=1)
+    slopes = np.matvec(np.linalg.pinv(x), y)
+    noise = ((y - np.matvec(x, slopes)) ** 2).sum(axis=1) / np.maximum(counts, 1)
+    if (seldom := counts < min(OWN_REGRESSION, y.shape[1] / 2)).any():
+        slopes[seldom] = pooled = np.linalg.lstsq(x[seen], y[seen])[0]
+        noise[seldom] = (y[seen] - x[seen] @ pooled).var()
+    return slopes, noise
+
+
+def log_har_drd(values: Array, observed: Mask, n_fitted: int) -> Forecasts:
     """HAR regressions for each log variance and, pooled, for the correlations."""
     log_variances = np.log(spd.diagonal(values))
     level = log_variances[:n_fitted].mean(axis=0)
@@ -160,16 +195,20 @@ def log_har_drd(values: Array, n_fitted: int) -> Predict:
         terms = _har_terms(variance_sums, origins)
         return np.concatenate([np.ones_like(terms[:1]), terms]).T
 
-    def variances(known: Index, origins: Index, horizon: int) -> Array:
-        x, y = design(known), log_variances[known + horizon - 1].T
-        slopes = np.matvec(np.linalg.pinv(x), y)
-        noise = (y - np.matvec(x, slopes)).var(axis=1)
-        return np.exp(np.matvec(design(origins), slopes).T + level + noise / 2)
+    @cache
+    def estimates(horizon: int) -> tuple[Array, Array, Array]:
+        """Each variance's slopes and residual variance, and the correlations' slopes."""
+        known = np.arange(max(HAR_SPANS), n_fitted - horizon + 1)
+        targets = known + horizon - 1
+        seen = observed[targets]
+        rows, cols = spd.vech_indices(seen.shape[1])
+        x = _har_terms(correlation_sums, known)
+        x *= seen[:, rows] & seen[:, cols]
+        x = x.reshape(len(HAR_SPANS), -1)
+        pooled = np.linalg.lstsq(x @ x.T, x @ correlations[targets].ravel())[0]
+        return *_regressions(design(known), log_variances[targets].T, seen.T), pooled
 
-    def correlation(known: Index, origins: Index, horizon: int) -> Array:
-        x = _har_terms(correlation_sums, known).reshape(len(HAR_SPANS), -1)
-        y = correlations[known + horizon - 1].ravel()
-        slopes = np.linalg.lstsq(x @ x.T, x @ y)[0]
+    def correlation(origins: Index, slopes: Array) -> Array:
         terms = _har_terms(correlation_sums, origins)
         deviations = spd.unvech(np.einsum("s,stm->tm", slopes, terms))
         if (slopes >= 0).all() and slopes.sum() < 1:
@@ -178,24 +217,79 @@ def log_har_drd(values: Array, n_fitted: int) -> Predict:
         return _keep_definite(deviations, spd.unvech(mean))
 
     def predict(origins: Index, horizon: int) -> Array:
-        known = np.arange(max(HAR_SPANS), n_fitted - horizon + 1)
-        spread = np.sqrt(variances(known, origins, horizon))
-        return spd.rescale(correlation(known, origins, horizon), spread)
+        slopes, noise, pooled = estimates(horizon)
+        variances = np.exp(np.matvec(design(origins), slopes).T + level + noise / 2)
+        return spd.rescale(correlation(origins, pooled), np.sqrt(variances))
 
     return predict
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """How to estimate a baseline, and the periods that it needs for a given horizon."""
+    """``lags`` is how many periods a forecast looks back at the least, and ``needs`` gives the
+    periods that an estimate needs at a horizon."""
 
-    estimate: Callable[[Array, int], Predict]
-    needs: Callable[[int], int]
+    estimate: Callable[[Array, Mask, int], Forecasts]
+    needs: Callable[[int], int] = lambda horizon: FEWEST
+    lags: int = 0
 
 
 BASELINES = {
-    "random-walk": Baseline(random_walk, lambda horizon: 1),
-    "ewma": Baseline(ewma, lambda horizon: FEWEST),
-    "caw": Baseline(caw, lambda horizon: FEWEST),
-    "log-har-drd": Baseline(log_har_drd, lambda horizon: max(HAR_SPANS) + horizon - 1 + FEWEST),
+    "random-walk": Baseline(random_walk, lambda horizon: 1, 1),
+    "ewma": Baseline(ewma),
+    "caw": Baseline(caw),
+    "log-har-drd": Baseline(
+        log_har_drd, lambda horizon: max(HAR_SPANS) + horizon - 1 + FEWEST, max(HAR_SPANS)
+    ),
 }
+
+
+def baseline_forecasts(name: str, values: Array, n_fitted: int, assets: Sequence[str]) -> Forecasts:
+    """A baseline's positive-definite forecasts of a series that may have holes or singular periods.
+
+    The first ``n_fitted`` periods must observe every asset.
+    """
+    observed = checks.observed(values)
+    values = complete(values, observed, n_fitted)
+    mean = spd.correlation(values[:n_fitted].mean(axis=0))
+    if is_singular(mean):
+        cause = checks.explain(mean, checks.Fault.SINGULAR, assets)
+        raise DataError(f"The mean matrix of the fitted periods {cause}.")
+    forecasts = BASELINES[name].estimate(values, observed, n_fitted)
+    # Rounding lets some matrices of such a series pass for definite, so none of them is trusted.
+    low_rank = is_singular(values[:n_fitted]).any()
+
+    def definite(origins: Index, horizon: int) -> Array:
+        matrices = forecasts(origins, horizon)
+        if (unsafe := low_rank | is_singular(matrices)).any():
+            correlations = _keep_definite(spd.correlation(matrices[unsafe]) - mean, mean)
+            matrices[unsafe] = spd.rescale(correlations, np.sqrt(spd.diagonal(matrices[unsafe])))
+        return matrices
+
+    return definite
+
+
+class _TrainedBaseline(Trained):
+    def __init__(self, data: Data, name: str, n_fitted: int) -> None:
+        super().__init__(data)
+        self.first_origin = BASELINES[name].lags
+        self.forecasts = baseline_forecasts(name, data.cov.values, n_fitted, data.assets)
+
+    def predictors(self, horizon: int) -> list[Predict]:
+        return [lambda origins: self.forecasts(origins, horizon)]
+
+
+@dataclass(frozen=True)
+class BaselineForecaster(Forecaster):
+    """One of `BASELINES` in a backtest."""
+
+    name: str
+
+    def describe(self) -> list[str]:
+        return [self.name]
+
+    def fewest_periods(self, horizon: int) -> int:
+        return BASELINES[self.name].needs(horizon)
+
+    def train(self, data: Data, n_fitted: int, seed: int, start: Params | None) -> Trained:
+        return _TrainedBaseline(data, self.name, n_fitted)

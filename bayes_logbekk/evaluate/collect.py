@@ -1,87 +1,135 @@
 """From the outcomes of tasks to one labelled result, and the reports of what went wrong."""
 
-import warnings
 from collections import defaultdict
+from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_logbekk.analysis.historical_simulation import portfolio_returns
 from bayes_logbekk.core import errors
+from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array
-from bayes_logbekk.evaluate.plan import Entry, Settings, Window
+from bayes_logbekk.evaluate.data import Data
+from bayes_logbekk.evaluate.forecaster import Forecaster
+from bayes_logbekk.evaluate.plan import Settings, Window
 from bayes_logbekk.evaluate.result import Backtest
-from bayes_logbekk.evaluate.task import Outcome
-from bayes_logbekk.forecast.losses import LOSSES
-from bayes_logbekk.series.labels import counted, period_label
+from bayes_logbekk.evaluate.task import Outcome, assets_seen
+from bayes_logbekk.forecast.losses import LOSSES, SINGULAR_QLIKE, Mask, is_singular
+from bayes_logbekk.series.checks import chunks
+from bayes_logbekk.series.labels import counted, listing, period_label
 
-# For each entry, each window in order with its outcome.
-type Record = list[tuple[Entry, list[tuple[Window, Outcome]]]]
-
-
-def _place(target: Array, source: Array, window: Window, settings: Settings) -> None:
-    """Copy (..., horizon, origin) into (..., horizon, period forecast)."""
-    for j, horizon in enumerate(settings.horizons):
-        first = window.split - settings.train + horizon - 1
-        room = target[..., j, first : first + source.shape[-1]]
-        room[...] = source[..., j, : room.shape[-1]]
+# For each forecaster, each window in order with its outcome.
+type Record = list[tuple[Forecaster, list[tuple[Window, Outcome]]]]
 
 
 def _gather(
-    record: Record, name: str, middle: tuple[int, ...], settings: Settings, periods: int
-) -> tuple[list[str], Array]:
-    """The labels, and the arrays called ``name`` as one (label, *middle, horizon, time)."""
-    labels = [label for entry, _ in record for label in settings.labels(entry)]
-    whole = np.full((len(labels), *middle, len(settings.horizons), periods), np.nan)
-    for entry, outcomes in record:
-        own = settings.labels(entry)
-        rows = whole[labels.index(own[0]) :][: len(own)]
+    record: Record, name: str, time: np.ndarray, train: int, **middle: list[Any]
+) -> xr.DataArray:
+    """The arrays called ``name`` as one, on (model, *middle, time), by the period forecast."""
+    labels = [label for forecaster, _ in record for label in forecaster.labels]
+    whole = np.full((len(labels), *map(len, middle.values()), len(time) - train), np.nan)
+    for forecaster, outcomes in record:
+        rows = whole[labels.index(forecaster.labels[0]) :][: len(forecaster.labels)]
         for window, outcome in outcomes:
             if outcome.error is None:
-                _place(rows, outcome.arrays[name], window, settings)
-    return labels, whole
+                rows[..., window.split - train : window.stop - train] = outcome.arrays[name]
+    # So far the last axis counts origins. Horizon h forecasts the period h − 1 later.
+    for j, horizon in enumerate(middle.get("horizon", [])):
+        whole[..., j, :] = np.roll(whole[..., j, :], horizon - 1, axis=-1)
+    coords = {
+        dim: np.array(values, dtype=object if dim not in ("horizon", "level") else None)
+        for dim, values in ({"model": labels} | middle).items()
+    }
+    return xr.DataArray(whole, coords | {"time": time[train:]}, [*coords, "time"], name=name)
 
 
-def collect(cov: xr.DataArray, record: Record, settings: Settings) -> Backtest:
-    """Label the outcomes by the periods that they forecast."""
-    time = cov["time"].values
+def _in_forecasts(data: Data, settings: Settings) -> Mask:
+    """Which assets the latest fit before each held-out period has seen, (periods, n)."""
+    seen = np.empty((len(data) - settings.train, len(data.assets)), dtype=bool)
+    for window in settings.windows(len(data)):
+        seen[window.split - settings.train :] = assets_seen(data, window)
+    return seen
 
-    def labelled(name: str, part: Record, **middle: list[str]) -> xr.DataArray:
-        shape = tuple(map(len, middle.values()))
-        labels, values = _gather(part, name, shape, settings, time.size - settings.train)
-        coords = {"model": np.array(labels, dtype=object)}
-        coords |= {dim: np.array(names, dtype=object) for dim, names in middle.items()}
-        coords |= {"horizon": np.array(settings.horizons), "time": time[settings.train :]}
-        return xr.DataArray(values, coords, list(coords), name=name)
 
-    coverage = forecasts = None
-    if settings.ci_prob is not None:
-        models = [item for item in record if not isinstance(item[0].model, str)]
-        coverage = labelled("coverage", models).assign_attrs(ci_prob=settings.ci_prob)
-    if settings.keep_forecasts:
-        assets = cov["row"].values.tolist()
-        forecasts = labelled("forecasts", record, row=assets, col=assets)
-        forecasts = forecasts.transpose(..., "row", "col")
-    failures = [
-        (entry.label, time[window.split], time[window.stop - 1], outcome.error)
-        for entry, outcomes in record
-        for window, outcome in outcomes
-        if outcome.error is not None
-    ]
-    return Backtest(
-        labelled("losses", record, loss=list(LOSSES)),
-        pd.DataFrame(failures, columns=["model", "first", "last", "error"]),
-        coverage,
-        forecasts,
+def _portfolio_returns(data: Data, seen: Mask) -> Array:
+    assert data.returns is not None and data.weights is not None
+    returns = np.where(seen, data.returns[-len(seen) :], 0.0)
+    any_held = (seen & (data.weights != 0)).any(axis=1)
+    return np.where(any_held, portfolio_returns(returns, data.weights), np.nan)
+
+
+def _singular_periods(data: Data, seen: Mask) -> int:
+    values = data.cov.values[-len(seen) :]
+    return sum(
+        int(is_singular(np.where(seen[part, :, None], values[part], np.nan)).sum())
+        for part in chunks(values)
     )
 
 
-def report(cov: xr.DataArray, record: Record) -> None:
+def _warn_of_assets_left_out(data: Data, seen: Mask) -> None:
+    left_out = ~seen & data.observed[-len(seen) :]
+    if (periods := left_out.any(axis=1)).any():
+        time = data.cov["time"].values[-len(seen) :][periods]
+        warn(
+            f"No fit had yet seen {listing(list(compress(data.assets, left_out.any(axis=0))))} in "
+            f"{counted(len(time), 'period')}, from {period_label(time[0])} to "
+            f"{period_label(time[-1])}. Such assets are left out of the forecasts, the losses and "
+            "the portfolio until a refit has seen them: refit_every= (--refit-every) says when.",
+            errors.DataWarning,
+        )
+
+
+def collect(data: Data, record: Record, settings: Settings) -> Backtest:
+    """Label the outcomes by the periods that they forecast, and say what the scores leave out."""
+    time, seen = data.cov["time"].values, _in_forecasts(data, settings)
+    horizon = list(settings.horizons)
+    _warn_of_assets_left_out(data, seen)
+
+    def gather(part: Record, name: str, **middle: list[Any]) -> xr.DataArray:
+        return _gather(part, name, time, settings.train, **middle)
+
+    matrices = [item for item in record if item[0].gives_matrices]
+    losses = gather(matrices, "losses", loss=list(LOSSES), horizon=horizon)
+    if matrices and (singular := _singular_periods(data, seen)):
+        losses.attrs["qlike"] = SINGULAR_QLIKE
+        warn(
+            f"QLIKE is given without log det C in {counted(singular, 'held-out period')} whose "
+            "matrices are singular. Differences between models keep their meaning, but ratios do "
+            "not, and the level depends on the units.",
+            errors.DataWarning,
+        )
+    coverage = forecasts = risk = returns = None
+    if settings.ci_prob is not None:
+        models = [item for item in record if item[0].gives_intervals]
+        coverage = gather(models, "coverage", horizon=horizon)
+        coverage.attrs["ci_prob"] = settings.ci_prob
+    if settings.keep_forecasts:
+        forecasts = gather(matrices, "forecasts", row=data.assets, col=data.assets, horizon=horizon)
+        forecasts = forecasts.transpose(..., "row", "col")
+    if settings.levels:
+        figures = ["value_at_risk", "expected_shortfall"]
+        risk = gather(record, "risk", figure=figures, level=[*settings.levels]).to_dataset("figure")
+        values, held_out = _portfolio_returns(data, seen), {"time": time[settings.train :]}
+        returns = xr.DataArray(values, held_out, "time", name="portfolio_returns")
+    failures = [
+        (forecaster.label, time[window.split], time[window.stop - 1], outcome.error)
+        for forecaster, outcomes in record
+        for window, outcome in outcomes
+        if outcome.error is not None
+    ]
+    table = pd.DataFrame(failures, columns=["model", "first", "last", "error"])
+    return Backtest(losses, table, coverage, forecasts, risk, returns)
+
+
+def report(data: Data, record: Record) -> None:
     """Warn once for each model and kind of trouble. If nothing at all worked, raise."""
     if all(outcome.error is not None for _, outcomes in record for _, outcome in outcomes):
-        entry, outcomes = record[0]
-        raise errors.DataError(f"Every window failed. {entry.label}: {outcomes[0][1].error}")
-    for entry, outcomes in record:
+        forecaster, outcomes = record[0]
+        raise errors.DataError(f"Every window failed. {forecaster.label}: {outcomes[0][1].error}")
+    for forecaster, outcomes in record:
         troubles: dict[str, dict[Window, str]] = defaultdict(dict)
         for window, outcome in outcomes:
             failure = [] if outcome.error is None else [("BacktestWarning", outcome.error)]
@@ -90,9 +138,9 @@ def report(cov: xr.DataArray, record: Record) -> None:
         for kind, texts in troubles.items():
             window, text = next(iter(texts.items()))
             what = "failed, and has no losses," if kind == "BacktestWarning" else "warned"
-            warnings.warn(
-                f"{entry.label} {what} in {len(texts)} of {counted(len(outcomes), 'window')}, "
-                f"first when fitted up to {period_label(cov['time'][window.split - 1])}: {text}",
+            last = period_label(data.cov["time"][window.split - 1])
+            warn(
+                f"{forecaster.label} {what} in {len(texts)} of {counted(len(outcomes), 'window')}, "
+                f"first when fitted up to {last}: {text}",
                 getattr(errors, kind, errors.LogBEKKWarning),
-                stacklevel=3,
             )

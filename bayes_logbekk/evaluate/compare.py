@@ -11,7 +11,7 @@ from bayes_logbekk.api.fit import Fit
 from bayes_logbekk.core.errors import DataError, SpecError
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.evaluate.equal_loss import FEWEST_PERIODS, diebold_mariano, standard_error
-from bayes_logbekk.evaluate.plan import model_label
+from bayes_logbekk.evaluate.lineup import model_label
 from bayes_logbekk.evaluate.split import training_periods
 from bayes_logbekk.series.labels import counted
 

@@ -1,20 +1,20 @@
 """What a backtest returns."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
 from bayes_logbekk.core.arguments import probability, whole_number
-from bayes_logbekk.core.errors import BacktestWarning, choose
+from bayes_logbekk.core.errors import BacktestWarning, SpecError, choose
+from bayes_logbekk.core.notices import warn
 from bayes_logbekk.evaluate import equal_loss
+from bayes_logbekk.evaluate.risk_summary import at_level, risk_summary
+from bayes_logbekk.forecast.losses import Mask
 from bayes_logbekk.series.labels import counted, listing, period_label
 
-type Mask = NDArray[np.bool_]
 type Rows = dict[tuple[str, int], Sequence[float]]
 type Testable = dict[int, pd.DataFrame]
 
@@ -30,7 +30,9 @@ class Backtest:
         losses are ``"qlike"``, ``"frobenius"`` (the sum of squared errors) and ``"gmv"`` (the
         realized variance of the minimum-variance portfolio). At horizon ``h`` the first
         ``h − 1`` periods are NaN, as their forecasts would have to be made before the first fit.
-        So are the periods of the windows in `failures`.
+        So are the periods of the windows in `failures`, and those that observe no asset.
+        ``gjr-garch`` forecasts no matrix, and is absent. If some matrices are singular,
+        ``attrs["qlike"]`` says that their QLIKE lacks ``log det C``.
     failures : pandas.DataFrame
         One row for each window that failed: its ``model``, the ``first`` and ``last`` periods
         that it was to forecast one step ahead, and the ``error``.
@@ -39,12 +41,31 @@ class Backtest:
         for the models that give intervals. None unless ``ci_prob`` was given.
     forecasts : xarray.DataArray or None
         On (model, horizon, time, row, col). None unless ``keep_forecasts`` was set.
+    risk : xarray.Dataset or None
+        The portfolio's ``value_at_risk`` and ``expected_shortfall`` one step ahead, on (model,
+        level, time), as positive losses in the returns' units. None unless ``returns`` were given.
+    portfolio_returns : xarray.DataArray or None
+        On time: the returns that `risk` is judged by. They are NaN where an asset that is held
+        has no return.
+
+    Examples
+    --------
+    >>> result = lb.backtest(lb.example(), ["ewma", "caw"])
+    >>> result
+    <Backtest of ewma and caw at horizon 1: 96 periods, 2011-01-31 to 2018-12-28>
+    >>> result.losses.sel(loss="qlike", horizon=1).mean("time").to_series().round(2)
+    model
+    ewma    1.07
+    caw     0.99
+    Name: losses, dtype: float64
     """
 
     losses: xr.DataArray
     failures: pd.DataFrame
     coverage: xr.DataArray | None = None
     forecasts: xr.DataArray | None = None
+    risk: xr.Dataset | None = None
+    portfolio_returns: xr.DataArray | None = None
 
     def summary(self, *, loss: str = "qlike") -> pd.DataFrame:
         """Mean losses, and which models can be told from the best.
@@ -63,6 +84,16 @@ class Backtest:
             One row for each model and horizon: the mean of each loss; ``coverage``, if it was
             asked for; ``dm_p``, the p-value of `diebold_mariano` against the model with the
             least loss; ``mcs_p``, the p-value of `confidence_set`; and the number of ``periods``.
+
+        Examples
+        --------
+        >>> result = lb.backtest(lb.example(), ["random-walk", "ewma", "caw"])
+        >>> result.summary()[["qlike", "dm_p", "mcs_p", "periods"]].round(2)
+                             qlike  dm_p  mcs_p  periods
+        model       horizon
+        random-walk 1         1.71  0.02   0.04       96
+        ewma        1         1.07  0.17   0.17       96
+        caw         1         0.99  1.00   1.00       96
         """
         testable = self._testable(loss)
         dm_p = self._pairwise(testable, None)["p_value"]
@@ -76,10 +107,63 @@ class Backtest:
         table = means.to_dataframe(["model", "horizon"]).reindex(dm_p.index)
         mcs_p = self._set_p_values(testable, 0)["p_value"]
         periods_used = table.pop("periods")
-        return table.assign(dm_p=dm_p, mcs_p=mcs_p, periods=periods_used)
+        table = table.assign(dm_p=dm_p, mcs_p=mcs_p, periods=periods_used)
+        table.attrs = dict(self.losses.attrs)
+        return table
+
+    def risk_summary(self, level: float | None = None) -> pd.DataFrame:
+        """How often each model's value at risk was breached, and whether that is as it should be.
+
+        A breach is a period whose loss exceeds the value at risk. All models are judged on the
+        same periods: those in which each has a figure and every asset held has a return.
+
+        Parameters
+        ----------
+        level : float, optional
+            One of the backtest's ``levels``, by default the lowest.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each model.
+
+            - ``periods``, ``breaches``, and their ratio ``hit_rate``, which should be the level.
+            - ``kupiec_p``: the p-value of the test that it is. ``independence_p``: of the test that
+              a breach does not make the next more likely. ``christoffersen_p``: of both at once.
+            - ``traffic_light``: the Basel zone, green, yellow or red, of the latest 250 periods.
+            - ``quantile_loss``, of the value at risk, and ``fz0_loss``, of it and the expected
+              shortfall together. Lower is better.
+            - ``dm_p``: the p-value of `diebold_mariano` for the quantile loss, against the least.
+
+        References
+        ----------
+        Kupiec (1995), Techniques for verifying the accuracy of risk measurement models.
+        Christoffersen (1998), Evaluating interval forecasts. Basel Committee on Banking Supervision
+        (1996), Supervisory framework for the use of backtesting. Patton, Ziegel and Chen (2017),
+        Dynamic semiparametric models for expected shortfall, arXiv:1707.05108.
+
+        Examples
+        --------
+        >>> cov = lb.LogBEKK().simulate(1000, {"a": 0.3, "b": 0.6}, random_seed=1)
+        >>> shocks = np.random.default_rng(1).normal(size=(1000, 3))
+        >>> returns = np.matvec(np.linalg.cholesky(cov.values), shocks)
+        >>> result = lb.backtest(cov, ["ewma", "caw"], returns=returns, weights=[0.5, 0.3, 0.2])
+        >>> table = result.risk_summary(level=0.05)
+        >>> table[["breaches", "hit_rate", "kupiec_p", "traffic_light"]].round(2)
+               breaches  hit_rate  kupiec_p traffic_light
+        model
+        ewma         11      0.03      0.02         green
+        caw          10      0.02      0.01         green
+        """
+        figures = at_level(self.risk, level)
+        assert self.portfolio_returns is not None
+        return risk_summary(figures, self.portfolio_returns)
 
     def diebold_mariano(self, benchmark: str | None = None, *, loss: str = "qlike") -> pd.DataFrame:
         """Test whether each model has the same expected loss as a benchmark.
+
+        The standard error allows for dependence in time. It comes from the cosine coefficients of
+        the differences, which gives the test its stated size in short samples too.
 
         Parameters
         ----------
@@ -92,8 +176,22 @@ class Backtest:
         -------
         pandas.DataFrame
             One row for each model and horizon: the mean ``difference`` (negative if the model
-            beats the benchmark), its HAC standard error ``se``, the ``statistic`` and its
+            beats the benchmark), its standard error ``se``, the ``statistic`` and its
             two-sided ``p_value``.
+
+        References
+        ----------
+        Lazarus, Lewis, Stock and Watson (2018), HAR inference: recommendations for practice.
+
+        Examples
+        --------
+        >>> result = lb.backtest(lb.example(), ["random-walk", "ewma", "caw"])
+        >>> result.diebold_mariano("ewma").round(2)
+                             difference    se  statistic  p_value
+        model       horizon
+        random-walk 1              0.63  0.24       2.65     0.03
+        ewma        1              0.00  0.00       0.00     1.00
+        caw         1             -0.08  0.05      -1.50     0.17
         """
         if benchmark is not None:
             choose("benchmark", benchmark, self.losses["model"].values.tolist())
@@ -104,6 +202,9 @@ class Backtest:
     ) -> pd.DataFrame:
         """The model confidence set of Hansen, Lunde and Nason, at each horizon.
 
+        The set holds the models that cannot be told from the best. Unlike `diebold_mariano`, it
+        allows for the number of models, and for picking the best one afterwards.
+
         Parameters
         ----------
         loss : {"qlike", "frobenius", "gmv"}
@@ -111,12 +212,26 @@ class Backtest:
         level : float
             The probability that the set holds the best model.
         random_seed : int
-            Seeds the stationary bootstrap.
+            Seeds the random rotations that give the p-values.
 
         Returns
         -------
         pandas.DataFrame
             One row for each model and horizon: its ``p_value``, and whether it is ``included``.
+
+        References
+        ----------
+        Hansen, Lunde and Nason (2011), The model confidence set.
+
+        Examples
+        --------
+        >>> result = lb.backtest(lb.example(), ["random-walk", "ewma", "caw"])
+        >>> result.confidence_set(level=0.9).round(2)
+                             p_value  included
+        model       horizon
+        random-walk 1           0.04     False
+        ewma        1           0.17      True
+        caw         1           1.00      True
         """
         size = round(1 - probability("level", level), 12)
         seed = whole_number("random_seed", random_seed, least=0)
@@ -126,8 +241,9 @@ class Backtest:
     def __repr__(self) -> str:
         time = self.losses["time"].values
         failed = f"; {counted(len(self.failures), 'window')} failed" if len(self.failures) else ""
+        models = (self.losses if self.risk is None else self.risk)["model"].values
         return (
-            f"<Backtest of {listing(self.losses['model'].values, 8)} "
+            f"<Backtest of {listing(models, 8)} "
             f"at horizon {listing(self.losses['horizon'].values)}: {counted(time.size, 'period')}, "
             f"{period_label(time[0])} to {period_label(time[-1])}{failed}>"
         )
@@ -140,6 +256,8 @@ class Backtest:
 
     def _testable(self, loss: str) -> Testable:
         """Each horizon that has enough periods for a test, and its losses (time, model)."""
+        if not self.losses.sizes["model"]:
+            raise SpecError("No model of this backtest forecasts matrices. See risk_summary().")
         losses = self.losses.sel(loss=choose("loss", loss, self.losses["loss"].values))
         tables = {}
         for j, models, periods in self._common():
@@ -148,12 +266,11 @@ class Backtest:
                 chosen = losses[models, j, periods]
                 tables[horizon] = pd.DataFrame(chosen.values.T, columns=chosen["model"].values)
             else:
-                warnings.warn(
+                warn(
                     f"No tests at horizon {horizon}: the models have forecasts for "
                     f"{counted(int(periods.sum()), 'period')} in common, and a test needs "
                     f"{equal_loss.FEWEST_PERIODS}. Hold out more periods.",
                     BacktestWarning,
-                    stacklevel=3,
                 )
         return tables
 

@@ -1,37 +1,27 @@
-"""One model in one window: the unit of work, which gives the same result wherever it runs."""
+"""One forecaster in one window: the unit of work, which gives the same result wherever it runs."""
 
-import threading
-import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
-from threadpoolctl import threadpool_limits
 
+from bayes_logbekk.analysis.historical_simulation import tail_multipliers
 from bayes_logbekk.core import spd
-from bayes_logbekk.core.errors import DataError, LogBEKKWarning, SpecError
+from bayes_logbekk.core.batches import one_core, pieces
+from bayes_logbekk.core.errors import DataError, SpecError
+from bayes_logbekk.core.notices import collected
 from bayes_logbekk.core.spd import Array, Index
-from bayes_logbekk.evaluate.baselines import BASELINES
-from bayes_logbekk.evaluate.plan import Entry, Settings, Window
-from bayes_logbekk.forecast.losses import LOSSES, all_losses
-
-if TYPE_CHECKING:
-    from bayes_logbekk.api.fit import Fit
-
-# Compiled functions, warning filters and the limit on BLAS threads all belong to the process, so
-# an executor's threads must take turns.
-_ONE_AT_A_TIME = threading.Lock()
+from bayes_logbekk.evaluate.data import Data
+from bayes_logbekk.evaluate.forecaster import Forecaster, Trained
+from bayes_logbekk.evaluate.plan import Settings, Window
+from bayes_logbekk.forecast.losses import LOSSES, Mask, all_losses
 
 
 @dataclass(frozen=True)
 class Task:
-    """``position`` is the entry's place among the models, and ``start`` a warm start."""
+    """``position`` is the forecaster's place among the others, and ``start`` a warm start."""
 
     position: int
-    entry: Entry
+    forecaster: Forecaster
     window: Window
     settings: Settings
     start: dict[str, Array] | None = None
@@ -41,10 +31,11 @@ class Task:
 class Outcome:
     """The arrays of a task, or its error.
 
-    ``arrays`` holds ``losses`` (labels, losses, horizons, origins) and, if they were asked for,
-    ``forecasts`` (labels, n, n, horizons, origins) and ``coverage`` (horizons, origins). They are
-    NaN where the period to forecast lies beyond the data. ``start`` is the first window's
-    estimate, and ``notes`` has the class name and the text of each warning.
+    ``arrays`` holds what the forecaster gives and the settings ask for: ``losses`` (labels, losses,
+    horizons, origins), ``forecasts`` (labels, n, n, horizons, origins), ``coverage`` (horizons,
+    origins) and ``risk`` (labels, 2, levels, origins), the value at risk and the expected
+    shortfall. They are NaN where the period to forecast lies beyond the data. ``start`` is the
+    first window's estimate, and ``notes`` has the class name and the text of each warning.
     """
 
     arrays: dict[str, Array] = field(default_factory=dict)
@@ -59,68 +50,81 @@ class Outcome:
         return cls(error=str(error) if ours else f"{type(error).__name__}: {error}")
 
 
+def assets_seen(data: Data, window: Window) -> Mask:
+    """The assets that the window's fitted periods observe. Every forecaster leaves out the rest."""
+    return data.observed[window.start : window.split].any(axis=0)
+
+
 def _score(
-    values: Array, origins: Index, predictors: list[Callable[..., Array]], settings: Settings
+    trained: Trained, scored: Data, origins: Index, task: Task, kept: Mask
 ) -> dict[str, Array]:
+    settings, values, labels = task.settings, scored.cov.values, len(task.forecaster.labels)
     shape = len(settings.horizons), len(origins)
-    arrays = {"losses": np.full((len(predictors), len(LOSSES), *shape), np.nan)}
+    arrays = {"losses": np.full((labels, len(LOSSES), *shape), np.nan)}
     if settings.keep_forecasts:
-        arrays["forecasts"] = np.full((len(predictors), *values.shape[1:], *shape), np.nan)
+        arrays["forecasts"] = np.full((labels, len(kept), len(kept), *shape), np.nan)
     for j, horizon in enumerate(settings.horizons):
         usable = origins[origins + horizon <= len(values)]
-        for i, predict in enumerate(predictors if usable.size else []):
-            forecast = predict(usable, horizon)
-            losses = all_losses(forecast, values[usable + horizon - 1])
-            if not np.isfinite(losses).all():
-                raise FloatingPointError(f"a loss at horizon {horizon} is not finite")
-            arrays["losses"][i, :, j, : usable.size] = losses
-            if settings.keep_forecasts:
-                arrays["forecasts"][i, :, :, j, : usable.size] = np.moveaxis(forecast, 0, -1)
+        for i, predict in enumerate(trained.predictors(horizon) if usable.size else []):
+            for piece in pieces(len(usable), values[0].size):
+                forecast, targets = predict(usable[piece]), usable[piece] + horizon - 1
+                losses = all_losses(forecast, values[targets])
+                any_asset = scored.observed[targets].any(axis=1)
+                if not (np.isfinite(forecast).all() and np.isfinite(losses[:, any_asset]).all()):
+                    raise FloatingPointError(f"a loss at horizon {horizon} is not finite")
+                arrays["losses"][i, :, j, piece] = losses
+                if settings.keep_forecasts:
+                    room = arrays["forecasts"][i, :, :, j, piece]
+                    room[np.ix_(kept, kept)] = np.moveaxis(forecast, 0, -1)
     return arrays
 
 
-def _coverage(fit: "Fit", values: Array, origins: Index, settings: Settings, seed: int) -> Array:
+def _coverage(trained: Trained, scored: Data, origins: Index, settings: Settings) -> Array:
     assert settings.ci_prob is not None
-    lower, upper = fit._fitted.variance_intervals(
-        origins, settings.horizons, settings.ci_prob, seed
-    )
+    lower, upper = trained.variance_intervals(origins, settings.horizons, settings.ci_prob)
     targets = origins + np.array(settings.horizons)[:, None] - 1
-    variances = spd.diagonal(values).take(targets, axis=0, mode="clip")
-    inside = ((lower <= variances) & (variances <= upper)).mean(axis=-1)
-    return np.where(targets < len(values), inside, np.nan)
+    variances = spd.diagonal(scored.cov.values).take(targets, axis=0, mode="clip")
+    counts = scored.observed.take(targets, axis=0, mode="clip").sum(axis=-1)
+    inside = ((lower <= variances) & (variances <= upper)).sum(axis=-1)
+    return inside / np.where((targets < len(scored)) & (counts > 0), counts, np.nan)
 
 
-def _forecast(cov: xr.DataArray, task: Task) -> tuple[dict[str, Array], dict[str, Array] | None]:
-    window, settings, model = task.window, task.settings, task.entry.model
+def _risk(trained: Trained, origins: Index, task: Task) -> Array:
+    levels = task.settings.levels
+    if not np.any(trained.data.weights):
+        return np.full((len(task.forecaster.labels), 2, len(levels), len(origins)), np.nan)
+    return np.array(
+        [
+            volatilities * np.array(tail_multipliers(standardised, levels, origins))
+            for volatilities, standardised in trained.portfolio(origins)
+        ]
+    )
+
+
+def _forecast(data: Data, task: Task) -> tuple[dict[str, Array], dict[str, Array] | None]:
+    window, settings, forecaster = task.window, task.settings, task.forecaster
+    if not (kept := assets_seen(data, window)).any():
+        raise DataError("The fitted periods observe no asset.")
     n_fitted, seen = window.split - window.start, window.stop - 1 - window.start
     origins = np.arange(n_fitted, seen + 1)
-    # What comes after the last origin is kept for scoring, and never shown to the model.
-    values = cov.values[window.start :]
-    if isinstance(model, str):
-        predict = BASELINES[model].estimate(values[:seen], n_fitted)
-        return _score(values, origins, [predict], settings), None
-
+    # What comes after the last origin is kept for scoring, and never shown to the forecaster.
+    scored = data[window.start : window.stop - 1 + max(settings.horizons)].of_assets(kept)
     seed = settings.random_seed + window.number
-    sample = cov[window.start : window.split]
-    fit = model._fit(sample, settings.method, random_seed=seed, start=task.start)
-    later = fit.update(cov[window.split : window.stop - 1]) if seen > n_fitted else fit
-    predictors: list[Callable[..., Array]] = [
-        partial(later._fitted.means, correction=name) for name in settings.corrections
-    ]
-    arrays = _score(values, origins, predictors, settings)
-    if settings.ci_prob is not None:
-        arrays["coverage"] = _coverage(later, values, origins, settings, seed)
-    return arrays, fit._fitted.estimate.start if window.number == 0 else None
+    trained = forecaster.train(scored[:seen], n_fitted, seed, task.start)
+    arrays = _score(trained, scored, origins, task, kept) if forecaster.gives_matrices else {}
+    if settings.ci_prob is not None and forecaster.gives_intervals:
+        arrays["coverage"] = _coverage(trained, scored, origins, settings)
+    if settings.levels:
+        arrays["risk"] = _risk(trained, origins, task)
+    return arrays, trained.start if window.number == 0 else None
 
 
-def run_task(cov: xr.DataArray, task: Task) -> Outcome:
+def run_task(data: Data, task: Task) -> Outcome:
     """Fit, forecast and score. Errors and warnings come back as text, for the caller to report."""
-    # One thread, in the caller's process too: BLAS rounds differently with more.
-    with _ONE_AT_A_TIME, threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    # One core, in the caller's process too: BLAS rounds differently with more.
+    with one_core(), collected() as notes, np.errstate(all="ignore"):
         try:
-            arrays, start = _forecast(cov, task)
+            arrays, start = _forecast(data, task)
         except Exception as error:
             return Outcome.failed(error)
-    ours = (item for item in caught if issubclass(item.category, LogBEKKWarning))
-    return Outcome(arrays, start, [(item.category.__name__, str(item.message)) for item in ours])
+    return Outcome(arrays, start, [(type(note).__name__, str(note)) for note in notes])

@@ -1,5 +1,6 @@
 """Where tasks run: this process, local processes, an executor, or a Dask cluster."""
 
+import pickle
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Executor, as_completed
 from contextlib import contextmanager
@@ -8,11 +9,11 @@ from time import perf_counter
 from typing import Any
 
 import joblib
-import xarray as xr
 from joblib.externals.loky import BrokenProcessPool
 
 from bayes_logbekk.core.arguments import whole_number
 from bayes_logbekk.core.errors import SpecError
+from bayes_logbekk.evaluate.data import Data
 from bayes_logbekk.evaluate.task import Outcome, Task, run_task
 
 type Finished = Generator[tuple[Task, Outcome]]
@@ -25,18 +26,18 @@ WORTH_WORKERS = 20.0
 LARGE_SERIES = 5e8
 
 
-def _numbered(cov: xr.DataArray, number: int, task: Task) -> tuple[int, Outcome]:
-    return number, run_task(cov, task)
+def _numbered(data: Data, number: int, task: Task) -> tuple[int, Outcome]:
+    return number, run_task(data, task)
 
 
-def _in_processes(cov: xr.DataArray, tasks: list[Task], n_jobs: int) -> Finished:
+def _in_processes(data: Data, tasks: list[Task], n_jobs: int) -> Finished:
     # loky starts fresh interpreters that do not import the user's script, and maps a large
     # series into memory once for all of them.
     with joblib.parallel_config("loky", n_jobs=n_jobs, inner_max_num_threads=1):
         together = joblib.Parallel(batch_size=1, return_as="generator_unordered")
         alone = joblib.Parallel()
     waiting = dict(enumerate(tasks))
-    calls = [joblib.delayed(_numbered)(cov, *item) for item in waiting.items()]
+    calls = [joblib.delayed(_numbered)(data, *item) for item in waiting.items()]
     try:
         for number, outcome in together(calls):
             yield waiting.pop(number), outcome
@@ -54,10 +55,10 @@ def _in_processes(cov: xr.DataArray, tasks: list[Task], n_jobs: int) -> Finished
 class _Local:
     """Works in this process until the time that tasks take shows that workers would pay."""
 
-    def __init__(self, cov: xr.DataArray, n_jobs: int | None, slow: bool) -> None:
-        self.cov = cov
+    def __init__(self, data: Data, n_jobs: int | None, slow: bool) -> None:
+        self.data = data
         self.n_jobs = n_jobs or joblib.cpu_count()
-        large = cov.size * cov.shape[-1] > LARGE_SERIES
+        large = data.cov.size * data.cov.shape[-1] > LARGE_SERIES
         self.worth_it = n_jobs is not None or slow or large
 
     def __call__(self, tasks: list[Task]) -> Finished:
@@ -68,20 +69,20 @@ class _Local:
             if done > 1 and (sum(seconds) - max(seconds)) / (done - 1) * left > WORTH_WORKERS:
                 self.worth_it = True
             if self.worth_it and min(self.n_jobs, left) > 1:
-                yield from _in_processes(self.cov, tasks[done:], min(self.n_jobs, left))
+                yield from _in_processes(self.data, tasks[done:], min(self.n_jobs, left))
                 return
             began = perf_counter()
-            outcome = run_task(self.cov, task)
+            outcome = run_task(self.data, task)
             seconds.append(perf_counter() - began)
             yield task, outcome
 
 
-def _on_executor(executor: Executor, cov: Any, tasks: list[Task]) -> Finished:
+def _on_executor(executor: Executor, data: Any, tasks: list[Task]) -> Finished:
     futures = {}
     try:
         for task in tasks:
             try:
-                futures[executor.submit(run_task, cov, task)] = task
+                futures[executor.submit(run_task, data, task)] = task
             except RuntimeError as error:
                 # The executor is broken or shut down.
                 yield task, Outcome.failed(error)
@@ -97,8 +98,9 @@ def _on_executor(executor: Executor, cov: Any, tasks: list[Task]) -> Finished:
 
 
 @contextmanager
-def _on_dask(cov: xr.DataArray, address: str) -> Iterator[Runner]:
+def _on_dask(data: Data, address: str) -> Iterator[Runner]:
     try:
+        import dask
         from distributed import Client
     except ImportError:
         raise SpecError(
@@ -114,13 +116,16 @@ def _on_dask(cov: xr.DataArray, address: str) -> Iterator[Runner]:
         ) from None
     with client:
         try:
-            # Sent to each worker once, and not again with every task.
-            shared = client.scatter(cov, broadcast=True, hash=False, direct=False)
+            client.wait_for_workers(1, dask.config.get("distributed.comm.timeouts.connect"))
         except TimeoutError:
             raise SpecError(
                 f"The Dask scheduler at {address!r} has no workers. "
                 f"Start one with: dask worker {address} --nthreads 1"
             ) from None
+        # The data are a task of their own, sent once. The scheduler keeps a task and can run it
+        # again, whereas what is scattered is lost with the worker that holds it.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
+            shared = client.submit(pickle.loads, pickle.dumps(data), pure=False)
         yield partial(_on_executor, client.get_executor(pure=False), shared)
 
 
@@ -144,7 +149,7 @@ def check_workers(n_jobs: Any, executor: Any, scheduler: Any) -> None:
 
 @contextmanager
 def runner(
-    cov: xr.DataArray,
+    data: Data,
     n_jobs: int | None,
     executor: Executor | None,
     scheduler: str | None,
@@ -155,9 +160,9 @@ def runner(
     ``slow`` says that the tasks are known to take long, whatever the size of the series.
     """
     if scheduler is not None:
-        with _on_dask(cov, scheduler) as run:
+        with _on_dask(data, scheduler) as run:
             yield run
     elif executor is not None:
-        yield partial(_on_executor, executor, cov)
+        yield partial(_on_executor, executor, data)
     else:
-        yield _Local(cov, joblib.cpu_count() if n_jobs == -1 else n_jobs, slow)
+        yield _Local(data, joblib.cpu_count() if n_jobs == -1 else n_jobs, slow)

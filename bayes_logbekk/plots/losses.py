@@ -36,6 +36,12 @@ def plot_losses(
     -------
     numpy.ndarray of Axes
         The one panel.
+
+    Examples
+    --------
+    >>> result = lb.backtest(lb.example(), ["random-walk", "ewma", "caw"])
+    >>> lb.plot_losses(result, benchmark="ewma")[0].get_title("left")
+    'cumulative qlike less that of ewma, at horizon 1'
     """
     if not isinstance(result, Backtest):
         raise SpecError(f"plot_losses takes the result of backtest, not {type(result).__name__}.")

@@ -39,10 +39,10 @@ def test_an_array_is_counted_from_zero(series):
 
 
 def test_a_failed_window_is_reported_and_costs_no_other(series, monkeypatch):
-    def fragile(values, n_fitted):
+    def fragile(values, observed, n_fitted):
         if n_fitted == 120:
             raise np.linalg.LinAlgError("no luck")
-        return baselines.ewma(values, n_fitted)
+        return baselines.ewma(values, observed, n_fitted)
 
     options = {"models": ["ewma", "caw"], "train": 100, "refit_every": 20}
     expected = lb.backtest(series, **options).losses.copy()

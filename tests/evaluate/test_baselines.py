@@ -14,7 +14,7 @@ ORIGINS = np.arange(TRAIN, 150)
 
 
 def forecasts(name, values, horizon):
-    return baselines.BASELINES[name].estimate(values, TRAIN)(ORIGINS, horizon)
+    return baselines.baseline_forecasts(name, values, TRAIN, "XYZ")(ORIGINS, horizon)
 
 
 def plain_caw(values, a, b):
@@ -41,8 +41,10 @@ def test_qlike_matches_a_separate_implementation(shared, file):
 
 
 def test_the_adjoint_gives_the_gradient(series):
+    observed = np.random.default_rng(0).random((160, 3)) > 0.2
+
     def objective(point):
-        return baselines.caw_objective(series.values, series.values.mean(axis=0), *point)
+        return baselines.caw_objective(series.values, observed, series.values.mean(axis=0), *point)
 
     numeric = approx_fprime([0.2, 0.7], lambda point: objective(point)[0])
     assert_allclose(objective([0.2, 0.7])[1], numeric, rtol=1e-4)

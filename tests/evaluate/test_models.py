@@ -1,7 +1,6 @@
 """Backtests of log-BEKK models, and the absence of look-ahead."""
 
 import json
-import warnings
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bayes_logbekk as lb
 from bayes_logbekk.core import spd
+from bayes_logbekk.core.notices import warn
 from bayes_logbekk.engines import compiled
 from bayes_logbekk.evaluate.baselines import BASELINES
 from bayes_logbekk.forecast.bias_corrections import CORRECTIONS
@@ -128,10 +128,10 @@ def test_a_window_that_a_model_cannot_fit_costs_no_other(series):
 def test_a_resumed_run_has_the_same_warm_start_and_warnings(series, tmp_path, monkeypatch):
     fit, starts = lb.LogBEKK._fit, []
 
-    def warning_fit(self, cov, *args, start, **kwargs):
+    def warning_fit(self, cov, method, seed, start, **kwargs):
         starts.append(start)
-        warnings.warn("not quite there", lb.ConvergenceWarning, stacklevel=1)
-        return fit(self, cov, *args, start=start, **kwargs)
+        warn("not quite there", lb.ConvergenceWarning)
+        return fit(self, cov, method, seed, start, **kwargs)
 
     def run():
         with pytest.warns(lb.ConvergenceWarning, match="paper warned in 3 of 3 windows"):

@@ -11,7 +11,9 @@ from joblib.externals.loky import get_reusable_executor
 
 import bayes_logbekk as lb
 from bayes_logbekk.evaluate import workers
-from bayes_logbekk.evaluate.plan import Entry, Settings
+from bayes_logbekk.evaluate.baselines import BaselineForecaster
+from bayes_logbekk.evaluate.data import Data
+from bayes_logbekk.evaluate.plan import Settings
 from bayes_logbekk.evaluate.task import Task
 from bayes_logbekk.model.named import names
 
@@ -62,6 +64,28 @@ def test_dask_gives_the_serial_result(check_equals_serial):
         check_equals_serial(scheduler=cluster.scheduler_address)
 
 
+def test_a_dask_worker_that_restarts_costs_no_window(series, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    run = partial(lb.backtest, series, ["ewma", "caw"], refit_every=8)
+    loopback = {"host": "127.0.0.1", "dashboard_address": None}
+    on_executor, restarted = workers._on_executor, []
+
+    def with_a_restart(executor, shared, tasks):
+        """Lose every copy of the series between the first fits and the refits."""
+        if tasks[0].window.number:
+            restarted.append(client.restart_workers(list(client.who_has()[shared.key])))
+        return on_executor(executor, shared, tasks)
+
+    monkeypatch.setattr(workers, "_on_executor", with_a_restart)
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        result = run(scheduler=cluster.scheduler_address)
+    assert len(restarted) == 1 and result.failures.empty
+    xr.testing.assert_identical(result.losses, run(n_jobs=1).losses)
+
+
 def test_a_scheduler_that_does_not_answer_is_named(series):
     dask = pytest.importorskip("dask")
     with socket.socket() as closed, dask.config.set({"distributed.comm.timeouts.connect": "0.1s"}):
@@ -107,16 +131,17 @@ def test_workers_start_only_when_the_work_repays_them(series, monkeypatch):
 
 
 def test_a_worker_that_dies_costs_only_its_own_window(series):
-    class Fatal:
+    class Fatal(BaselineForecaster):
         """Ends the worker that fits it, as running out of memory would."""
 
-        def _fit(self, *args, **kwargs):
+        def train(self, *args):
             os._exit(1)
 
-    settings = Settings(96, None, "expanding", (1,), "map", ("adaptive",), None, 0, False)
+    settings = Settings(96, None, "expanding", (1,), "map", None, 0, False)
     window = settings.windows(len(series))[0]
-    tasks = [Task(i, Entry("", m), window, settings) for i, m in enumerate(["ewma", Fatal()])]
-    errors = {task.position: out.error for task, out in workers._in_processes(series, tasks, 2)}
+    kinds = enumerate([BaselineForecaster, Fatal])
+    tasks = [Task(i, kind("", "ewma"), window, settings) for i, kind in kinds]
+    errors = {t.position: out.error for t, out in workers._in_processes(Data(series), tasks, 2)}
     assert errors[0] is None and "died" in errors[1]
 
 

@@ -1,0 +1,77 @@
+"""From the ``models`` argument of a backtest to its forecasters."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayes_logbekk.core.errors import SpecError, choose
+from bayes_logbekk.evaluate.baselines import BASELINES, BaselineForecaster
+from bayes_logbekk.evaluate.forecaster import Forecaster
+from bayes_logbekk.evaluate.garch import GarchForecaster
+from bayes_logbekk.evaluate.model_forecaster import ModelForecaster
+from bayes_logbekk.evaluate.plan import several
+from bayes_logbekk.forecast.bias_corrections import CORRECTIONS
+from bayes_logbekk.series.labels import repeated
+
+if TYPE_CHECKING:
+    from bayes_logbekk.api.logbekk import LogBEKK
+
+#: Each forecaster that is no log-BEKK model, as a function of its label.
+PEERS: dict[str, Callable[[str], Forecaster]] = {
+    **{name: partial(BaselineForecaster, name=name) for name in BASELINES},
+    "gjr-garch": GarchForecaster,
+}
+
+
+def model_label(model: "LogBEKK") -> str:
+    """The model's own name, or that of the named model that it equals, or else its parts."""
+    from bayes_logbekk.api.logbekk import LogBEKK
+    from bayes_logbekk.model.named import names
+
+    known = (name for name in names() if LogBEKK.named(name) == model)
+    return model.name or next(known, f"{model.dynamics}-{model.noise}-{model.tails}")
+
+
+def _model(item: Any) -> "LogBEKK":
+    from bayes_logbekk.api.logbekk import LogBEKK
+    from bayes_logbekk.model.named import names
+
+    if isinstance(item, LogBEKK):
+        return item
+    is_text = isinstance(item, str | os.PathLike)
+    is_file = is_text and (Path(item).suffix.lower() == ".toml" or Path(item).is_file())
+    if not is_file and not (is_text and item in names()):
+        shown = repr(str(item)) if is_text else f"of type {type(item).__name__}"
+        raise SpecError(
+            f"Unknown model {shown}. Valid choices: {', '.join([*names(), *PEERS])}, "
+            "the path of a TOML spec, or a LogBEKK."
+        )
+    return LogBEKK._resolve(item)
+
+
+def lineup(models: Any, method: str = "map", corrections: Any = None) -> list[Forecaster]:
+    """The forecasters, with labels that differ. With no ``corrections``, each model has its own."""
+    names = [] if corrections is None else several("corrections", corrections)
+    chosen = tuple(dict.fromkeys(choose("correction", name, CORRECTIONS) for name in names))
+    items: Iterable[tuple[str, Any]]
+    if isinstance(models, Mapping) and models:
+        items = [(str(label), item) for label, item in models.items()]
+    else:
+        items = [("", item) for item in several("models", models)]
+
+    def forecaster(label: str, item: Any) -> Forecaster:
+        if isinstance(item, str) and item in PEERS:
+            return PEERS[item](label or item)
+        model = _model(item)
+        own = (model.correction,)
+        return ModelForecaster(label or model_label(model), model, method, chosen or own)
+
+    forecasters = [forecaster(*item) for item in items]
+    if twice := repeated(label for each in forecasters for label in each.labels):
+        raise SpecError(
+            f"Two models are labelled {twice[0]!r}. Give each once, give each spec a name of its "
+            "own, or label them yourself: models={'first': ..., 'second': ...}."
+        )
+    return forecasters
