@@ -60,8 +60,11 @@ def without_holidays(days: pd.DatetimeIndex, past: pd.Series) -> pd.DatetimeInde
         return any(2 * closed.sum() > len(closed) for closed in years)
 
     days = days[[not recurs(day) for day in days]]
-    year = past[dates > dates[-1] - pd.Timedelta(days=400)]
-    for calendar in _EXCHANGES.split() if year.sum() >= _FEWEST_HOLIDAYS else []:
+    recent = dates > dates[-1] - pd.Timedelta(days=400)
+    if brief[recent].sum() < _FEWEST_HOLIDAYS:
+        return days
+    year = past[recent]
+    for calendar in _EXCHANGES.split():
         if len(days) and (open_ := trading_days(calendar, year.index[0], days[-1])) is not None:
             kept = year[~year.index.isin(open_)]
             if len(kept) >= _FEWEST_HOLIDAYS and kept.all():
