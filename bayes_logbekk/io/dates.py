@@ -44,7 +44,7 @@ _SERIALS = {
 }
 # From 1983 to 2039. Smaller numbers are more likely to count periods.
 _R_DAYS = {"R's day numbers": (5_000, 25_569, 0, 86_400.0)}
-_COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 type Fields = tuple[int, int, int]
 
@@ -119,7 +119,9 @@ def _from_numbers(numbers: np.ndarray, request: Request) -> pd.DatetimeIndex | N
     low, high = numbers.min(), numbers.max()
     for digits, spelling in _COMPACT.items():
         scale = 10 ** (digits - 4)
-        if low >= 1800 * scale and high < 2200 * scale and is_whole(numbers):
+        # Ten digits that start with 18 are rather Unix seconds, from 2027 on.
+        earliest = 1970 if digits == 10 else 1800
+        if low >= earliest * scale and high < 2200 * scale and is_whole(numbers):
             texts = numbers.astype(np.int64).astype(str)
             dates = pd.to_datetime(texts, format=spelling, errors="coerce")
             if not dates.hasnans:

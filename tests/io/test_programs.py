@@ -77,3 +77,11 @@ def test_hdf5_with_groups(tmp_path):
 def test_feather(tmp_path, cov, same, compression):
     cov.to_dataframe("cov").reset_index().to_feather(tmp_path / "rc", compression=compression)
     same(lb.read(tmp_path / "rc"), cov)
+
+
+@pytest.mark.parametrize(
+    ("stamp", "expected"), [(2024010809, "2024-01-08 09:00"), (1800010800, "2027-01-15 11:00")]
+)
+def test_ten_digits_are_an_hour_or_unix_seconds(stamp, expected):
+    cov = lb.read(pd.DataFrame({"date": [stamp], "A_A": 2, "A_B": 1, "B_B": 3}))
+    assert cov["time"].to_index()[0] == pd.Timestamp(expected)
