@@ -1,14 +1,19 @@
-"""Writing a file whole or not at all."""
+"""Writing a file whole or not at all, and one writer at a time."""
 
 import os
+import shutil
+import stat
+import time
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bayes_logbekk.core.errors import DataError
 
 type PathLike = str | os.PathLike[str]
+
+_SECONDS_A_DAY = 86_400
 
 
 def check_writable(path: PathLike, keep: Iterable[PathLike | None] = ()) -> Path:
@@ -27,13 +32,55 @@ def check_writable(path: PathLike, keep: Iterable[PathLike | None] = ()) -> Path
 
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path, with the same suffix, that replaces ``path`` if the block succeeds."""
+    """Yield a scratch path, with the same suffix, that replaces ``path`` if the block succeeds.
+
+    A file that is replaced keeps its permissions, and no one else can read its scratch file.
+    """
     target = check_writable(path).resolve()
     scratch = target.with_name(f".{uuid.uuid4().hex}.part{target.suffix}")
     try:
+        if replacing := target.exists():
+            scratch.touch(0o600)
         yield scratch
         with scratch.open("rb+") as written:
+            if replacing:
+                _copy_permissions(target, scratch)
             os.fsync(written.fileno())
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    """Give ``new`` the owner, group, mode and access list of ``old``, as far as we may."""
+    # Some file systems have no permissions, and `old` may have been removed meanwhile.
+    with suppress(OSError):
+        before = old.stat()
+        if hasattr(os, "chown"):
+            for owner, group in ((-1, before.st_gid), (before.st_uid, -1)):
+                with suppress(OSError):
+                    os.chown(new, owner, group)
+        shutil.copystat(old, new)
+        os.utime(new)
+        if new.stat().st_gid != before.st_gid:
+            # What one group was allowed must not pass to another.
+            new.chmod(stat.S_IMODE(before.st_mode) & ~stat.S_IRWXG)
+
+
+@contextmanager
+def locked(path: PathLike) -> Iterator[None]:
+    """Wait until no other process or thread holds this lock on ``path``, then hold it.
+
+    Hold it from reading a file to replacing it, and no change by another holder is lost. The lock
+    is an empty hidden file beside ``path``, which the system releases if its holder is killed.
+    Scratch files that killed writers left in the folder over a day ago are removed.
+    """
+    from filelock import FileLock
+
+    target = check_writable(path).resolve()
+    with FileLock(target.with_name(f".{target.name}.lock")):
+        for scratch in target.parent.glob(f".{'[0-9a-f]' * 32}.part*"):
+            with suppress(OSError):
+                if time.time() - scratch.stat().st_mtime > _SECONDS_A_DAY:
+                    scratch.unlink()
+        yield
