@@ -44,7 +44,8 @@ class PastReturns:
 
 def contributions(cov: Array, weights: Array) -> Array:
     """Euler's split of the volatility ``σ = √(w'Hw)`` among the assets: ``w_i (Hw)_i / σ``."""
-    return weights * (cov @ weights) / one_step.portfolio_volatilities(cov, weights)
+    # Adding 0 turns the −0 of an asset that is not held into 0.
+    return weights * (cov @ weights) / one_step.portfolio_volatilities(cov, weights) + 0.0
 
 
 def past_returns(fitted: FittedModel, weights: Array, correction: str) -> PastReturns:

@@ -28,7 +28,6 @@ from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import unvech
 from bayes_logbekk.diagnostics import screening
 from bayes_logbekk.diagnostics.findings import Diagnosis, Finding
-from bayes_logbekk.diagnostics.outliers import warn_of_outliers
 from bayes_logbekk.forecast.fitted_model import PATHS, FittedModel
 from bayes_logbekk.io.returns import as_returns
 from bayes_logbekk.series.appending import appended
@@ -434,12 +433,16 @@ class Fit:
         quantity: str | None = None,
         weights: Any = None,
         cumulative: bool = False,
+        annualize: bool | float | None = None,
         correction: str | None = None,
         variance: str | None = None,
-        paths: int = PATHS,
+        paths: int | None = None,
         innovations: str = "bootstrap",
     ) -> xr.Dataset:
         """Forecast from the end of the series. Step 1 is the period after the last.
+
+        The mean runs the model's recursion on, with each unseen matrix replaced by its forecast.
+        The intervals say where the realized value may fall, and come from simulated paths.
 
         Parameters
         ----------
@@ -450,16 +453,23 @@ class Fit:
         random_seed : int, optional
             The seed of the paths. The result's ``attrs`` record it.
         quantity : str, optional
-            ``covariance`` (the default), ``volatility``, ``correlation``,
-            ``min-variance-weights``, or ``portfolio-variance`` (the default with ``weights``).
-        weights : sequence or mapping, optional
-            The portfolio, in the order of the assets or by name.
+            ``covariance`` (the default), ``volatility``, ``correlation`` or
+            ``min-variance-weights``. With ``weights`` it is ``portfolio-variance`` (the default)
+            or ``portfolio-volatility``, which ``volatility`` then means too.
+        weights : sequence, mapping, Series or path, optional
+            The portfolio, as in `risk`.
         cumulative : bool
             Take the quantity of the covariances summed from step 1 through each step.
+        annualize : bool or float, optional
+            The number of periods in a year. Variances are multiplied by it and volatilities by its
+            root, after a cumulative sum is divided by its number of steps. True takes it from the
+            dates: 252 days, or 365 with weekends, 52 weeks, 12 months or 4 quarters.
         correction, variance : str
             As in `fitted`. They shape the mean, and not the intervals.
-        paths : int
-            How many paths are simulated. After NUTS, each has a posterior draw of its own.
+        paths : int, optional
+            How many paths are simulated. After NUTS, each has a posterior draw of its own. The
+            default is 1,000 up to a ``ci_prob`` of 0.9. Above that it leaves 100 paths beyond each
+            end, memory allowing, and the bootstrap's step 1 after ML or MAP is computed exactly.
         innovations : str
             ``bootstrap`` resamples the last 500 residuals; ``model`` draws from the fitted noise.
 
@@ -467,20 +477,32 @@ class Fit:
         -------
         xarray.Dataset
             ``mean``, ``lower`` and ``upper`` along ``horizon``. ``mean`` is the quantity of the
-            mean matrix.
+            mean matrix. Where a calendar or a regular step gives it, each step has a ``date``.
+
+            ``attrs`` has the ``origin`` (the last period seen), the ``quantity``, its ``units``,
+            and ``relative_mcse``: the largest Monte Carlo standard error of any end, as a share of
+            its interval's width.
 
         Warns
         -----
         DataWarning
-            If a few gross outliers raise the mean by over half, through the correction.
+            If a few gross outliers raise the mean by over half, through the correction, or if the
+            bootstrap has too few residuals for ``ci_prob``.
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> result = fit.forecast(3, quantity="volatility", annualize=True, random_seed=1)
+        >>> result["mean"].sel(asset="SP500").values.round(1)
+        array([19.9, 20.6, 21. ])
+        >>> result.attrs["origin"], result.attrs["units"]
+        ('2018-12-28', "root of the series' units, over a year of 12 months")
         """
-        result = forecasts.forecast(
-            self._fitted, horizon, ci_prob, random_seed, quantity=quantity, weights=weights,
-            cumulative=cumulative, correction=correction, variance=variance, paths=paths,
-            innovations=innovations,
+        return forecasts.forecast(
+            self._fitted, self._cov, horizon, ci_prob, random_seed, quantity=quantity,
+            weights=weights, cumulative=cumulative, annualize=annualize, correction=correction,
+            variance=variance, paths=paths, innovations=innovations,
         )  # fmt: skip
-        warn_of_outliers(self._fitted, self._time, result.attrs["correction"])
-        return result.assign_attrs(origin=period_label(self._time[-1]))
 
     def risk(
         self,
@@ -568,7 +590,21 @@ class Fit:
         innovations: str = "bootstrap",
         random_seed: int | None = None,
     ) -> Iterator[xr.DataArray]:
-        """The paths behind `forecast` with the same seed, in batches (path, horizon, row, col)."""
+        """Simulated futures of the series, in batches (path, horizon, row, col).
+
+        The arguments are those of `forecast`, and with the same ``paths`` and seed these are the
+        paths behind its intervals. Every matrix is positive definite.
+
+        Examples
+        --------
+        The chance that the S&P 500's variance passes twice its last value within six months:
+
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> batches = fit.iter_paths(6, paths=2000, random_seed=1)
+        >>> peaks = np.concatenate([batch.values[:, :, 0, 0].max(axis=1) for batch in batches])
+        >>> float(np.mean(peaks > 2 * fit.cov.values[-1, 0, 0]).round(2))
+        0.24
+        """
         return forecasts.iter_paths(self._fitted, horizon, paths, innovations, random_seed)
 
     def update(self, new_cov: Any, returns: Any = None) -> "Fit":
@@ -633,7 +669,17 @@ class Fit:
         return self
 
     def save(self, path: PathLike) -> None:
-        """Write one netCDF file, which `load` and ArviZ open."""
+        """Write one netCDF file, which `load` and ArviZ open.
+
+        A file that is already there is replaced whole or not at all, and keeps its permissions.
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> fit.save("fit.nc")
+        >>> lb.load("fit.nc").params.equals(fit.params)
+        True
+        """
         storage.save(path, self._fitted, self._cov, self._made.get("idata"))
 
     def __repr__(self) -> str:

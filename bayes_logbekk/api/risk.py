@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayes_logbekk.analysis import risk as figures
 from bayes_logbekk.analysis.historical_simulation import check_levels, fewest_values
-from bayes_logbekk.api.forecasts import MAX_HORIZON, check_paths, mean_forecasts
+from bayes_logbekk.api.forecasts import MAX_HORIZON, check_paths, dates_ahead, mean_forecasts
 from bayes_logbekk.api.labelling import with_labels
 from bayes_logbekk.api.portfolio import as_weights, periods_a_year
 from bayes_logbekk.core.arguments import seed_of, whole_number
@@ -19,7 +19,6 @@ from bayes_logbekk.core.spd import Array
 from bayes_logbekk.diagnostics.outliers import warn_of_outliers
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.series.labels import counted, listing, option, period_label
-from bayes_logbekk.series.periods import next_periods
 
 _NEEDS_RETURNS = (
     "Value at risk and expected shortfall need the assets' returns, and this fit has none for the "
@@ -64,7 +63,7 @@ def risk(
         "correction": correction,
         "history": len(past.periods),
     }
-    if (dates := next_periods(cov, horizon)) is not None:
+    if (dates := dates_ahead(cov, horizon)) is not None:
         attrs |= {"start": period_label(dates[0]), "end": period_label(dates[-1])}
     if year:
         variables["annualized_volatility"] = volatility * np.sqrt(year / horizon)
@@ -139,6 +138,6 @@ def _notes(
     money = np.abs(weights).sum() > _MOST_LEVERAGE
     if money and np.nanmedian(np.abs(used[:, held])) > _LARGEST_DECIMAL:
         yield (
-            "The weights look like money and the returns like percents. If so, divide the value at "
-            "risk and the expected shortfall by 100 to have them in money."
+            "The weights look like money and the returns like percents. If so, divide the losses "
+            "by 100 to have them in money, and the volatility too if the series is in percent."
         )

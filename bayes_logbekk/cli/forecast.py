@@ -2,66 +2,122 @@
 
 import argparse
 import sys
-from typing import TYPE_CHECKING, Any
+from contextlib import nullcontext
+from typing import TYPE_CHECKING
 
 from bayes_logbekk.cli.fitting import add_seed
-from bayes_logbekk.cli.output import print_json
-from bayes_logbekk.cli.reading import add_reading_options, name_list, read_file, reading_options
+from bayes_logbekk.cli.output import figure, periods_after, print_dataset
+from bayes_logbekk.cli.portfolio import add_annualize_option, add_weights_option, weights_file
+from bayes_logbekk.cli.reading import (
+    add_reading_options,
+    add_returns_option,
+    read_file,
+    reading_options,
+)
 from bayes_logbekk.core.errors import SpecError
-from bayes_logbekk.core.files import check_writable
+from bayes_logbekk.core.files import check_writable, locked
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-_MOST_ROWS = 60
+    from bayes_logbekk.api.fit import Fit
 
-
-def _weights(text: str) -> Any:
-    items = [item.rpartition("=") for item in name_list(text)]
-    try:
-        numbers = [float(number) for _, _, number in items]
-    except ValueError:
-        raise argparse.ArgumentTypeError("write 0.6,0.4 or BAC=0.6,JPM=0.4") from None
-    names = [name.strip() for name, _, _ in items]
-    if any(names) and len(set(names) - {""}) < len(names):
-        raise argparse.ArgumentTypeError("name every weight once, or none")
-    return dict(zip(names, numbers, strict=True)) if any(names) else numbers
+_MOST_ROWS, _MOST_ASSETS = 60, 30
+_AS_GIVEN = ("weights", "cumulative", "annualize", "correction", "variance", "paths", "innovations")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", metavar="FIT", help="a fit saved by `logbekk fit --out`")
-    parser.add_argument("--new", metavar="FILE", help="periods that came after the fit's")
-    parser.add_argument(
+    daily = parser.add_argument_group("adding periods")
+    daily.add_argument(
+        "--new",
+        metavar="FILE",
+        help="periods that came after the fit's; any that it holds already must agree with it",
+    )
+    add_returns_option(daily)
+    daily.add_argument(
         "--save", metavar="FIT.nc", help="save the fit with the new periods; FIT itself will do"
     )
-    parser.add_argument("--horizon", type=int, default=1, metavar="H", help="default: 1")
-    parser.add_argument("--ci-prob", type=float, default=0.9, metavar="P", help="default: 0.9")
+    parser.add_argument(
+        "--horizon", type=int, default=1, metavar="H", help="the last step (default: 1)"
+    )
+    parser.add_argument(
+        "--ci-prob",
+        type=float,
+        default=0.9,
+        metavar="P",
+        help="the probability of the intervals (default: 0.9)",
+    )
     parser.add_argument(
         "--quantity",
-        help="covariance (default), volatility, correlation, portfolio-variance or "
-        "min-variance-weights",
+        help="covariance, volatility, correlation or min-variance-weights; with --weights, "
+        "portfolio-variance or volatility (default: the first, but a terminal shows the assets' "
+        "volatilities)",
     )
-    parser.add_argument(
-        "--weights", type=_weights, metavar="W", help="a portfolio: 0.6,0.4 or BAC=0.6,JPM=0.4"
-    )
+    add_weights_option(parser)
     parser.add_argument(
         "--cumulative", action="store_true", help="sum the covariances through each step"
     )
-    parser.add_argument("--correction", help="default: the model's own")
+    add_annualize_option(parser)
+    parser.add_argument("--correction", help="the bias correction (default: the model's own)")
     parser.add_argument("--variance", help="for delta: posterior, hessian or sandwich")
-    parser.add_argument("--paths", type=int, default=1000, metavar="N", help="default: 1000")
+    parser.add_argument(
+        "--paths",
+        type=int,
+        metavar="N",
+        help="how many paths to simulate (default: 1000, and more for P above 0.9)",
+    )
     parser.add_argument("--innovations", default="bootstrap", help="bootstrap (default) or model")
     add_seed(parser)
     parser.add_argument("--out", metavar="FILE", help="write to .csv, .parquet, .xlsx or .nc")
     add_reading_options(parser)
 
 
+def _check(args: argparse.Namespace) -> None:
+    """Refuse flags that do not go together, and files that cannot be written, before any work."""
+    from bayes_logbekk.io.export import check_destination
+
+    if args.save and not args.new:
+        raise SpecError("--save needs --new: without new periods the fit is unchanged.")
+    if args.returns and not args.new:
+        raise SpecError("--returns needs --new: they are the returns of its periods.")
+    given = [name for name, value in reading_options(args).items() if value not in (None, "raise")]
+    if given and not args.new:
+        raise SpecError(
+            f"--{given[0].replace('_', '-')} says how to read --new, which is not given."
+        )
+    inputs = [args.new, args.returns, weights_file(args)]
+    if args.save:
+        check_writable(args.save, keep=[*inputs, args.out])
+    if args.out:
+        check_destination(check_writable(args.out, keep=[*inputs, args.fit]))
+
+
+def _up_to_date(args: argparse.Namespace) -> "Fit":
+    """The saved fit with the new periods. A run that is repeated finds them there already."""
+    from bayes_logbekk.api.fit import Fit
+    from bayes_logbekk.api.logbekk import load
+    from bayes_logbekk.api.updating import updated
+    from bayes_logbekk.series.appending import NothingNew
+
+    fit = load(args.fit)
+    if not args.new:
+        return fit
+    new = read_file(args.new, args, keep=fit.model.screen)
+    try:
+        later = updated(fit._fitted, fit._cov, new, args.returns, args.dayfirst)
+    except NothingNew:
+        print(f"{args.fit} already holds every period of {args.new}.", file=sys.stderr)
+        return fit
+    return Fit(*later, fit._made.get("idata"))._warn_of_floor()
+
+
 def _rows(result: "xr.Dataset") -> "tuple[pd.DataFrame, str]":
     """What fits on a screen, and a line on what was left out."""
     import numpy as np
 
-    table, left_out = result.to_dataframe(), []
+    table, left_out = result.reset_coords(drop=True).to_dataframe(), []
     if "row" in result.dims:
         n = result.sizes["row"]
         shown = np.tri(n, k=-(result.attrs["quantity"] == "correlation"), dtype=bool)
@@ -76,40 +132,71 @@ def _rows(result: "xr.Dataset") -> "tuple[pd.DataFrame, str]":
     return table, note if left_out else ""
 
 
-def run(args: argparse.Namespace) -> None:
-    from bayes_logbekk.api.logbekk import load
-    from bayes_logbekk.io.export import check_destination, write
+def _volatilities(result: "xr.Dataset") -> "tuple[pd.DataFrame, str]":
+    """A row for each asset with its first and last step, and a line on what was left out."""
+    import pandas as pd
 
-    if args.save and not args.new:
-        raise SpecError("--save needs --new: without new periods the fit is unchanged.")
-    given = [name for name, value in reading_options(args).items() if value not in (None, "raise")]
-    if given and not args.new:
-        raise SpecError(
-            f"--{given[0].replace('_', '-')} says how to read --new, which is not given."
-        )
-    if args.save:
-        check_writable(args.save, keep=[args.new, args.out])
-    if args.out:
-        check_destination(check_writable(args.out, keep=[args.fit, args.new]))
-    fit = load(args.fit)
-    if args.new:
-        fit = fit.update(read_file(args.new, args))
-    names = ("quantity", "weights", "cumulative", "correction", "variance", "paths", "innovations")
-    options = {name: getattr(args, name) for name in names}
-    result = fit.forecast(args.horizon, args.ci_prob, args.seed, **options)
-    if args.out:
-        write(result, args.out)
-        print(f"Wrote {args.out}.", file=sys.stderr)
-    if args.save:
-        fit.save(args.save)
-        print(f"Saved the updated fit as {args.save}.", file=sys.stderr)
-    if args.json:
-        arrays = {name: variable.values for name, variable in result.variables.items()}
-        print_json(result.attrs | {"dims": result["mean"].dims} | arrays)
-        return
-    table, note = _rows(result)
+    note, columns = "The covariances: --quantity covariance, or --out FILE.", {}
+    if result.sizes["asset"] > _MOST_ASSETS:
+        note = f"The {_MOST_ASSETS} most volatile of {result.sizes['asset']} assets. {note}"
+        result = result.isel(asset=(-result["mean"].values[0]).argsort()[:_MOST_ASSETS])
+    for step in sorted({1, result.sizes["horizon"]}):
+        at = result.sel(horizon=step).reset_coords(drop=True).to_dataframe().map(figure)
+        columns[f"step {step}"] = at["mean"]
+        columns[f"interval {step}"] = at["lower"] + " to " + at["upper"]
+    table = pd.DataFrame(columns).rename_axis(None)
+    return table.rename(columns=lambda name: "interval" if "interval" in name else name), note
+
+
+def _span(result: "xr.Dataset") -> str:
+    dates = result["date"].values[[0, -1]] if "date" in result.coords else ()
+    return periods_after(result.attrs["origin"], result.sizes["horizon"], dates)
+
+
+def _print_table(result: "xr.Dataset", short: bool, terminal: bool) -> None:
+    about = result.attrs
+    table, note = (_volatilities if short else _rows)(result)
     print(
-        f"Forecast of the {result.attrs['quantity']}{', summed' if args.cumulative else ''}, with "
-        f"{100 * args.ci_prob:g}% intervals. Step 1 is the period after {result.attrs['origin']}."
+        f"Forecast of the {about['quantity']}{', summed' if about['cumulative'] else ''}, with "
+        f"{100 * about['ci_prob']:g}% intervals. Step 1 is the period after {about['origin']}."
     )
+    if terminal:
+        dates = f"It covers {_span(result)}.\n" if "date" in result.coords else ""
+        print(f"{dates}Units: {about['units']}.")
     print(table.to_string(float_format="{:.5g}".format), *filter(None, [note]), sep="\n")
+    if terminal and about["relative_mcse"]:
+        print(f"Monte Carlo error of the ends: up to {about['relative_mcse']:.1%} of the width.")
+
+
+def run(args: argparse.Namespace) -> None:
+    from bayes_logbekk.io.export import write
+
+    _check(args)
+    # Programs read what is piped, so only a terminal gets the forms that are meant for people.
+    terminal = sys.stdout.isatty() and not args.json
+    short = terminal and not args.out and args.quantity is None and args.weights is None
+    # Without the lock, two runs could each add to the same old fit, and one's periods be lost.
+    with locked(args.save) if args.save else nullcontext():
+        fit = _up_to_date(args)
+        result = fit.forecast(
+            args.horizon, args.ci_prob, args.seed,
+            quantity="volatility" if short else args.quantity,
+            **{name: getattr(args, name) for name in _AS_GIVEN},
+        )  # fmt: skip
+        if args.out:
+            write(result, args.out)
+        if args.save:
+            fit.save(args.save)
+    done = [f"Wrote {args.out}."] * bool(args.out)
+    done += [f"Saved the updated fit as {args.save}."] * bool(args.save)
+    if terminal and args.out:
+        print(f"Forecast of the {result.attrs['quantity']} for {_span(result)}.", *done)
+        return
+    for line in done:
+        print(line, file=sys.stderr)
+    if args.json:
+        print_dataset(result, dims=result["mean"].dims)
+    else:
+        _print_table(result, short, terminal)
+        if args.annualize and not terminal:
+            print(f"Units: {result.attrs['units']}.")

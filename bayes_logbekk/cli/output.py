@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -29,7 +30,22 @@ def print_json(result: Any) -> None:
 
 def print_dataset(result: "xr.Dataset", **more: Any) -> None:
     """Print a Dataset as one JSON object: its attributes, ``more``, its variables and labels."""
-    print_json(result.attrs | more | {name: each.values for name, each in result.variables.items()})
+    from bayes_logbekk.series.labels import period_label
+
+    arrays = {
+        name: list(map(period_label, each.values)) if each.dtype.kind == "M" else each.values
+        for name, each in result.variables.items()
+    }
+    print_json(result.attrs | more | arrays)
+
+
+def periods_after(origin: str, count: int, dates: Iterable[Any]) -> str:
+    """``the 5 periods after 2024-03-01``, and their first and last dates if those are known."""
+    from bayes_logbekk.series.labels import period_label
+
+    span = " to ".join(dict.fromkeys(map(period_label, dates)))
+    periods = "period" if count == 1 else f"{count} periods"
+    return f"the {periods} after {origin}{f' ({span})' if span else ''}"
 
 
 def figure(value: float, digits: int = 4) -> str:

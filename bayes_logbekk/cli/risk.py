@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from bayes_logbekk.cli.fitting import add_seed
-from bayes_logbekk.cli.output import figure, print_dataset
+from bayes_logbekk.cli.output import figure, periods_after, print_dataset
 from bayes_logbekk.cli.portfolio import add_annualize_option, add_weights_option, weights_file
 from bayes_logbekk.core.files import check_writable
 
@@ -49,11 +49,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _heading(result: "xr.Dataset", equal: bool) -> str:
     about = result.attrs
-    span = "the period" if about["horizon"] == 1 else f"the {about['horizon']} periods"
-    dates = " to ".join(dict.fromkeys(about[key] for key in ("start", "end") if key in about))
+    dates = [about[key] for key in ("start", "end") if key in about]
     return (
-        f"Risk of the {'equally weighted ' * equal}portfolio over {span} after {about['origin']}"
-        f"{f' ({dates})' if dates else ''}.\nUnits: {about['units']}."
+        f"Risk over {periods_after(about['origin'], about['horizon'], dates)}"
+        f"{', with equal weights' * equal}.\nUnits: {about['units']}."
     )
 
 

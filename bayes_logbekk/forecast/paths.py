@@ -125,8 +125,12 @@ def intervals(
     measure: Callable[[Array], Array],
     cumulative: bool,
     ci_prob: float,
-) -> Array:
-    """The lower and upper ends, (2, horizon, ...), of a measure of each step's matrices."""
+) -> tuple[Array, Array]:
+    """The lower and upper ends of a measure of each step's matrices, and their Monte Carlo errors.
+
+    Both are (2, horizon, ...). The share of paths below an end has a binomial standard error, and
+    the end's own is that times the slope of the quantile function, taken over two errors each way.
+    """
     blocks = paths.blocks()
     totals: list[Array | float] = [0.0] * len(blocks)
 
@@ -136,20 +140,46 @@ def intervals(
             totals[index] = cov
         return measure(cov)
 
-    ends = []
+    ends = _probabilities(ci_prob)
+    margin = 2 * np.sqrt(ends.prod() / len(paths.z))
+    wanted, steps = np.concatenate([ends, ends - margin, ends + margin]).clip(0, 1), []
     with ThreadPoolExecutor(cores()) as pool, one_blas_thread():
         for _ in range(horizon):
-            ends.append(
-                central(np.concatenate(list(pool.map(advance, range(len(blocks))))), ci_prob)
-            )
-    return np.stack(ends, axis=1)
+            draws = np.concatenate(list(pool.map(advance, range(len(blocks)))))
+            steps.append(_quantiles(draws, wanted))
+    found, below, above = np.split(np.stack(steps, axis=1), 3)
+    return found, (above - below) / 4
+
+
+def exact_interval(
+    mu: Array,
+    pool: ResidualPool,
+    transform: Transform,
+    measure: Callable[[Array], Array],
+    ci_prob: float,
+) -> Array:
+    """The ends (2, ...) that ever more bootstrap paths tend to, one step after the forecast ``mu``.
+
+    That step has one outcome for each residual of the pool, so it needs no simulation.
+    """
+    parts = pieces(len(pool.periods), mu.size)
+    outcomes = np.concatenate([measure(transform.inverse(mu + pool.residuals[p])) for p in parts])
+    return np.quantile(outcomes, _probabilities(ci_prob), axis=0, method="averaged_inverted_cdf")
 
 
 def central(draws: Array, ci_prob: float, axis: int = 0) -> Array:
     """The ends of the equal-tailed interval, on a new first axis."""
+    return _quantiles(draws, _probabilities(ci_prob), axis)
+
+
+def _probabilities(ci_prob: float) -> Array:
+    return np.array([1 - ci_prob, 1 + ci_prob]) / 2
+
+
+def _quantiles(draws: Array, probabilities: Array, axis: int = 0) -> Array:
     # Sorting contiguous rows is several times as quick as the partitions of `np.quantile`.
     ordered = np.sort(np.moveaxis(draws, axis, -1).copy(), axis=-1)
-    place = (ordered.shape[-1] - 1) * np.array([1 - ci_prob, 1 + ci_prob]) / 2
+    place = (ordered.shape[-1] - 1) * probabilities
     below, above = (
         ordered[..., np.floor(place).astype(int)],
         ordered[..., np.ceil(place).astype(int)],

@@ -60,7 +60,6 @@ def test_the_daily_routine(run, example):
     assert_allclose(json.loads(run(line).out)["upper"], expected["upper"])
     assert_allclose(lb.read("next.csv"), expected["mean"])
     assert len(lb.load("fit.nc").cov) == 231
-    assert "no period after" in run(line, 2).err
     assert "--assets says how to read --new" in run("forecast fit.nc --assets WTI", 2).err
     assert "portfolio-variance" in run("forecast fit.nc --weights SP500=0.6,WTI=0.4").out
 
@@ -108,7 +107,9 @@ def test_bad_input_exits_2_with_one_message(run, example, line, message):
     assert (output.out, output.err.count("error:")) == ("", 1)
 
 
-@pytest.mark.parametrize("line", ["--help", "inspect rc.csv", "forecast fit.nc --new today.csv"])
+@pytest.mark.parametrize(
+    "line", ["--help", "inspect rc.csv", "forecast fit.nc --new today.csv", "risk fit.nc"]
+)
 def test_light_commands_never_import_pymc(run, line):
     code = (
         "import atexit, sys; from bayes_logbekk.cli import main;"

@@ -42,6 +42,7 @@ def test_paths_have_the_moments_of_the_recursion(ml_fit):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The bootstrap has 5")
 def test_the_bootstrap_draws_whole_residuals_from_the_latest(example, monkeypatch):
     monkeypatch.setattr("bayes_logbekk.forecast.paths.POOL", 5)
     fit = lb.LogBEKK("scalar").fit(example[:200], "ml").update(example[200:])
@@ -74,6 +75,7 @@ def test_each_quantity_and_its_interval_come_from_the_paths(nuts_fit, cumulative
         "volatility": lambda c: np.sqrt(spd.diagonal(c)),
         "correlation": spd.correlation,
         "portfolio-variance": lambda c: np.einsum("i,...ij,j", w, c, w),
+        "portfolio-volatility": lambda c: np.sqrt(np.einsum("i,...ij,j", w, c, w)),
         "min-variance-weights": lambda c: (
             (i := np.linalg.inv(c)).sum(-1) / i.sum((-1, -2))[..., None]
         ),
@@ -94,6 +96,62 @@ def test_a_forecast_records_its_seed_and_origin(ml_fit):
     assert result.identical(ml_fit.forecast(2, random_seed=result.attrs["random_seed"]))
     assert result["horizon"].values.tolist() == [1, 2]
     assert result.attrs["origin"] == "2018-12-28"
+
+
+def test_a_wide_interval_is_exact_at_step_1_and_steady_after(ml_fit, example):
+    runs = [ml_fit.forecast(2, 0.99, seed, weights=[1, 0, 0]) for seed in range(4)]
+    mean = spd.logm(ml_fit.forecast(correction="none")["mean"].values)
+    outcomes = spd.expm(mean + spd.logm(example.values) - ml_fit.predictive()["mean"].values)
+    # Of 240 equally likely outcomes, the second largest has 0.5% above it.
+    upper = np.array([run["upper"] for run in runs])
+    assert_allclose(upper[:, 0], np.sort(outcomes[:, 0, 0])[-2])
+    assert upper[:, 1].std() < 0.05 * upper[:, 1].mean()
+    assert ml_fit.forecast(1, 0.99).attrs["relative_mcse"] == 0
+    with pytest.warns(lb.DataWarning, match="240 residuals, too few for a 99.9% interval"):
+        ml_fit.forecast(1, 0.999)
+
+
+def test_the_monte_carlo_error_is_the_spread_over_seeds(ml_fit):
+    options = {"weights": [1, 0, 0], "innovations": "model"}
+    runs = xr.concat([ml_fit.forecast(1, 0.9, seed, **options) for seed in range(40)], "seed")
+    spread = runs["upper"].std() / (runs["upper"] - runs["lower"]).mean()
+    assert runs.attrs["relative_mcse"] == pytest.approx(spread.item(), rel=0.4)
+
+
+@pytest.mark.parametrize(("quantity", "root"), [("covariance", 1), ("volatility", 2)])
+def test_annualising_scales_the_mean_period(ml_fit, quantity, root):
+    for cumulative, periods in ((False, 1), (True, 4)):
+        plain, year = (
+            ml_fit.forecast(4, 0.9, 1, quantity=quantity, cumulative=cumulative, annualize=each)
+            for each in (None, True)
+        )
+        assert_allclose(
+            year.to_dataarray()[:, -1] ** root, plain.to_dataarray()[:, -1] ** root * 12 / periods
+        )
+
+
+@pytest.mark.parametrize(
+    ("step", "year"), [("B", 252), ("D", 365), ("W", 52), ("QE", 4), ("2W", 0)]
+)
+def test_dates_give_the_length_of_a_year_and_the_dates_ahead(example, step, year):
+    dates = pd.date_range("1990", periods=62, freq=step)
+    fit = lb.LogBEKK("scalar").fit(example[:60].assign_coords(time=dates[:60]).drop_attrs(), "ml")
+    assert fit.forecast(2)["date"].values.tolist() == dates[60:].values.tolist()
+    if year:
+        assert f"year of {year} " in fit.forecast(annualize=True).attrs["units"]
+    else:
+        with pytest.raises(lb.SpecError, match="annualize=252"):
+            fit.forecast(annualize=True)
+
+
+def test_a_filled_value_does_not_narrow_an_interval(example):
+    gappy = example.copy(deep=True)
+    gappy[:180, 2, :] = gappy[:180, :, 2] = np.nan
+    fit = lb.LogBEKK.named("robust").fit(gappy, "map")
+    state, own = fit._fitted, spd.diagonal_elements(3)[2]
+    drawn = next(next(state.paths([240], 1000, True, 0)).blocks()[0])
+    shocks, seen = (drawn.gamma - drawn.mu)[:, own], state.history.residuals[180:, own]
+    assert np.abs(shocks[:, None] - seen).min(axis=1).max() < 1e-9
 
 
 def test_post_processing_never_holds_draws_by_periods_by_elements(nuts_fit, tmp_path):
@@ -117,6 +175,8 @@ def test_post_processing_never_holds_draws_by_periods_by_elements(nuts_fit, tmp_
         ({"weights": [1, 2]}, "3 finite numbers"),
         ({"weights": {"GOLD": 1}}, "SP500, NASDAQ and WTI"),
         ({"quantity": "portfolio-variance"}, "weights"),
+        ({"quantity": "correlation", "weights": [1, 0, 0]}, "takes no weights"),
+        ({"quantity": "correlation", "annualize": True}, "cannot be annualised"),
         ({"innovations": "normal"}, "bootstrap, model"),
         ({"random_seed": -1}, "random_seed"),
     ],
