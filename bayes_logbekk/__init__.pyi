@@ -1,3 +1,4 @@
+from .api.compare_estimates import compare_estimates as compare_estimates
 from .api.examples import example as example
 from .api.fit import Fit as Fit
 from .api.logbekk import LogBEKK as LogBEKK

@@ -22,6 +22,7 @@ from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.io.returns import as_returns
 from bayes_logbekk.model import named
 from bayes_logbekk.model.backend import Params
+from bayes_logbekk.model.centre import recentred
 from bayes_logbekk.model.spec import Spec
 from bayes_logbekk.model.structure import Structure
 from bayes_logbekk.model.transform import Sample
@@ -194,12 +195,9 @@ class LogBEKK(Spec):
             from bayes_logbekk.estimate.nuts import Run
 
             run = Run(settings or self._sampling(), random_seed, sampler, progress)
-        fitted = FittedModel(
-            structure,
-            sample,
-            sample.periods,
-            estimate(Problem(structure, sample, start, scan), method, run),
-        )
+        found = estimate(Problem(structure, sample, start, scan), method, run)
+        sample = recentred(structure.filter(found.theta), sample)
+        fitted = FittedModel(structure, sample, sample.periods, found)
         for finding in estimation_findings(fitted):
             if finding.level == "warning":
                 kind = BoundaryWarning if finding.topic == "boundary" else ConvergenceWarning

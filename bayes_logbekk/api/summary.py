@@ -1,4 +1,4 @@
-"""The estimates as a table: of one fit, or of several side by side."""
+"""A fit's estimates as a table."""
 
 import numpy as np
 import pandas as pd

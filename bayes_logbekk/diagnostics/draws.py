@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayes_logbekk.core.spd import Array
+from bayes_logbekk.core.spd import Array, unvech
 from bayes_logbekk.forecast.fitted_model import FittedModel
 
 
@@ -36,6 +36,14 @@ def rows_of(fitted: FittedModel, name: str) -> tuple[np.ndarray, Sequence[object
         )
     labels = structure.coords()[dims[0]] if dims else ["all"]
     return np.arange(len(labels)), labels
+
+
+def assets_of(fitted: FittedModel, elements: np.ndarray) -> tuple[str, ...]:
+    """The assets of the elements that a mask (m,) marks, those with the most elements first."""
+    counts = unvech(elements.astype(float)).sum(axis=0)
+    return tuple(
+        fitted.structure.assets[i] for i in np.argsort(-counts, kind="stable") if counts[i]
+    )
 
 
 def posterior_of(fitted: FittedModel, name: str) -> Array:

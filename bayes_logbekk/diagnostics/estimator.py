@@ -4,8 +4,8 @@ from itertools import compress
 
 import numpy as np
 
-from bayes_logbekk.diagnostics.draws import convergence, posterior_of, rows_of
-from bayes_logbekk.diagnostics.findings import Finding
+from bayes_logbekk.diagnostics.draws import assets_of, convergence, posterior_of, rows_of
+from bayes_logbekk.diagnostics.findings import Finding, of_coefficients
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.model.regions import ON_EDGE, Edge
 from bayes_logbekk.model.scale import Sampled
@@ -13,6 +13,8 @@ from bayes_logbekk.series.labels import listing
 
 _R_HAT, _ESS, _BFMI = 1.01, 400, 0.3
 _DIVERGENT_SHARE = 0.001
+# Chains that agree better than this give the same forecasts, even if their intervals are rough.
+_R_HAT_OF_FORECASTS = 1.05
 
 
 def mixing(fitted: FittedModel) -> Finding:
@@ -32,8 +34,11 @@ def mixing(fitted: FittedModel) -> Finding:
     if r_hat < _R_HAT and min(bulk, tail) > _ESS:
         return Finding("mixing", "ok", f"The chains agree: {numbers}.", "", figures)
     message = f"The chains have not mixed well: {numbers}. Aim for under {_R_HAT} and over {_ESS}."
-    remedy = "Raise draws and tune. If that fails, take a model with fewer coefficients."
-    return Finding("mixing", "warning", message, remedy, figures)
+    remedy = "Raise draws and tune."
+    if not structure.regressions:
+        remedy += ' If that fails, take the "robust" model, which has few coefficients.'
+    finding = Finding("mixing", "warning", message, remedy, figures)
+    return of_coefficients(finding) if r_hat < _R_HAT_OF_FORECASTS else finding
 
 
 def divergences(fitted: FittedModel) -> Finding:
@@ -71,7 +76,9 @@ def optimiser(fitted: FittedModel) -> Finding:
         "optimiser",
         "warning",
         "The optimiser stopped before it converged, so the estimate may not be the maximum.",
-        'Fit by NUTS, or take a model with fewer coefficients, such as "scalar" or "robust".',
+        "Fit by NUTS."
+        if fitted.structure.regressions
+        else 'Fit by NUTS, or take the "robust" model, which has few coefficients.',
     )
 
 
@@ -99,8 +106,10 @@ def edges_reached(fitted: FittedModel) -> list[Edge]:
 
 
 def boundary(fitted: FittedModel) -> Finding:
-    found, entries = [], set()
+    found, entries, elements = [], set(), np.zeros(fitted.structure.m, dtype=bool)
     for edge in edges_reached(fitted):
+        if fitted.structure.dims[edge.coefficients[0]] == ("element",):
+            elements |= edge.where
         rows, labels = rows_of(fitted, edge.coefficients[0])
         names = [f"({name})" for name in compress(labels, np.ravel(edge.where)[rows])]
         entries |= {(edge.coefficients, name) for name in names}
@@ -118,9 +127,11 @@ def boundary(fitted: FittedModel) -> Finding:
         else "Quote the sandwich intervals or fit by NUTS, which both respect the region. The "
         '"robust" model pools the elements, and so stays off its edges.',
         figures,
+        assets_of(fitted, elements),
     )
 
 
 def estimation_findings(fitted: FittedModel) -> list[Finding]:
-    checks = (mixing, divergences, energy) if fitted.estimate.posterior else (optimiser, boundary)
-    return [check(fitted) for check in checks]
+    if fitted.estimate.posterior is None:
+        return [optimiser(fitted), of_coefficients(boundary(fitted))]
+    return [mixing(fitted), of_coefficients(divergences(fitted)), of_coefficients(energy(fitted))]

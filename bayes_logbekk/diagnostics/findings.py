@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 
 import pandas as pd
 
@@ -16,13 +16,24 @@ class Finding:
     Attributes
     ----------
     topic : str
-        What was checked, such as ``"sampler"`` or ``"noise"``.
+        What was checked, such as ``"mixing"`` or ``"noise"``.
     level : str
         ``"warning"`` if some result should not be trusted, ``"note"``, or ``"ok"``.
     message, remedy : str
         What was found, and what to do. The remedy is empty if all is well.
     figures : mapping
         The numbers behind the message.
+    assets : tuple of str
+        The assets concerned, if the finding singles any out.
+    concerns : str
+        ``"forecast"`` if a fault of this kind can spoil the forecasts, or ``"coefficients"`` if it
+        bears only on the coefficients and their intervals.
+
+    Examples
+    --------
+    >>> finding = lb.LogBEKK().fit(lb.example(), method="ml").diagnose()["noise"]
+    >>> finding.level, finding.concerns
+    ('warning', 'coefficients')
     """
 
     topic: str
@@ -30,10 +41,26 @@ class Finding:
     message: str
     remedy: str = ""
     figures: Mapping[str, float] = field(default_factory=dict)
+    assets: tuple[str, ...] = ()
+    concerns: str = "forecast"
+
+
+def of_coefficients(finding: Finding) -> Finding:
+    """The same finding, marked as no threat to the forecasts."""
+    return replace(finding, concerns="coefficients")
 
 
 class Diagnosis:
-    """The findings on a fit, warnings first. Print it, iterate over it, or index it by topic."""
+    """The findings on a fit, warnings first. Print it, iterate over it, or index it by topic.
+
+    Examples
+    --------
+    >>> diagnosis = lb.LogBEKK().fit(lb.example(), method="ml").diagnose()
+    >>> diagnosis.verdict
+    '1 of 6 checks raised a warning: noise.'
+    >>> [f.topic for f in diagnosis if f.level == "warning" and f.concerns == "forecast"]
+    []
+    """
 
     def __init__(self, findings: list[Finding]) -> None:
         self._findings = sorted(findings, key=lambda finding: _LEVELS.index(finding.level))

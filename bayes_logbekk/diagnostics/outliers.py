@@ -1,4 +1,8 @@
-"""`smearing` and `adaptive` are means of realized over forecast, which a few periods can carry."""
+"""Whether a few gross outliers dominate the forecast.
+
+The `smearing` and `adaptive` corrections multiply it by a mean of realized over forecast values,
+and one huge ratio can raise that mean many times.
+"""
 
 import numpy as np
 
@@ -12,12 +16,14 @@ from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.series.labels import counted, listing
 
 _MEAN_RATIOS = ("smearing", "adaptive")
+# A ratio is a gross outlier if it is this many times the median ratio.
 _GROSS = 50
+# How many times the outliers must raise the forecast, for a note and for a warning.
 _NOTE, _WARNING = 1.1, 1.5
 
 
 def _ratios(fitted: FittedModel) -> Array:
-    """Realized over forecast, (T, n + 1): each variance, then the mean over all directions."""
+    """Realized over forecast, (T, n + 1): each variance, then the mean over the eigenvectors."""
     first, cov = fitted.history.first, fitted.sample.cov
     first.keep_spectra()
 
@@ -60,11 +66,14 @@ def outliers(
         'Fit the "robust" model, which bounds what one period can do, or take the "bauer-vorkink" '
         "correction, which rests on medians. If those are errors, drop them."
     )
-    return Finding("outliers", "warning" if factor > _WARNING else "note", message, remedy, figures)
+    by_asset = factors[:, :-1].max(axis=0)
+    raised = tuple(assets[i] for i in np.argsort(-by_asset) if by_asset[i] >= _NOTE)
+    level = "warning" if factor > _WARNING else "note"
+    return Finding("outliers", level, message, remedy, figures, raised)
 
 
 def warn_of_outliers(fitted: FittedModel, time: np.ndarray, correction: str) -> None:
-    """Warn the caller of `Fit.forecast` if outliers carry its mean."""
+    """Warn the caller of `Fit.forecast` if outliers dominate its mean."""
     if correction in _MEAN_RATIOS:
         finding = outliers(fitted, time, (correction,))
         if finding.level == "warning":

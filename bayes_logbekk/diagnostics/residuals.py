@@ -3,11 +3,15 @@
 import numpy as np
 from scipy import special
 
+from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import Array, is_diagonal
-from bayes_logbekk.diagnostics.findings import Finding
+from bayes_logbekk.diagnostics.draws import assets_of
+from bayes_logbekk.diagnostics.findings import Finding, of_coefficients
+from bayes_logbekk.diagnostics.intervals import TOO_NARROW, intervals, sandwich_ratios
 from bayes_logbekk.diagnostics.outliers import outliers
 from bayes_logbekk.diagnostics.screening import screening, stays_floored
 from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.model import centre
 from bayes_logbekk.model.filters import SumsFilter
 
 _LAGS, _LEVEL = 10, 0.01
@@ -35,7 +39,9 @@ def autocorrelation(fitted: FittedModel) -> Finding:
         statistic += products**2 / np.einsum("ti,ti->i", squares[k:], squares[:-k]).clip(1e-300)
     first = np.einsum("ti,ti->i", e[1:], e[:-1]) / squares.sum(axis=0)
     largest = float(first[np.abs(first).argmax()])
-    count = int((special.chdtrc(lags, statistic) < _LEVEL).sum())
+    rejected = np.zeros(moving.size, dtype=bool)
+    rejected[moving] = special.chdtrc(lags, statistic) < _LEVEL
+    count = int(rejected.sum())
     figures = {"rejected": count, "elements": statistic.size, "largest_lag_1": largest}
     numbers = (
         f"{count} of {statistic.size} elements fail a test of {lags} lags at the 1% level, and "
@@ -46,24 +52,21 @@ def autocorrelation(fitted: FittedModel) -> Finding:
             "autocorrelation", "ok", f"The residuals look white: {numbers}.", "", figures
         )
     remedy = (
-        'The "robust" model has fast and slow components, and usually leaves less.'
-        if "a" in fitted.structure.dims
-        else "Check the series for breaks or seasons, and compare models in a backtest."
+        "Check the series for breaks or seasons, and compare models in a backtest."
+        if fitted.structure.regressions
+        else 'The "robust" model has five speeds of decay, and usually leaves less.'
     )
     level = "warning" if abs(largest) > max(0.1, 4 / np.sqrt(len(e))) else "note"
     message = f"The dynamics leave something to predict: {numbers}."
-    return Finding("autocorrelation", level, message, remedy, figures)
+    return Finding("autocorrelation", level, message, remedy, figures, assets_of(fitted, rejected))
 
 
-def _sandwich_ratio(fitted: FittedModel) -> float:
-    """The median of sandwich over Hessian errors, on the diagonal if coefficients have one."""
-    errors, name = fitted.frequentist, fitted.structure.dynamics.required[0]
-    with np.errstate(all="ignore"):
-        ratios = errors.sandwich.errors[name] / errors.hessian.errors[name]
-    if fitted.structure.dims[name] == ("element",):
-        ratios = ratios[is_diagonal(fitted.structure.n)]
-    ratios = ratios[np.isfinite(ratios)]
-    return float(np.median(ratios)) if ratios.size else 1.0
+def _has_errors(fitted: FittedModel) -> bool:
+    """Whether the model is small enough for its standard errors to be computed."""
+    try:
+        return bool(fitted.frequentist.hessian.errors)
+    except SpecError:
+        return False
 
 
 def noise(fitted: FittedModel) -> Finding:
@@ -92,21 +95,23 @@ def noise(fitted: FittedModel) -> Finding:
         )
         remedy = 'Take fit.predictive(), log scores and innovations="model" as rough.'
         return Finding("noise", "note", message, remedy, figures)
-    ratio = figures["sandwich_over_hessian"] = _sandwich_ratio(fitted)
+    ratio = 1.0
+    if _has_errors(fitted):
+        ratio = figures["sandwich_over_hessian"] = next(iter(sandwich_ratios(fitted).values()))
     message = (
         f"The {structure.spec.noise} noise does not suit the residuals: {numbers}. Diagonal "
         f"residuals have {real:.3g} times the variance of the others, and the model has "
         f"{allowed:.3g}."
     )
-    if ratio > 1.25:
+    if ratio > TOO_NARROW:
         which = "posterior and Hessian" if fitted.estimate.posterior else "Hessian"
         message += (
             f" So {which} intervals are too narrow: sandwich errors are {ratio:.1f} times as large."
         )
     richer = structure.noise.richer or structure.tails.richer
     remedy = (
-        f"{f'Fit with {richer}, or quote' if richer else 'Quote'} the sandwich errors. Forecast "
-        "intervals resample the residuals by default, and so do not rest on the noise."
+        f'Quote the sandwich intervals, or fit the "robust" model{richer and f" or use {richer}"}. '
+        "Forecast intervals resample the residuals by default, and so do not rest on the noise."
     )
     return Finding("noise", "warning", message, remedy, figures)
 
@@ -123,22 +128,29 @@ def demeaning(fitted: FittedModel) -> Finding:
         return (SumsFilter(structure.dynamics, moved, sums).long_run_gain() - gain) / _STEP
 
     bias = effect(errors.demeaning_bias())
-    spread = np.sqrt((effect(errors.hessian.root) ** 2).sum(axis=0))
-    sds = -bias / np.maximum(spread, 1e-8)
+    error = np.sqrt((effect(errors.hessian.root) ** 2).sum(axis=0))
+    sds = -bias / np.maximum(error, 1e-8)
     worst = int(sds.argmax())
     figures = {"bias": float(bias[worst]), "standard_errors": float(sds[worst])}
-    caveat = structure.dynamics.demeaning_caveat
+    history = fitted.history.filter, fitted.fitted_sample
+    if structure.dynamics.estimates_centre and not centre.is_estimated(*history):
+        message = (
+            "This saved fit took γ̄ as the sample mean, which under these dynamics biases the "
+            "coefficients at any length of series."
+        )
+        return Finding("demeaning", "note", message, "Fit the model again.", figures)
     if sds[worst] < 1:
-        message = f"Centring on the sample mean hardly biases the persistence.{caveat}"
-        remedy = "Judge the model by its forecasts." if caveat else ""
-        return Finding("demeaning", "note" if caveat else "ok", message, remedy, figures)
+        message = "Centring on the sample mean hardly biases the persistence."
+        return Finding("demeaning", "ok", message, "", figures)
     message = (
         "Centring on the sample mean biases persistence downward, and pooling shrinks the errors "
         f"but not this bias. At worst, a total weight on the past of {gain[worst]:.3f} is too low "
         f"by about {-bias[worst]:.2g}, or {sds[worst]:.1f} standard errors, and with slow decays "
-        f"by up to twice that.{caveat}"
+        "by up to twice that."
     )
-    remedy = "Widen intervals for the weights upward by that much. Only more periods shrink it."
+    remedy = (
+        'Widen the intervals upward by that much, or fit the "robust" model, which allows for it.'
+    )
     return Finding("demeaning", "warning" if sds[worst] > 2 else "note", message, remedy, figures)
 
 
@@ -156,7 +168,7 @@ def comovement(fitted: FittedModel) -> Finding:
         f"Off-diagonal residuals move together. {numbers}, so intervals for the coefficients that "
         f"they share can be about {np.sqrt(ratio):.1f} times too narrow."
     )
-    remedy = "Quote the sandwich errors for those coefficients. Forecasts hardly change."
+    remedy = 'Quote the sandwich intervals, or fit the "robust" model. Forecasts hardly change.'
     return Finding("co-movement", "warning" if ratio > 4 else "note", message, remedy, figures)
 
 
@@ -170,17 +182,26 @@ def temperature(fitted: FittedModel) -> Finding:
     return Finding("co-movement", "ok", message, "", {"temperature": float(values.max())})
 
 
-def model_findings(fitted: FittedModel, time: np.ndarray) -> list[Finding]:
-    structure, checks = fitted.structure, [autocorrelation, noise]
+def _coefficient_findings(fitted: FittedModel) -> list[Finding]:
+    structure, dynamics, found = fitted.structure, fitted.structure.dynamics, [noise(fitted)]
     if structure.regressions:
-        checks.append(temperature)
-    elif structure.spec.dynamics != "diagonal":
-        # All but the paper's dynamics pool the elements' evidence.
-        checks += [demeaning] * (structure.dynamics.fast.sums is not None) + [comovement] * (
-            structure.n > 2
-        )
-    dated = [outliers] * (structure.spec.correction != "robust") + [
-        screening,
-        stays_floored,
-    ] * structure.spec.screen
-    return [*(check(fitted) for check in checks), *(check(fitted, time) for check in dated)]
+        return [*found, intervals(fitted, False), temperature(fitted)]
+    pooled = dynamics.pools_elements
+    if _has_errors(fitted):
+        found.append(intervals(fitted, found[0].level == "ok"))
+        if pooled and dynamics.fast.sums is not None:
+            found.append(demeaning(fitted))
+    if pooled and structure.n > 2:
+        found.append(comovement(fitted))
+    return found
+
+
+def model_findings(fitted: FittedModel, time: np.ndarray) -> list[Finding]:
+    """Every check of the model that applies to this fit."""
+    spec = fitted.structure.spec
+    found = [autocorrelation(fitted), *map(of_coefficients, _coefficient_findings(fitted))]
+    if spec.correction != "robust":
+        found.append(outliers(fitted, time))
+    if spec.screen:
+        found += [screening(fitted, time), stays_floored(fitted, time)]
+    return found

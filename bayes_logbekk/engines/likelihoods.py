@@ -14,6 +14,7 @@ import numpy as np
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.engines.regression import PartData, part_data
 from bayes_logbekk.engines.tables import Layout, table_bytes
+from bayes_logbekk.model import centre
 from bayes_logbekk.model.backend import NUMPY, Namespace, Params, Tensor, one_draw
 from bayes_logbekk.model.dynamics import regression
 from bayes_logbekk.model.dynamics.parts import MatrixParts
@@ -50,15 +51,22 @@ class Engine(ABC):
     def log_likelihood(self, xp: Namespace, theta: Params, data: Params) -> Tensor:
         """``data`` holds `arrays`, as shared variables."""
 
+    def _residuals_at(self, theta: Params) -> Array:
+        recursion = self.structure.filter(theta)
+        e = recursion.residuals(self.sample)
+        if self.structure.dynamics.estimates_centre:
+            return centre.projected(e, centre.unit_residuals(recursion, self.sample))
+        return e
+
     def updated(self, theta: Params) -> Params:
         """The fixed values, taken anew at these coefficients."""
-        return self.structure.noise.plug_in(self.structure.filter(theta).residuals(self.sample))
+        return self.structure.noise.plug_in(self._residuals_at(theta))
 
     def scatters(self, draws: Params) -> Iterator[tuple[Array, Array | int]]:
         """For each draw, the conjugate noise's scatter, and the number of periods behind it."""
         assert self.structure.scale.conjugate
         for index in range(len(next(iter(draws.values())))):
-            e = self.structure.filter(one_draw(draws, index)).residuals(self.sample)
+            e = self._residuals_at(one_draw(draws, index))
             yield self.structure.scale.conjugate.scatter(NUMPY, e), len(e)
 
     def _log_det(self, xp: Namespace, theta: Params, data: Params) -> Tensor:
@@ -74,7 +82,10 @@ class Scan(Engine):
 
     def _sample_arrays(self) -> Params:
         inputs = self.structure.dynamics.inputs(self.sample.at())
-        return {"x": self.sample.x} | {_INPUT + name: value for name, value in inputs.items()}
+        arrays = {"x": self.sample.x}
+        if self.structure.dynamics.estimates_centre:
+            arrays["ones"] = np.ones(self.sample.x.shape)
+        return arrays | {_INPUT + name: value for name, value in inputs.items()}
 
     @staticmethod
     def _inputs(data: Params) -> Params:
@@ -92,8 +103,16 @@ class Scan(Engine):
     def _residuals(self, xp: Namespace, theta: Params, data: Params) -> Tensor:
         return data["x"] - self.means(xp, theta, data)
 
+    def residuals(self, xp: Namespace, theta: Params, data: Params) -> Tensor:
+        """``e_t`` (T, m), under the best ``γ̄`` if the dynamics estimates that."""
+        e = self._residuals(xp, theta, data)
+        if not self.structure.dynamics.estimates_centre:
+            return e
+        constant = dict.fromkeys(("x", "y"), data["ones"])
+        return centre.projected(e, self._residuals(xp, theta, data | constant))
+
     def log_likelihood(self, xp: Namespace, theta: Params, data: Params) -> Tensor:
-        return self.of_residuals(xp, theta, data, self._residuals(xp, theta, data))
+        return self.of_residuals(xp, theta, data, self.residuals(xp, theta, data))
 
     def of_residuals(self, xp: Namespace, theta: Params, data: Params, e: Tensor) -> Tensor:
         """The log likelihood, given the residuals (T, m)."""

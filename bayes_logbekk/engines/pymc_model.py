@@ -31,7 +31,7 @@ def observed_model(engine: Scan, fixed: Params) -> pm.Model:
 
     with pm.Model(coords=structure.coords() | {"time": range(sample.periods)}) as model:
         theta = _priors(structure, xp) | {name: pt.constant(value) for name, value in fixed.items()}
-        mu = gamma_bar + engine.means(xp, theta, data)
+        mu = gamma_bar + data["x"] - engine.residuals(xp, theta, data)
         if structure.scale.conjugate:
             pm.Potential("likelihood", engine.of_residuals(xp, theta, data, sample.gamma - mu))
         else:

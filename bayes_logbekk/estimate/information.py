@@ -1,6 +1,6 @@
 """The information about the dynamics, and each period's score, with the noise held fixed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +9,7 @@ import numpy as np
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import Array, Index, side
 from bayes_logbekk.engines.regression import part_data
+from bayes_logbekk.model import centre
 from bayes_logbekk.model.backend import NUMPY, Params
 from bayes_logbekk.model.dynamics.sums import weighted_sums
 from bayes_logbekk.model.structure import Structure, solver
@@ -35,7 +36,7 @@ class Residuals:
     @cached_property
     def weighted(self) -> tuple[Array, Array, Array]:
         """``P e_t`` (T, m), each period's weight, and that weight's derivative in ``e'Pe``."""
-        e = self.structure.filter(self.theta).residuals(self.sample)
+        e = centre.fitted_residuals(self.structure.filter(self.theta), self.sample)
         solved = self.solve(e)
         return solved, *self.structure.tails.weights(self.theta, np.einsum("ti,ti->t", e, solved))
 
@@ -94,16 +95,33 @@ def of_pairs(residuals: Residuals, groups: Index, exact: bool = True) -> tuple[A
     return matrix, scores * weight[:, None]
 
 
-def along(residuals: Residuals, moved: Params, step: float) -> tuple[Array, Array]:
+def _slopes(residuals: Residuals, moved: Params, step: float) -> Iterator[tuple[slice, Array]]:
+    """Runs of periods, each with the derivatives of ``μ_t``, (periods, d, m).
+
+    Where ``γ̄`` is estimated, they are less what a change of ``γ̄`` would take up.
+    """
+    structure, sample = residuals.structure, residuals.sample
+
+    def differences() -> Iterator[tuple[slice, Array]]:
+        for periods, means in structure.filter(moved).means_in_pieces(sample):
+            yield periods, (means[:, 1:] - means[:, :1]) / step
+
+    if not centre.is_estimated(recursion := structure.filter(residuals.theta), sample):
+        return differences()
+    d = centre.unit_residuals(recursion, sample)[:, None]
+    shift = sum((d[t] * slopes).sum(axis=0) for t, slopes in differences()) / (d * d).sum(axis=0)
+    return ((t, slopes - d[t] * shift) for t, slopes in differences())
+
+
+def by_differences(residuals: Residuals, moved: Params, step: float) -> tuple[Array, Array]:
     """The expected information (d, d) and the scores (T, d), by differences.
 
-    ``moved`` has ``theta`` first, and then ``theta`` after a ``step`` in each of d directions.
+    ``moved`` has ``theta`` first, and then ``theta`` after a ``step`` in each of d coordinates.
     """
     solved, weight, _ = residuals.weighted
     sample, size = residuals.sample, len(next(iter(moved.values()))) - 1
     information, scores = np.zeros((size, size)), np.empty((sample.periods, size))
-    for periods, means in residuals.structure.filter(moved).means_in_pieces(sample):
-        slopes = (means[:, 1:] - means[:, :1]) / step
+    for periods, slopes in _slopes(residuals, moved, step):
         images = residuals.solve(slopes.reshape(-1, slopes.shape[-1])).reshape(slopes.shape)
         information += np.tensordot(weight[periods], slopes @ images.mT, 1)
         scores[periods] = (slopes @ solved[periods, :, None])[..., 0] * weight[periods, None]
@@ -113,7 +131,7 @@ def along(residuals: Residuals, moved: Params, step: float) -> tuple[Array, Arra
 def of_regressions(
     structure: Structure, sample: Sample, theta: Params, moved: Params, step: float
 ) -> tuple[Array, Array]:
-    """The same as `along`, for the tempered likelihood that is taken part by part."""
+    """The same as `by_differences`, for the tempered likelihood that is taken part by part."""
     matrix, scores = 0.0, 0.0
     for p, data in enumerate(part_data(structure.dynamics, sample)):
         slopes = data.regression.slopes(NUMPY, moved)

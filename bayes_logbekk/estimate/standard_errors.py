@@ -45,7 +45,7 @@ def _inverse_root(matrix: Array) -> Array | None:
 
 
 def _pseudo_root(matrix: Array) -> Array:
-    """The same, leaving out the directions about which the matrix says nothing."""
+    """The same, leaving out the matrix's null space."""
     width = 1 / np.sqrt(np.maximum(np.diagonal(matrix), 1e-300))
     values, vectors = np.linalg.eigh(matrix * np.outer(width, width))
     return width[:, None] * vectors[:, values > 1e-10] / np.sqrt(values[values > 1e-10])
@@ -152,7 +152,7 @@ class Frequentist:
             chain = np.hstack([slopes["a"], slopes["b"]])
             matrix, scores = chain @ matrix @ chain.T, scores @ chain.T
         else:
-            matrix, scores = information.along(self.residuals, moved, _STEP)
+            matrix, scores = information.by_differences(self.residuals, moved, _STEP)
         zeros = np.zeros(point.size)
         prior = self._prior_curvature(coordinates, point) if self.with_prior else zeros
         matrix += np.diag(prior)

@@ -88,3 +88,33 @@ def test_the_bound_of_a_prior_holds_map_and_is_reported_but_leaves_ml_alone(exam
         model.fit(example, "map")
     free = lb.LogBEKK("scalar", tails=tails).fit(example, "ml").summary()
     assert model.fit(example, "ml").summary().equals(free)
+
+
+def test_it_says_which_intervals_to_quote(nuts_fit, example):
+    finding = nuts_fit.diagnose()["intervals"]
+    assert (finding.level, finding.concerns) == ("note", "coefficients")
+    assert "sandwich_lower" in finding.remedy and finding.figures["sandwich"] == 1
+    assert '"robust"' in nuts_fit.diagnose()["noise"].remedy
+    assert lb.LogBEKK.named("robust").fit(example, "map").diagnose()["intervals"].level == "ok"
+
+
+@pytest.mark.filterwarnings("ignore::bayes_logbekk.DataWarning")
+def test_a_threat_to_the_forecast_names_its_assets(example, ml_fit):
+    new = example[-1:].values.copy()
+    new[0, 2, 2] *= 1000
+    finding = ml_fit.update(new).diagnose()["outliers"]
+    assert (finding.level, finding.concerns, finding.assets) == ("warning", "forecast", ("WTI",))
+
+
+def test_phi_and_nu_on_their_bounds_are_reported():
+    # Here a falls as the correlation rises, and the noise is bounded: lighter than any t.
+    rng, mean, gammas = np.random.default_rng(0), np.zeros(3), []
+    for noise in rng.uniform(-0.5, 0.5, (600, 3)):
+        gammas.append(mean + noise)
+        mean = np.array([0.1, 0.4, 0.1]) * gammas[-1] + 0.5 * mean
+    cov = spd.expm(spd.unvech(np.array(gammas)))
+    with pytest.warns(lb.BoundaryWarning, match="phi = 0.*nu is infinite"):
+        fit = lb.LogBEKK("hadamard", tails="student").fit(cov, "ml")
+    table = fit.summary().droplevel("of")
+    assert list(table["note"].str[:7]) == ["", "", "phi = 0", "nu is i"]
+    assert table.loc["phi", "sandwich_lower"] == 0

@@ -6,14 +6,9 @@ from scipy import stats
 
 import bayes_logbekk as lb
 from bayes_logbekk.core.spd import unvech, vech
-from bayes_logbekk.estimate.estimators import Problem, estimate
-from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.model.dynamics import DYNAMICS
 from bayes_logbekk.model.groups import numbered
 from bayes_logbekk.model.noise import NOISES
-from bayes_logbekk.model.observations import Observations
-from bayes_logbekk.model.structure import Structure
-from bayes_logbekk.model.transform import Transform
 
 #: How often a test may fail although the estimator is right.
 LEVEL = 0.001
@@ -82,33 +77,11 @@ def standardised_errors(fit, truth):
     return errors / np.sqrt(np.diag(np.linalg.inv(np.inner(scores, scores))))
 
 
-OFF_CENTRE = pytest.mark.xfail(
-    reason="the Hadamard drive has a mean of its own, so the sample mean is not γ̄ and φ is too low",
-    raises=AssertionError,
-    strict=True,
-)
-
-
-@pytest.mark.parametrize(
-    "dynamics",
-    [pytest.param(name, marks=[OFF_CENTRE] if name == "hadamard" else []) for name in DYNAMICS],
-)
+@pytest.mark.parametrize("dynamics", DYNAMICS)
 def test_every_dynamics_is_recovered(dynamics):
     groups = list("vccvcv") if DYNAMICS[dynamics].takes_groups else None
     model, truth = lb.LogBEKK(dynamics, groups=groups), COEFFICIENTS[dynamics]
     assert_recovers_dynamics(fit_simulated(model, truth, model.methods[0]), truth)
-
-
-def test_hadamard_is_recovered_when_gamma_bar_is_known():
-    model, truth = lb.LogBEKK("hadamard"), COEFFICIENTS["hadamard"]
-    gamma_bar = np.array([0.0, 0.3, 0.3, 0.0, 0.3, 0.0])
-    cov = model.simulate(PERIODS, truth | {"gamma_bar": gamma_bar}, random_seed=0)
-    structure, sample = (
-        Structure(model, list(cov["row"].values)),
-        Transform(gamma_bar).forward(Observations(cov.values)),
-    )
-    state = FittedModel(structure, sample, PERIODS, estimate(Problem(structure, sample), "ml"))
-    assert_recovers_dynamics(lb.Fit(state, cov), truth)
 
 
 def test_negative_coefficients_are_recovered_in_the_stationary_region():

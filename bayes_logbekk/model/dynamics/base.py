@@ -64,8 +64,10 @@ class Dynamics(ABC):
     near_normal: ClassVar[bool] = True
     #: Whether a plug-in scale stays that of the pilot fit, and is not updated with the mode.
     keeps_pilot_scale: ClassVar[bool] = False
-    #: A bias from centring on the sample mean that is peculiar to this dynamics, in words.
-    demeaning_caveat: ClassVar[str] = ""
+    #: Whether elements share coefficients or a prior, so that their evidence is added up.
+    pools_elements: ClassVar[bool] = True
+    #: Whether ``γ̄`` differs from the mean of the series, and so is estimated: see `model.centre`.
+    estimates_centre: ClassVar[bool] = False
     #: Defaults for NUTS, where the geometry asks for other than the usual ones.
     sampling: ClassVar[Mapping[str, float]] = {}
 

@@ -1,10 +1,13 @@
 """The Hadamard exponential: ``a`` varies by element and period with the realized correlation."""
 
+import numpy as np
+
 from bayes_logbekk.core.spd import Array, correlation, vech
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
 from bayes_logbekk.model.dynamics.base import FastPaths
 from bayes_logbekk.model.dynamics.paper import PairSums, Scalar
 from bayes_logbekk.model.priors import POSITIVE, Prior, PriorSpec
+from bayes_logbekk.model.regions import ON_EDGE, Edge
 from bayes_logbekk.model.transform import Periods
 
 
@@ -15,9 +18,8 @@ def _factor(xp: Namespace, theta: Params, inputs: Params) -> Tensor:
 class Hadamard(Scalar):
     """``μ_t − γ̄ = a exp(φ (ρ_{t−1} − 1)) ⊙ x_{t−1} + b (μ_{t−1} − γ̄)``."""
 
-    demeaning_caveat = (
-        " Centring biases phi toward 0 at any length of series, since a varying a moves the mean."
-    )
+    # The factor on x moves with x, so their product has a mean of its own.
+    estimates_centre = True
 
     @classmethod
     def prior_specs(cls, region: str) -> dict[str, PriorSpec]:
@@ -34,6 +36,11 @@ class Hadamard(Scalar):
 
     def starts(self, pilot: tuple[Array, Array] | None) -> list[Params]:
         return [start | {"phi": 0.5} for start in super().starts(pilot)]
+
+    def edges(self, theta: Params) -> list[Edge]:
+        at_zero = np.all(np.abs(theta["a"]) < ON_EDGE, axis=-1)
+        no_phi = Edge("a = 0, so phi is not identified", ("phi",), at_zero, identified=False)
+        return [*super().edges(theta), no_phi]
 
     def fast_paths(self) -> FastPaths:
         return FastPaths(PairSums(self.m, _factor))

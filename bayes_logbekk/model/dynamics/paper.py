@@ -124,7 +124,7 @@ class Grouped(Elementwise):
 class Diagonal(Grouped):
     """One pair for each element: the paper's model."""
 
-    takes_groups = False
+    takes_groups = pools_elements = False
     dim = "element"
     fast_paths = Grouped.fast_paths
 
