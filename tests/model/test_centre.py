@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import bayes_logbekk as lb
 from bayes_logbekk.core import spd
 
-SAVED = Path(__file__).parents[1] / "api" / "saved" / "hadamard-format1"
+SAVED = Path(__file__).parent / "saved" / "hadamard-format1"
 
 
 def test_gamma_bar_is_each_elements_least_squares_value(example):
