@@ -12,8 +12,9 @@ from bayes_logbekk.measures.options import MINUTE
 
 # c* = (k''(0)² / ∫k²)^(1/5) for Parzen's weight function k.
 PARZEN_CONSTANT = 3.5134
-# The spacing of the returns that estimate the noise, and of those that estimate the variance.
-DENSE = 2 * MINUTE
+# Noise that lasts for several ticks shows only in returns over this many.
+NOISE_TICKS = 10
+# The spacing of the returns that estimate the variance for the bandwidth.
 SPARSE_MINUTES = 20
 
 type Ticks = tuple[np.ndarray, Array]
@@ -77,15 +78,19 @@ def synchronized_returns(ticks: list[Ticks]) -> Array:
 
 def bandwidth(time: np.ndarray, level: Array, count: int) -> float:
     """One asset's H = c* ξ^(4/5) n^(3/5), with ξ² its noise variance over its variance."""
-    skip = int(np.clip(round(DENSE * (len(time) - 1) / (time[-1] - time[0])), 1, len(time) - 1))
-    dense = level[skip:] - level[:-skip]
-    noise = dense @ dense / (2 * max(np.count_nonzero(dense), 1))
     margin = SPARSE_MINUTES * MINUTE
     grid = np.arange(time[0] - margin, time[-1] + margin + 1, MINUTE)
     prices = level[(np.searchsorted(time, grid, "right") - 1).clip(min=0)]
     sparse = prices[SPARSE_MINUTES:] - prices[:-SPARSE_MINUTES]
     variance = sparse @ sparse / SPARSE_MINUTES
-    return PARZEN_CONSTANT * (noise / variance) ** 0.4 * count**0.6 if variance else 0.0
+    if not variance:
+        return 0.0
+    # Noise adds twice its variance to each squared return.
+    ticks = np.diff(level)
+    noise = ticks @ ticks / (2 * np.count_nonzero(ticks))
+    if len(longer := level[NOISE_TICKS:] - level[:-NOISE_TICKS]):
+        noise = max(noise, (np.mean(longer**2) - variance * NOISE_TICKS / len(ticks)) / 2)
+    return PARZEN_CONSTANT * (noise / variance) ** 0.4 * count**0.6
 
 
 def parzen_kernel(returns: Array, width: int) -> Array:
