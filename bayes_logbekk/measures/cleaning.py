@@ -155,7 +155,7 @@ class Cleaner:
         self._note("bad tick", asset, time[bad - len(before)])
         if len(splits):
             factor = np.exp(np.clip(around[splits[0]] - around[splits[0] - 1], -99, 99))
-            self._note("jump", asset, time[splits - len(before)], f" (by a factor of {factor:.3g})")
+            self._note("jump", asset, time[splits - len(before)], f" by a factor of {factor:.3g}")
         if self.options.drop_bad_ticks:
             time, session, level = (np.delete(v, bad - len(before)) for v in (time, session, level))
         spell, previous = self._kept[asset]
@@ -180,24 +180,23 @@ class Cleaner:
             )
         for what, assets in self._found.items():
             many = counted(sum(count for count, _ in assets.values()), what)
-            where = listing([first for _, first in assets.values()], 10)
-            if what == "repeated row":
-                request.change(f"Left out {many}, first of {where}.")
+            firsts = [first + f" (and {k - 1:,} later)" * (k > 1) for k, first in assets.values()]
+            where = listing(firsts, 10)
+            if what == "repeated row" or (what == "bad tick" and self.options.drop_bad_ticks):
+                request.change(f"Left out {many}: {where}.")
             elif what == "second value":
                 rule = "They are added up" if self.kind.returns else "The last one counts"
                 request.change(
-                    f"Found {many} for one time, first of {where}. {rule}. If the clocks went back "
-                    f"then, pass {option('tz')}."
+                    f"Found {many} for a time that already has one: {where}. {rule}. If the clocks "
+                    f"went back then, pass {option('tz')}."
                 )
             elif what == "jump":
                 request.notice(
-                    f"Found {many} as large as a split, first of {where}. Prices are used as they "
-                    "are, so adjust them if there was one."
+                    f"Found {many} as large as a split: {where}. Prices are used as they are, so "
+                    "adjust them if there was one."
                 )
-            elif self.options.drop_bad_ticks:
-                request.change(f"Left out {many}, first of {where}.")
             else:
                 request.notice(
-                    f"Found {many}, where the price jumps and comes back, first of {where}. Such "
-                    f"prices inflate the variance, and {option('bad_ticks', 'drop')} removes them."
+                    f"Found {many}, where the price jumps and comes back: {where}. Such prices "
+                    f"inflate the variance, and {option('bad_ticks', 'drop')} removes them."
                 )

@@ -13,6 +13,8 @@ SHORTEST_PAUSE = 30 * MINUTE
 CLOSURE = 6 * HOUR
 # No break within a session is as long.
 NIGHT = 8 * HOUR
+# In a market that trades round the clock, a weekend or a holiday is at least as long.
+DAY_OFF = 20 * HOUR
 
 
 @dataclass(frozen=True)
@@ -96,14 +98,18 @@ def _closes_daily(opens: np.ndarray, span: np.ndarray, nights: np.ndarray) -> bo
 
 
 def _calendar_days(clock: np.ndarray, gaps: Gaps) -> np.ndarray:
-    """Dates. The few hours between a closure and midnight join the day on midnight's other side."""
+    """Dates. Under half a day between midnight and a day off joins the date beside it."""
     days = clock // DAY
-    first, last = stretches(gaps.closures)
-    for start, end in zip(first, last + 1, strict=True):
-        own = days[start:end]
-        if own[0] < own[-1] and start > 0 and -clock[start] % DAY <= CLOSURE and clock[start] % DAY:
+    days_off = gaps.length >= DAY_OFF
+    for start, last in zip(*stretches(days_off), strict=True):
+        own = days[start : last + 1]
+        # The file's own ends are next to a day off only if they fall on a weekend.
+        before, after = np.array([start > 0, last + 1 < len(days)]) | (
+            days_off.any() & ~np.is_busday(own[[0, -1]].astype("M8[D]"))
+        )
+        if before and own[0] < own[-1] and clock[start] % DAY > DAY // 2:
             own[own == own[0]] += 1
-        if own[0] < own[-1] and end < len(days) and clock[end - 1] % DAY < CLOSURE:
+        if after and own[0] < own[-1] and clock[last] % DAY < DAY // 2:
             own[own == own[-1]] -= 1
     return days
 

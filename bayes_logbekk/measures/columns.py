@@ -18,17 +18,21 @@ from bayes_logbekk.series.labels import default_names, listing, option
 # The usual names of each field, in lower case, with all but the letters removed.
 _FIELDS = {
     "adjusted": r"adj(usted)?(close|price)?|close(adj|adjusted)|closingadjusted",
-    "close": r"(px)?clos(e|ing)(price|last|px)?|priceclose|schluss(kurs)?|c",
+    "close": r"(px)?clos(e|ing)(price|last|px)?|priceclose|c"
+    r"|schluss(kurs)?|zuletzt|cierre|[uú]ltimo|cl[oô]ture|dernier|chiusura|fechamento|收盘价?|終値",
     "price": r"(trade|last|dly)?(price|prc|px)|prccd|(px)?last|mid(price|point|quote)?|value|p",
     "bid": r"(best|px)?bid(price|px|close)?|closebid",
     "ask": r"(best|px)?(ask|offer|ofr)(price|px|close)?|closeask",
-    "open": r"(px)?open(ing)?(price|px|prc)?|priceopen|eröffnung|o",
+    "open": r"(px)?open(ing)?(price|px|prc)?|priceopen|o"
+    r"|eröffnung|erster|apertura|abertura|ouverture|ouv|开盘价?|始値",
     "holding": r"(dly)?retx?",
     "return": r"(log)?ret(urn)?s?",
     "other": r"(px|adj|bid|ask)?(high|low|hi|lo)(price|px)?|(adj|bid|ask)open|[hlv]|vw(ap)?|vol"
     r"|(tick|real|quote|base|adj|bid|ask|px)?(vol(ume)?|size|siz|qty|quantity)|amount|turnover"
-    r"|trades|(trade)?count|spread|openint(erest)?|dividends?|(stock)?splits?|capitalgains|change",
+    r"|trades|(trade)?count|spread|openint(erest)?|dividends?|(stock)?splits?|capitalgains|change"
+    r"|hoch|tief|volumen|m[aá]ximo|m[ií]nimo|最[高低]价?|成交量|[高安]値|出来高",
 }
+_PRICES = {"adjusted", "close", "price", "bid", "return", "holding"}
 _SEPARATOR = re.compile(r"[|_.:\s/,-]+|(?<=[A-Z\d])(?=[A-Z][a-z])|(?=\()")
 
 
@@ -46,6 +50,8 @@ class Fields:
     holding: bool = False
     # Whether rows are trades or quotes, of which several may share a time.
     ticks: bool = False
+    # The asset's own stamps, where a wide table has a set for each.
+    time: list[Column] | None = None
 
     def columns(self) -> list[Column]:
         """The columns that `read` needs."""
@@ -126,18 +132,37 @@ def find_layout(
             "a file or a column for each asset, or add a column that names each row's asset."
         )
     wide = _side_by_side(tables.measurements(columns, request), request, returns)
+    _give_own_stamps(table, columns, wide)
     return table, Layout(time, wide, texts=texts)
 
 
+def _give_own_stamps(table: Table, others: list[Column], wide: dict[str, Fields]) -> None:
+    """Where stamps stand between the assets, each asset's are the nearest on its left."""
+    values = {fields.value: fields for fields in wide.values()}
+    runs: list[tuple[list[Column], list[Fields]]] = [([], [])]
+    for column in table.columns:
+        if column in values:
+            runs[-1][1].append(values[column])
+        elif column not in others:
+            if runs[-1][1]:
+                runs.append(([], []))
+            runs[-1][0].append(column)
+    if runs[0][0] and sum(bool(assets) for _, assets in runs) > 1:
+        for stamps, assets in runs:
+            for fields in assets:
+                fields.time = split_stamps(Table(stamps))[1]
+
+
 def _kinds(columns: list[Column]) -> dict[Column, str | None]:
-    """Each column's field, by its name, or for bars with no header by its numbers."""
+    """Each column's field, by its name, or for bars with unknown names by its numbers."""
     kinds = {column: field_of(column.name) for column in columns}
-    if len(columns) >= 4 and all(not c.name or c.name.isdigit() for c in columns):
+    if len(columns) >= 4 and _PRICES.isdisjoint(kinds.values()):
         first, high, low, last = (np.asarray(column.numbers) for column in columns[:4])
         within = (high >= np.maximum(first, last)) & (low <= np.minimum(first, last))
         touches = (high == first) | (high == last) | (high - low < 0.2 * high)
         if within.mean() > 0.99 and touches.all() and _follows(first, last):
-            kinds = dict.fromkeys(columns, "other") | {columns[0]: "open", columns[3]: "close"}
+            kinds = dict.fromkeys(columns, "other")
+            kinds[columns[0]], kinds[columns[3]] = "open", "close"
     return kinds
 
 
@@ -150,15 +175,13 @@ def _follows(opens: Array, closes: Array) -> bool:
 
 
 def _is_one_asset(kinds: dict[Column, str | None], alone: bool) -> bool:
-    """Whether the columns are fields. C, O, LOW and OPEN are tickers too, so most must be."""
-    letters = {column.name.lower() for column in kinds} >= set("ohlc")
-    known = [
-        kind for c, kind in kinds.items() if kind and (len(c.name) != 1 or letters or not alone)
-    ]
-    prices = {"adjusted", "close", "price", "bid", "return", "holding"}
-    if any(len(c.name) > 1 and kind in prices for c, kind in kinds.items()) and not alone:
+    """Whether the columns are fields. C, LOW and Value name assets too, so most must be."""
+    names = {column.name.lower() for column in kinds}
+    unsure = set() if names >= set("ohlc") or not alone else {"value", *"ohlcvp"}
+    known = [kind for column, kind in kinds.items() if kind and column.name.lower() not in unsure]
+    if not alone and any(len(c.name) > 1 and kind in _PRICES for c, kind in kinds.items()):
         return len(set(known)) > 1 or len(known) == 1
-    return bool(prices & set(known)) and len(set(known)) > 1 and 2 * len(known) > len(kinds)
+    return bool(_PRICES & set(known)) and len(set(known)) > 1 and 2 * len(known) > len(kinds)
 
 
 def _choose(
@@ -199,13 +222,16 @@ def _has_prc(kinds: dict[Column, str | None]) -> bool:
     return any(column.name.lower() in ("prc", "dlyprc") for column in kinds)
 
 
-def _split(name: str, variable: str | None) -> tuple[str, str] | None:
-    """The asset and the field in a name such as AAPL_close, Close|AAPL or AAPL.Adj Close."""
+def _split(name: str, variable: str | None, letters: bool) -> tuple[str, str] | None:
+    """The asset and the field in a name such as AAPL_close, Close|AAPL or AAPL.Adj Close.
+
+    With ``letters``, one letter may be a field. Otherwise VOD.L would be the low of VOD.
+    """
     readings = []
     for cut in _SEPARATOR.finditer(name):
         left, right = (part.strip("()'\" ") for part in (name[: cut.start()], name[cut.end() :]))
         for asset, part in ((left, right), (right, left)):
-            if asset and (part == variable or (len(part) > 1 and field_of(part))):
+            if asset and (part == variable or ((len(part) > 1 or letters) and field_of(part))):
                 # The ticker LOW is in capitals, and the field beside it seldom is.
                 readings.append((part == variable, not part.isupper(), len(part), asset, part))
     return max(readings)[-2:] if readings else None
@@ -216,7 +242,8 @@ def _side_by_side(columns: list[Column], request: Request, returns: bool) -> dic
     names = [column.name for column in columns]
     if not any(names) or names == [str(i) for i in range(len(names))]:
         names = default_names(len(names))
-    parts = {column: _split(column.name, request.variable) for column in columns}
+    letters = {_SEPARATOR.split(name)[-1].lower() for name in names} >= set("ohlc")
+    parts = {column: _split(column.name, request.variable, letters) for column in columns}
     groups: dict[str, dict[Column, str]] = defaultdict(dict)
     for column, part in parts.items():
         if part is not None:

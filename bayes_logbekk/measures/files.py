@@ -12,13 +12,14 @@ import pandas as pd
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.io.formats import is_path
 from bayes_logbekk.io.request import Request
-from bayes_logbekk.series.labels import as_name, listing
+from bayes_logbekk.series.labels import as_name, default_names, listing
 
 _SUFFIX = re.compile(
     r"(\.(csv|tsv|txt|dat|xlsx?|parquet|pq|feather|arrow|rds|rda|rdata|mat|nc|h5|zip|gz|bz2|xz))+$",
     re.I,
 )
 _NOTES = re.compile(r"(readme|licen[cs]e)\b", re.I)
+_DATE = re.compile(r"(?<=.)[-_. ](19|20)\d\d([-_.]?\d\d){0,2}$")
 # A separator, or a change of case other than that after a word's capital.
 _BOUNDARY = re.compile(r"[-_. (]|(?<=[a-z])[A-Z]|(?<=[A-Z\d]{2})[a-z]")
 
@@ -26,23 +27,41 @@ _BOUNDARY = re.compile(r"[-_. (]|(?<=[a-z])[A-Z]|(?<=[A-Z\d]{2})[a-z]")
 def members(prices: Any, request: Request) -> list[tuple[str, Any]] | None:
     """Each source with its asset's name, or None if ``prices`` is one file or table."""
     if isinstance(prices, Mapping):
-        tables = [is_path(v) or isinstance(v, pd.DataFrame | pd.Series) for v in prices.values()]
-        several = len(tables) > 1 or any(map(is_path, prices.values()))
-        if several and all(tables) and request.variable not in prices:
-            return [(as_name(name), source) for name, source in prices.items()]
-        return None
-    if is_path(prices):
-        paths = expand(prices, request)
-        if paths == [Path(prices)]:
+        files = [_are_paths(value) for value in prices.values()]
+        usable = all(_are_paths(value) or _is_table(value) for value in prices.values())
+        if not usable or not (len(files) > 1 or any(files)) or request.variable in prices:
             return None
-    elif isinstance(prices, list | tuple) and all(map(is_path, prices)):
-        paths = [path for item in prices for path in expand(item, request)]
-    else:
-        return None
-    if not paths:
-        raise DataError("The list of files is empty.")
-    paths = list(dict.fromkeys(paths))
-    return list(zip(asset_names(paths), paths, strict=True))
+        return [
+            (as_name(name), source)
+            for name, value in prices.items()
+            for source in ([value] if _is_table(value) else _files(value, request))
+        ]
+    if _are_paths(prices):
+        paths = _files(prices, request)
+        if is_path(prices) and paths == [Path(prices)]:
+            return None
+        return list(zip(asset_names(paths), paths, strict=True))
+    if isinstance(prices, list | tuple) and all(map(_is_table, prices)):
+        if not prices:
+            raise DataError("The list of files is empty.")
+        names = [as_name(table.name) if table.ndim == 1 else "" for table in prices]
+        named = all(names) and len(set(names)) == len(names)
+        return list(zip(names if named else default_names(len(names)), prices, strict=True))
+    return None
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, pd.DataFrame | pd.Series)
+
+
+def _are_paths(value: Any) -> bool:
+    listed = isinstance(value, list | tuple) and len(value) > 0
+    return is_path(value) or (listed and all(map(is_path, value)))
+
+
+def _files(value: Any, request: Request) -> list[Path]:
+    items = [value] if is_path(value) else value
+    return list(dict.fromkeys(path for item in items for path in expand(item, request)))
 
 
 def expand(source: Any, request: Request) -> list[Path]:
@@ -71,8 +90,18 @@ def asset_names(paths: list[Path]) -> list[str]:
     names = [_SUFFIX.sub("", path.name) or path.name for path in paths]
     if len(set(names)) == 1:
         return names if len(names) == 1 else [path.absolute().parent.name for path in paths]
-    shared = len(os.path.commonprefix([name[::-1] for name in names]))  # noqa: RUF071
-    for length in range(min(shared, min(map(len, names)) - 1), 0, -1):
-        if all(_BOUNDARY.match(name, len(name) - length) for name in names):
+    return without_ending(names)
+
+
+def without_ending(names: list[str]) -> list[str]:
+    """The names, less the longest ending that all share and that starts at a boundary."""
+    for length in range(min(map(len, names)) - 1, 0, -1):
+        shared = len({name[-length:] for name in names}) == 1
+        if shared and all(_BOUNDARY.match(name, len(name) - length) for name in names):
             return [name[:-length] for name in names]
     return names
+
+
+def without_date(name: str) -> str:
+    """A name such as BTCUSDT-1m-2024-01, less its date."""
+    return _DATE.sub("", name)

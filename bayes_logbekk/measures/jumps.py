@@ -26,9 +26,9 @@ def find_jumps(level: Array) -> tuple[np.ndarray, np.ndarray]:
     # The number of prices before the level is back, or 0.
     run = np.zeros(len(at), dtype=np.intp)
     for length in range(LONGEST_RUN, 0, -1):
-        end = np.minimum(at + length + 1, len(level) - 1)
-        back = np.abs(level[end] - level[at]) < REMAINDER * size
-        run[back & (np.abs(change[end - 1]) > size / 2)] = length
+        stop = np.minimum(at + length + 1, len(level) - 1)
+        back = np.abs(level[stop] - level[at]) < REMAINDER * size
+        run[back & (np.abs(change[stop - 1]) > size / 2)] = length
     split = size > np.log(SPLIT)
     for factor in SMALL_SPLITS:
         split |= np.abs(size - np.log(factor)) < 0.02

@@ -19,7 +19,7 @@ from bayes_logbekk.measures.kernel import session_kernel
 from bayes_logbekk.measures.options import DAY, Options
 from bayes_logbekk.measures.periods import COUNTING_STEP, Periods
 from bayes_logbekk.measures.sampling import sample, with_tail
-from bayes_logbekk.measures.sessions import Sessions, daily_sessions, intraday_sessions
+from bayes_logbekk.measures.sessions import Sessions, as_dates, daily_sessions, intraday_sessions
 from bayes_logbekk.measures.sources import Kind, read_sources
 from bayes_logbekk.measures.tape import Marks, Tape, Track
 from bayes_logbekk.series.labels import counted, listing, option
@@ -27,6 +27,7 @@ from bayes_logbekk.series.limits import check_size
 
 # A block is the fewest whole sessions that hold this many rows.
 BLOCK_ROWS = 300_000
+_SUNDAY_TO_THURSDAY = {"Sunday", "Monday", "Tuesday", "Wednesday", "Thursday"}
 
 
 @dataclass
@@ -54,6 +55,7 @@ def measure(prices: Any, options: Options, request: Request, *, matrices: bool) 
             _check_daily(options, matrices)
             tracks = tape.read(marks.time[0], marks.time[-1] + DAY, dates=True, zone=options.tz)
             dates = np.unique(np.concatenate([track.time for track in tracks]))
+            _note_shifted_dates(tracks, tape.assets, marks, request)
             sessions = daily_sessions(dates, options, request)
             blocks = [range(len(sessions.day))]
             rows: Iterable[list[Track]] = [tracks]
@@ -72,6 +74,7 @@ def measure(prices: Any, options: Options, request: Request, *, matrices: bool) 
                 bar(block.stop)
     cleaner.report(request)
     sums.note_missing(kind, request)
+    sums.note_few_refresh_times(request)
     return sums.result(sums.periods.whole(request))
 
 
@@ -104,6 +107,19 @@ def _check_daily(options: Options, matrices: bool) -> None:
             raise DataError(f"{name} is for intraday data, and this has one row a day.")
 
 
+def _note_shifted_dates(
+    tracks: list[Track], assets: list[str], marks: Marks, request: Request
+) -> None:
+    """East of Greenwich, a date's midnight is the day before in UTC."""
+    weekdays = [set(as_dates(track.time // DAY).day_name()) for track in tracks]
+    early = [a for a, days in zip(assets, weekdays, strict=True) if days == _SUNDAY_TO_THURSDAY]
+    if early and (marks.clock % DAY).any():
+        request.notice(
+            f"The dates of {listing(early)} run from Sunday to Thursday. If they were moved to UTC "
+            f"from a zone further east, they are a day early: pass that zone as {option('tz')}."
+        )
+
+
 class _Sums:
     """What has been added up for each period."""
 
@@ -132,7 +148,7 @@ class _Sums:
             self.counted[:, i] += np.bincount(at, own.counts, len(self.count))
         if self.total is not None and not options.step and not options.kernel:
             times = np.sort(np.concatenate([own.time for own in moves]), kind="stable")
-            self.times += np.count_nonzero(np.diff(times)) + bool(len(times))
+            self.times += int(np.count_nonzero(np.diff(times))) + bool(len(times))
         earlier, self._earlier = self._earlier, moves
         if earlier is not None and not sessions.reopens[block.start]:
             # An interval may start in the block before.
@@ -176,6 +192,16 @@ class _Sums:
                 "zero" if kind.returns else "the previous price, or the first where there is none"
             )
             request.change(f"Filled {many} of {names} with {filling}.")
+
+    def note_few_refresh_times(self, request: Request) -> None:
+        """Say if the least traded asset leaves the kernel fewer returns than a grid would have."""
+        if self.options.kernel and 0 < 2 * self.count.sum() < self.periods.count.sum():
+            slowest = self.assets[self.prices.sum(axis=0).argmin()]
+            request.notice(
+                f"The kernel waits until every asset has traded, and {slowest} seldom does, which "
+                f"leaves about {np.median(self.count):,.0f} returns in a period. Leave it out with "
+                f"{option('assets')}, or pass {option('interval', '5min')} instead."
+            )
 
     def result(self, keep: np.ndarray) -> Measured:
         """The periods in ``keep``."""

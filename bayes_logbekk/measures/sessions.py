@@ -48,7 +48,7 @@ class Sessions:
 
     def label(self, time: int) -> str:
         """A row's time as messages give it, on the sessions' clock."""
-        offset = self.marks.offset[max(np.searchsorted(self.marks.time, time + 1, "right") - 1, 0)]
+        offset = self.marks.offset[np.searchsorted(self.marks.time[1:], time + 1, "right")]
         return period_label(pd.Timestamp(time + offset, unit="us").round("ms"))
 
 
@@ -139,7 +139,7 @@ def _meaning(
     if hours is not None and not ends:
         first, last = (clock[at] for at in stretches(gaps.pauses))
         fits = np.isin(first - gaps.usual, hours.opens) & np.isin(last, hours.closes)
-        ends = fits.mean() > 0.5
+        ends = bool(fits.mean() > 0.5)
     if ends:
         request.notice(
             "Took the stamps to mark the ends of bars, since the first comes one bar after the "

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +20,11 @@ from bayes_logbekk.io.series import choose_assets
 from bayes_logbekk.io.table import Column, Table
 from bayes_logbekk.measures import tables, zones
 from bayes_logbekk.measures.columns import Layout, find_layout
-from bayes_logbekk.measures.files import members
+from bayes_logbekk.measures.files import members, without_date, without_ending
 from bayes_logbekk.measures.options import Options
 from bayes_logbekk.measures.stamps import marks_ends, read_stamps, written_days
 from bayes_logbekk.measures.streaming import Irregular, open_stream
-from bayes_logbekk.measures.tape import Tape
+from bayes_logbekk.measures.tape import Rows, Tape
 from bayes_logbekk.series.labels import listing, option
 from bayes_logbekk.series.limits import check_size
 
@@ -38,6 +39,9 @@ class Member:
     # The tape's code for each name in the table. One asset's table has the name "".
     codes: dict[str, int] = field(default_factory=dict)
     zoned: bool = False
+    # Its earliest and latest stamps.
+    first: float = np.inf
+    last: float = -np.inf
 
 
 @dataclass(frozen=True)
@@ -65,10 +69,13 @@ def read_sources(prices: Any, tape: Tape, options: Options, request: Request) ->
     show = options.progress if options.progress is not None or sum(sizes) > 2**25 else False
     with progress_bar("Reading prices (MB)", sum(sizes) >> 20, show) as bar:
         for i, member in enumerate(found):
-            before = sum(sizes[:i])
+
+            def report(done: int, before: int = sum(sizes[:i])) -> None:
+                bar((before + done) >> 20)
+
             with formats.naming(None if alone else _title(member)):
-                reader.read(member, alone, lambda done, before=before: bar((before + done) >> 20))
-            bar((before + sizes[i]) >> 20)
+                reader.read(member, alone, report)
+            report(sizes[i])
     _name_assets(reader.members, tape, request)
     return _kind(reader.members, options)
 
@@ -155,7 +162,14 @@ class _Reader:
         # The first rows cannot show whether later ones name other assets, or rename these.
         if layout.texts or layout.alias or (layout.key and layout.key.numbers is not None):
             raise Irregular
-        if date.numbers is not None and not date.numbers.min() > 1e6:
+        if any(fields.time for fields in layout.fields.values()):
+            raise Irregular
+        # Nor can they show the unit of a small number, or of a time of day.
+        if any(c.numbers is not None for c in layout.time[1:]):
+            raise Irregular
+        if date.numbers is not None and not (
+            1e6 < date.numbers[0] < 1e16 or date.numbers[0] > 1e17
+        ):
             raise Irregular
         days: dict[str, None] = {}
         if date.numbers is None and not re.match(r"\d{4}", date.sample()[0]):
@@ -169,28 +183,54 @@ class _Reader:
     ) -> None:
         layout = member.layout
         assert layout is not None
-        time = [_like(column, table) for column in layout.time]
-        stamps = read_stamps(table, time, trial, fill=layout.key is not None, days=list(days))
         codes, names = np.zeros(len(table), np.int32), None
         if layout.key is not None:
             codes, names = _symbols(table, layout, trial)
-        offset, zone = stamps.offset, self.options.data_tz
-        if offset is None and zone is not None:
-            offset = zones.offset_of_local(stamps.local, zone, codes)
-        member.zoned = offset is not None
-        shared = {"time": stamps.local}
-        if offset is not None and offset.any():
-            shared = {"time": stamps.local - offset * 10**6, "offset": offset.astype(np.int32)}
+        shared = None
         for name, fields in layout.fields.items():
             for own in names or [name]:
                 if own not in member.codes:
                     member.codes[own], self.count = self.count, self.count + 1
             known = np.array([member.codes[own] for own in names or [name]], np.int32)
             value, opens = fields.read(table)
-            rows = shared | {"value": value, "code": known[codes]}
-            rows |= {} if opens is None else {"open": opens}
-            filled = ~np.isnan(value)
-            self.tape.append(rows if filled.all() else {k: v[filled] for k, v in rows.items()})
+            rows: Rows = {"value": value, "code": known[codes]}
+            if opens is not None:
+                rows["open"] = opens
+            filled = np.flatnonzero(~np.isnan(value))
+            if not len(filled):
+                continue
+            if fields.time is None:
+                shared = shared or self._times(member, table, layout.time, codes, trial, days)
+                rows |= shared
+            if len(filled) < len(table):
+                rows = {key: column[filled] for key, column in rows.items()}
+            if fields.time is not None:
+                stamps = Table([_like(column, table) for column in fields.time], table.place)
+                rows |= self._times(member, stamps.take(filled), fields.time, None, trial, days)
+            self.tape.append(rows)
+
+    def _times(
+        self,
+        member: Member,
+        table: Table,
+        time: list[Column],
+        codes: np.ndarray | None,
+        trial: Request,
+        days: Iterable[str],
+    ) -> Rows:
+        """The tape's columns of time."""
+        assert member.layout is not None
+        time, long = [_like(column, table) for column in time], member.layout.key is not None
+        stamps = read_stamps(table, time, trial, fill=long, days=list(days))
+        offset, zone = stamps.offset, self.options.data_tz
+        if offset is None and zone is not None:
+            offset = zones.offset_of_local(stamps.local, zone, codes)
+        member.zoned = offset is not None
+        member.first = min(member.first, stamps.local.min())
+        member.last = max(member.last, stamps.local.max())
+        if offset is None or not offset.any():
+            return {"time": stamps.local}
+        return {"time": stamps.local - offset * 10**6, "offset": offset.astype(np.int32)}
 
 
 def _like(column: Column, table: Table) -> Column:
@@ -231,6 +271,10 @@ def _name_assets(found: list[Member], tape: Tape, request: Request) -> None:
         )
     symbols = [name for member in single for name in member.codes if name]
     by_file = len(single) == len(found) and len(set(symbols)) == len(symbols) and found[0].name
+    if by_file:
+        _join_dated_files(found, request)
+    else:
+        _check_overlaps(found)
     names = [
         member.name if by_file else name or member.name for member in found for name in member.codes
     ]
@@ -240,6 +284,34 @@ def _name_assets(found: list[Member], tape: Tape, request: Request) -> None:
     place = {distinct[i]: at for at, i in enumerate(chosen)}
     tape.asset_of = np.array([place.get(name, -1) for name in names], np.int16)
     request.assets = request.variable = None
+
+
+def _join_dated_files(found: list[Member], request: Request) -> None:
+    """Files whose names differ only by a date, and whose rows follow each other, are one asset."""
+    stems = [without_date(member.name) for member in found]
+    ordered = sorted(zip(stems, found, strict=True), key=lambda pair: (pair[0], pair[1].first))
+    pairs = [(a, b) for (stem, a), (other, b) in pairwise(ordered) if stem == other]
+    pairs = [(a, b) for a, b in pairs if a.name != b.name]
+    if pairs and all(a.last <= b.first for a, b in pairs):
+        request.notice(
+            f"Joined files such as {pairs[0][0].name} and {pairs[0][1].name}, whose names differ "
+            "only by a date, as parts of one asset."
+        )
+        for member, name in zip(found, without_ending(stems), strict=True):
+            member.name = name
+
+
+def _check_overlaps(found: list[Member]) -> None:
+    """Refuse tables with the same columns for the same times: the columns cannot be assets."""
+    wide = [m for m in found if m.layout is not None and "" not in m.layout.fields]
+    for a, b in pairwise(sorted(wide, key=lambda member: (sorted(member.codes), member.first))):
+        overlap = min(a.last, b.last) - b.first
+        if a.codes.keys() == b.codes.keys() and overlap > 0.9 * (b.last - b.first):
+            raise DataError(
+                f"{_title(a)} and {_title(b)} both have the columns {listing(list(a.codes))}, for "
+                "the same times. If each holds one asset, name its column of prices with "
+                f"{option('variable')}."
+            )
 
 
 def _kind(found: list[Member], options: Options) -> Kind:

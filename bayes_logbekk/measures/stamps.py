@@ -21,10 +21,11 @@ _NAME = re.compile(
     r".*(time|date|stamp|epoch|unix).*|(.*[ _.])?(ts|t|start|end|utc)([ _.].*)?|.*_at", re.I
 )
 _END_NAME = re.compile(r"(.*[ _.])?(close|closing|end)([ _.]?(time|date|ts|at).*)?", re.I)
-_CLOCK_NAME = re.compile(r"time(_m)?|hhmm(ss)?|zeit|uhrzeit|heure|hora", re.I)
+_CLOCK_NAME = re.compile(r"time(_m)?|hhmm(ss)?|zeit|uhrzeit|heure|hora|\w+_of_day|hour", re.I)
+_FINER_NAMES = ("minute", "second")
 _ZONE = (
     r"\s*(?P<half>[AaPp]\.?[Mm]\b\.?)?\s*(?P<zone>[A-Za-z][A-Za-z_/]*)?"
-    r"\s*(?P<offset>[+-]\d\d?(?::?\d\d)?)?(?:\[.*\])?$"
+    r"\s*(?P<offset>[+-]\d\d?(?::?\d\d)?)?(?:\[.*\]|\s+\(?[A-Z]{3,4}\)?)?$"
 )
 # A date and a time of day with colons, without any, with points, and a date alone.
 _SPELLINGS = (
@@ -36,6 +37,14 @@ _SPELLINGS = (
     r"(?:\.(?P<s>\d\d)(?:[.,](?P<f>\d+))?)?" + _ZONE,
     r"^(?P<day>[^:]+)(?P<h>)(?P<m>)(?P<s>)(?P<f>)(?P<half>)(?P<zone>)(?P<offset>)$",
 )
+# Other spellings, and how to rewrite them as one of those: the year after the time as C writes it,
+# the time before the date, and no separator between the two.
+_REWRITTEN = {
+    r"^(.*) (\d\d?:\d\d\S*(?: [A-Z]{3,4})?) (\d{4})$": r"\1 \3 \2",
+    r"^(\d\d?:\d\d\S*(?: [AP]M)?) (.*\d{4}.*)$": r"\2 \1",
+    r"^(\d{4}-\d\d-\d\d)(\d\d:)": r"\1 \2",
+    r"^(\d{8})(\d{9})$": r"\1 \2",
+}
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,:]\d+)?)?" + _ZONE)
 NO_DATES = (
     "The table has no dates. Give it a column or an index of them, or take windows of a fixed "
@@ -60,15 +69,17 @@ def split_stamps(table: Table) -> tuple[Table, list[Column], list[Column]]:
     whole = [column for column in table.columns if _holds_stamps(column)]
     clocks = [column for column in table.columns if column not in whole and _is_clock(column)]
     choices = [[column] for column in whole]
-    dates = [column for column in [*time[:1], *whole] if column not in clocks]
-    if dates and clocks and not _has_clock(dates[0]):
-        choices.insert(0, [dates[0], clocks[0]])
-    elif time:
-        choices.insert(0, time[:1] if time[-1] in clocks else time)
+    finer = [c for name in _FINER_NAMES for c in table.columns if c.name.lower() == name]
+    finer *= bool(clocks) and clocks[0].name.lower() == "hour"
+    date = [column for column in time if column not in clocks] or whole[:1]
+    if date and clocks and not _has_clock(date[0]):
+        choices.insert(0, [*date, clocks[0], *finer])
+    elif date:
+        choices.insert(0, date)
     if not choices:
         raise DataError(NO_DATES)
-    time = max(choices, key=lambda c: (c[-1] in clocks or _has_clock(c[0]), not marks_ends(c)))
-    return table, time, [column for column in rest if column not in whole + clocks]
+    time = max(choices, key=lambda c: (len(c) > len(date) or _has_clock(c[0]), not marks_ends(c)))
+    return table, time, [column for column in rest if column not in whole + clocks + finer]
 
 
 def marks_ends(time: list[Column]) -> bool:
@@ -86,11 +97,18 @@ def _is_datetime(column: Column) -> bool:
     return isinstance(column.cells, pd.DatetimeIndex)
 
 
+def _is_run_together(column: Column) -> bool:
+    """Whether numbers spell a time to the millisecond, with more digits than a float holds."""
+    return column.numbers is not None and 1.9e16 < column.numbers[0] < 2.2e16
+
+
 def _holds_stamps(column: Column) -> bool:
     if column.numbers is not None:
         numbers = _filled(column)
         named = _NAME.fullmatch(column.name.strip("<>")) and len(numbers)
-        return bool(named and numbers.min() > 1.8e7 and are_dates(numbers))
+        return bool(
+            named and numbers.min() > 1.8e7 and (are_dates(numbers) or _is_run_together(column))
+        )
     if _is_datetime(column):
         return True
     days = _parts(pa.array(column.sample(), pa.string())).field("day").to_pylist()
@@ -100,7 +118,7 @@ def _holds_stamps(column: Column) -> bool:
 def _is_clock(column: Column) -> bool:
     if column.numbers is not None:
         named = _CLOCK_NAME.fullmatch(column.name.strip("<>"))
-        return bool(named and column.is_whole() and column.numbers.max() < 24e7)
+        return bool(named and column.numbers.min() >= 0 and column.numbers.max() < 24e7)
     if getattr(getattr(column.cells, "dtype", None), "kind", "") == "m":
         return True
     sample = column.sample()
@@ -127,6 +145,9 @@ def texts(column: Column) -> pa.Array:
 
 
 def _parts(cells: pa.Array) -> pa.StructArray:
+    for spelling, rewritten in _REWRITTEN.items():
+        if pc.any(pc.match_substring_regex(cells[:20], spelling)).as_py():
+            cells = pc.replace_substring_regex(cells, spelling, rewritten)
     parts = pc.extract_regex(cells, _SPELLINGS[0])
     for spelling in _SPELLINGS[1:]:
         if parts.null_count:
@@ -146,19 +167,20 @@ def read_stamps(
 
     ``days`` are the dates in the rest of the file, which settle the order of day and month.
     """
-    first, clock = time[0], time[1] if len(time) == 2 and _is_clock(time[1]) else None
-    if clock is None and (len(time) > 1 or first.numbers is not None):
-        return _from_numbers(table, time, request, fill)
-    if clock is None and isinstance(first.cells, pd.Index) and not first.cells.hasnans:
-        return _from_index(
-            parse_periods(first.cells, request) if not _is_datetime(first) else first.cells
-        )
-    if first.numbers is not None:
-        dates = _from_numbers(table, [first], request, fill).local // DAY
-        cells = pa.array(dates.astype("datetime64[D]")).cast(pa.string())
+    at = next((k for k in range(1, len(time)) if _is_clock(time[k])), len(time))
+    first, date, clock = time[0], time[:at], time[at:]
+    if len(date) > 1 or (first.numbers is not None and not _is_run_together(first)):
+        stamps = _from_numbers(table, date, request, fill)
+        if not clock:
+            return stamps
+        cells = pa.array((stamps.local // DAY).astype("M8[D]")).cast(pa.string())
+    elif not clock and _is_datetime(first) and not first.cells.hasnans:
+        return _from_index(first.cells)
+    elif not clock and isinstance(first.cells, pd.PeriodIndex):
+        return _from_index(parse_periods(first.cells, request))
     else:
         cells = _unblanked(texts(first), first, table, fill)
-    if clock is not None:
+    if clock:
         dates = pc.replace_substring_regex(cells, r"[T ]0?0:00(:00(\.0+)?)?$", "")
         cells = pc.binary_join_element_wise(dates, _clock_texts(clock, table), " ")
     return _from_text(cells, table, request, days)
@@ -174,14 +196,35 @@ def _unblanked(cells: pa.Array, column: Column, table: Table, fill: bool) -> pa.
     return cells.take(np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells)))))
 
 
-def _clock_texts(clock: Column, table: Table) -> pa.Array:
-    if clock.numbers is not None:
-        # 930, 93000 and 93000250 are all half past nine.
-        most = clock.numbers.max()
-        width = 4 if most <= 2400 else 6 if most <= 240_000 else 9
-        return pc.utf8_lpad(pa.array(clock.numbers.astype(np.int64)).cast(pa.string()), width, "0")
-    cells = pc.replace_substring_regex(texts(clock), "^0 days ", "")
-    return _unblanked(cells, clock, table, False)
+def _clock_texts(clock: list[Column], table: Table) -> pa.Array:
+    if clock[0].numbers is None:
+        cells = pc.replace_substring_regex(texts(clock[0]), "^0 days ", "")
+        return _unblanked(cells, clock[0], table, False)
+    numbers = table.matrix(clock)
+    if clock[0].name.lower() == "hour" and numbers[:, 0].max() <= 24:
+        seconds = numbers @ [3600, 60, 1][: len(clock)]
+    else:
+        seconds = _seconds(numbers[:, 0])
+    if (wrong := ~(seconds < 86_400)).any():
+        place = table.place(int(wrong.argmax()))
+        raise DataError(f"The time of day in {place}, column {clock[0].title}, is not valid.")
+    return pa.array(np.round(seconds * 1e6).astype(np.int64), pa.time64("us")).cast(pa.string())
+
+
+def _seconds(numbers: np.ndarray) -> np.ndarray:
+    """Times of day in seconds.
+
+    Half past nine is 930, 93000 or 93000000. Numbers that cannot be such digits are a fraction of
+    a day, or else the seconds or milliseconds since midnight.
+    """
+    most = numbers.max()
+    if most < 1:
+        return np.round(numbers * 86_400, 3)
+    digits = numbers * (100 if most <= 2400 else 1 if most <= 240_000 else 1e-3)
+    hours, minutes, seconds = digits // 10_000, digits // 100 % 100, digits % 100
+    if max(minutes.max(), seconds.max()) < 60:
+        return (hours * 60 + minutes) * 60 + seconds
+    return numbers if most <= 240_000 else numbers / 1000
 
 
 def _from_index(time: pd.Index | None) -> Stamps:
@@ -209,13 +252,30 @@ def _number(parts: pa.StructArray, name: str) -> np.ndarray:
     return pc.utf8_lpad(digits.fill_null(""), 1, "0").cast(pa.int64()).to_numpy()
 
 
-def _from_text(cells: pa.Array, table: Table, request: Request, days: Sequence[str]) -> Stamps:
+def _from_iso(cells: pa.Array) -> Stamps | None:
+    """Stamps in ISO 8601, which Arrow reads ten times as fast, or None."""
+    ending = re.search(r"(?<=:\d\d)(?:\.\d+)?(Z|[+-][\d:]+)$", cells[0].as_py())
+    kind = pa.timestamp("ns", "UTC" if ending else None)
     try:
         # Arrow is slow to fail on a long column.
-        cells[:20].cast(pa.timestamp("us"))
-        return Stamps(cells.cast(pa.timestamp("us")).cast(pa.int64()).to_numpy())
+        cells[:20].cast(kind)
+        time = cells.cast(kind).cast(pa.int64()).to_numpy() // 1000
     except pa.ArrowInvalid:
-        parts = _parts(cells)
+        return None
+    if ending is None:
+        return Stamps(time)
+    written = pc.utf8_slice_codeunits(cells, -len(ending[1])).dictionary_encode()
+    offsets = [zones.written_offset(name, time, []) for name in written.dictionary.to_pylist()]
+    if None in offsets:
+        return None
+    offset = np.array(offsets)[written.indices.to_numpy()]
+    return Stamps(time + offset * 10**6, offset)
+
+
+def _from_text(cells: pa.Array, table: Table, request: Request, days: Sequence[str]) -> Stamps:
+    if (stamps := _from_iso(cells)) is not None:
+        return stamps
+    parts = _parts(cells)
     hours, minutes, seconds, fraction = (_number(parts, name) for name in "hmsf")
     wrong = parts.is_null().to_numpy(zero_copy_only=False)
     if (wrong := wrong | (hours > 24) | (minutes > 59) | (seconds > 60)).any():

@@ -96,11 +96,11 @@ class Tape:
         assert self._file is not None
         return np.asarray(np.memmap(self._file, column[1], "r", column[0], (length,)))
 
-    def _rows(self, start: int | None = None, end: int | None = None) -> Iterator[Rows]:
+    def _rows(self, start: int = -(2**63), end: int = 2**63 - 1) -> Iterator[Rows]:
         """Each batch's rows of the chosen assets from ``start`` to before ``end``."""
         for length, batch in self.batches:
             time = self._get(batch["time"], length)
-            part = slice(None) if start is None else slice(*np.searchsorted(time, [start, end]))
+            part = slice(*np.searchsorted(time, [start, end]))
             if len(time[part]):
                 rows = {name: self._get(column, length)[part] for name, column in batch.items()}
                 rows["asset"] = self.asset_of[rows.pop("code")]
@@ -110,7 +110,8 @@ class Tape:
 
     def rows_before(self, times: np.ndarray) -> np.ndarray:
         """The number of rows before each of these times."""
-        return sum(np.searchsorted(self._get(b["time"], n), times) for n, b in self.batches)
+        counts = (np.searchsorted(self._get(b["time"], n), times) for n, b in self.batches)
+        return sum(counts, np.zeros(len(times), np.intp))
 
     def marks(self, zone: tzinfo | None) -> Marks:
         """The occupied minutes, on the clock of ``zone``, or else on that of the stamps."""
