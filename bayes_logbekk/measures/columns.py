@@ -156,7 +156,8 @@ def _give_own_stamps(table: Table, others: list[Column], wide: dict[str, Fields]
 def _kinds(columns: list[Column]) -> dict[Column, str | None]:
     """Each column's field, by its name, or for bars with unknown names by its numbers."""
     kinds = {column: field_of(column.name) for column in columns}
-    if len(columns) >= 4 and _PRICES.isdisjoint(kinds.values()):
+    unknown = _PRICES.isdisjoint(kinds.values()) and len(columns) >= 4
+    if unknown and not _split(columns[3].name, None, True):
         first, high, low, last = (np.asarray(column.numbers) for column in columns[:4])
         within = (high >= np.maximum(first, last)) & (low <= np.minimum(first, last))
         touches = (high == first) | (high == last) | (high - low < 0.2 * high)

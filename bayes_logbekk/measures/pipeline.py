@@ -62,8 +62,7 @@ def measure(prices: Any, options: Options, request: Request, *, matrices: bool) 
         else:
             sessions = intraday_sessions(marks, kind, options, request)
             bounds = np.append(sessions.start - sessions.leads[0], marks.time[-1] + DAY)
-            cuts = np.unique(tape.rows_before(bounds[:-1]) // BLOCK_ROWS, return_index=True)[1]
-            blocks = [range(*ends) for ends in pairwise([*cuts, len(sessions.day)])]
+            blocks = _blocks(tape, bounds)
             rows = (tape.read(bounds[block.start], bounds[block.stop]) for block in blocks)
         cleaner = Cleaner(tape.assets, sessions, kind, options)
         sums = _Sums(sessions, tape.assets, options, matrices)
@@ -78,13 +77,20 @@ def measure(prices: Any, options: Options, request: Request, *, matrices: bool) 
     return sums.result(sums.periods.whole(request))
 
 
+def _blocks(tape: Tape, bounds: np.ndarray) -> list[range]:
+    """The spans between these times, in runs of about `BLOCK_ROWS` rows."""
+    cuts = np.unique(tape.rows_before(bounds[:-1]) // BLOCK_ROWS, return_index=True)[1]
+    return [range(*ends) for ends in pairwise([*cuts, len(bounds) - 1])]
+
+
 def _is_daily(tape: Tape, marks: Marks) -> bool:
     """Whether every asset has about one time a day, whatever that time is."""
-    ends = np.append(marks.time, marks.time[-1] + DAY)
-    cuts = np.unique(tape.rows_before(marks.time) // BLOCK_ROWS, return_index=True)[1]
+    dates = np.unique((marks.time + marks.offset[0]) // DAY)
+    bounds = np.append(dates, dates[-1] + 1) * DAY - marks.offset[0]
     counts = np.zeros((len(tape.assets), 2))
-    for start, end in pairwise(ends[[*cuts, -1]]):
-        for count, track in zip(counts, tape.read(start, end), strict=True):
+    for block in _blocks(tape, bounds):
+        tracks = tape.read(bounds[block.start], bounds[block.stop])
+        for count, track in zip(counts, tracks, strict=True):
             days = (track.time + marks.offset[0]) // DAY
             count += [np.count_nonzero(np.diff(v)) + bool(len(v)) for v in (track.time, days)]
         if (counts[:, 0] > 1.5 * counts[:, 1] + 50).any():

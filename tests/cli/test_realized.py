@@ -36,6 +36,9 @@ def test_signals(prices, capsys):
     ("flags", "message"),
     [
         ("--period D --out prices.csv", "overwrite the input"),
+        ("--out rc.csv --returns-out prices.csv", "overwrite the input"),
+        ("--out rc.csv --returns-out rc.csv", "also uses it"),
+        ("--window 12 --out rc.csv --returns-out r.csv", "--returns-out goes with --period"),
         ("--period D --out rc.json", "must end in"),
         ("--period fortnight --out rc.csv", "Valid choices"),
         ("--window 12 --overnight --out rc.csv", "--overnight goes with --period"),
@@ -53,3 +56,15 @@ def test_the_class_column_of_an_eeg_is_left_out(shared, tmp_path, capsys):
     assert main(["realized", file, "--window", "128", "--out", out]) == 0
     assert "class" in capsys.readouterr().err
     assert lb.read(out).shape == (117, 14, 14)
+
+
+def test_a_file_for_each_asset_with_returns(prices, capsys):
+    for name in prices:
+        prices[name].rename("close").to_csv(f"{name}_1h.csv")
+    flags = "--session 02:00-22:00 --tz Europe/Rome --data-tz UTC --out rc.csv --returns-out r.csv"
+    assert main(["realized", "B_1h.csv", "A_1h.csv", *flags.split()]) == 0
+    assert "their returns to r.csv" in capsys.readouterr().out
+    session = prices.between_time("01:00", "21:00")
+    assert lb.read("rc.csv").equals(lb.realized(session))
+    closes = np.log(session.groupby(session.index.date).last())
+    np.testing.assert_allclose(pd.read_csv("r.csv", index_col=0)[1:], closes.diff()[1:])

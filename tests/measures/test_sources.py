@@ -1,0 +1,244 @@
+"""The same prices give the same matrices, however a vendor lays them out."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import bayes_logbekk as lb
+from bayes_logbekk.core.notices import collected
+from bayes_logbekk.measures import streaming, tape
+
+pytestmark = pytest.mark.filterwarnings("error", "ignore:Left out the column")
+
+
+@pytest.fixture(scope="module")
+def prices(plain):
+    return plain.walk(plain.times(4)).round(4).rename_axis("time")
+
+
+@pytest.fixture(scope="module")
+def check(plain, prices):
+    def check(source, **options):
+        cov = lb.realized(source, **options)
+        np.testing.assert_allclose(cov, plain.within_days(prices), rtol=1e-8)
+        assert list(cov["row"].values) == list(prices)
+        assert cov["time"].to_index().equals(prices.index.normalize().unique())
+
+    return check
+
+
+def bars(close):
+    opens = close.groupby(close.index.date).shift().fillna(close)
+    high, low = np.maximum(opens, close), np.minimum(opens, close)
+    volume = 100 + np.arange(len(close)) % 7
+    return pd.DataFrame({"open": opens, "high": high, "low": low, "close": close, "volume": volume})
+
+
+def test_a_table_for_each_asset(prices, check, tmp_path):
+    files = {name: tmp_path / f"{name}_15m.csv" for name in prices}
+    for name, path in files.items():
+        bars(prices[name]).to_csv(path)
+    tables = {name: bars(prices[name]) for name in prices}
+    patterns = {name: str(tmp_path / f"{name}*") for name in prices}
+    columns = [prices[name] for name in prices]
+    for source in (
+        tmp_path,
+        tmp_path / "*.csv",
+        [*files.values()],
+        files,
+        tables,
+        patterns,
+        columns,
+    ):
+        check(source)
+    assert list(lb.realized(tmp_path, assets=["CCC", "AAA"])["row"].values) == ["CCC", "AAA"]
+
+
+@pytest.mark.parametrize(
+    ("files", "assets"),
+    [
+        ("BTCUSDT_1h ETHUSDT_1h", "BTCUSDT ETHUSDT"),
+        ("AUDUSDh1 GBPUSDh1", "AUDUSD GBPUSD"),
+        ("AUDUSD GBPUSD", "AUDUSD GBPUSD"),
+        ("GoldHourly OilHourly", "Gold Oil"),
+        ("UST_2030 UST_2040", "UST_2030 UST_2040"),
+    ],
+)
+def test_assets_are_named_after_their_files(prices, tmp_path, files, assets):
+    for file, name in zip(files.split(), prices, strict=False):
+        prices[name].rename("close").to_csv(tmp_path / f"{file}.csv")
+    assert list(lb.realized(tmp_path)["row"].values) == assets.split()
+
+
+def test_files_that_follow_each_other_are_joined(plain, prices, check, tmp_path):
+    for day, rows in prices.groupby(prices.index.date):
+        plain.long(rows).to_csv(tmp_path / f"{day}.txt", index=False)
+        for name in prices:
+            bars(rows[name]).to_csv(tmp_path / f"{name}-15m-{day}.csv")
+    check(tmp_path / "*.txt")
+    with pytest.warns(lb.DataWarning, match="differ only by a date"):
+        check(tmp_path / "*.csv")
+
+
+@pytest.mark.parametrize("header", [True, False, ["Otwarcie", "Maks", "Min", "Zamkniecie", "W"]])
+def test_bars_are_known_by_their_numbers(prices, check, tmp_path, header):
+    for name in prices:
+        bars(prices[name]).to_csv(tmp_path / f"{name}.csv", header=header)
+    check(tmp_path)
+
+
+def test_unknown_columns_are_not_taken_for_assets(prices, check, tmp_path):
+    for name in prices:
+        bars(prices[name]).iloc[:, 3:].set_axis(["x", "y"], axis=1).to_csv(tmp_path / f"{name}.csv")
+    with pytest.raises(lb.DataError, match=r"both have the columns x and y.*--variable"):
+        lb.realized(tmp_path)
+    check(tmp_path, variable="x")
+
+
+@pytest.mark.parametrize("spelling", ["{0}_{1}", "{1}_{0}", "{0}.{1}", "{1} ({0})", "{0}_{1[0]}"])
+def test_fields_side_by_side(prices, check, spelling):
+    columns = {spelling.format(a, k): v for a in prices for k, v in bars(prices[a]).items()}
+    check(pd.DataFrame(columns))
+
+
+@pytest.mark.parametrize("names", ["C LOW V", "Value Size Momentum", "VOD.L AAPL.O OPEN"])
+def test_assets_that_are_named_like_fields(prices, names):
+    cov = lb.realized(prices.set_axis(names.split(), axis=1))
+    assert list(cov["row"].values) == names.split()
+
+
+def test_each_asset_may_have_its_own_column_of_times(prices, tmp_path):
+    prices = prices.copy()
+    prices.iloc[3, 0] = prices.iloc[[40, 50], 2] = np.nan
+    blocks = [prices[name].dropna().reset_index() for name in prices]
+    pd.concat(blocks, axis=1).to_csv(tmp_path / "export.csv", index=False)
+    cov = lb.realized(tmp_path / "export.csv", interval="15min")
+    assert cov.equals(lb.realized(prices, interval="15min"))
+
+
+def test_quotes_give_their_midpoint(plain, prices, check, tmp_path):
+    rows = plain.long(prices)
+    half = 0.01 * (1 + rows.index % 5)
+    quotes = rows.assign(bid=rows["price"] - half, ask=rows["price"] + half, bid_size=3)
+    quotes.drop(columns="price").to_feather(tmp_path / "quotes.feather")
+    check(tmp_path / "quotes.feather")
+
+
+def test_crsp_returns_are_preferred_to_its_unadjusted_prices(plain):
+    adjusted = plain.walk(pd.bdate_range("2024-01-31", "2024-03-29"), scale=0.01)
+    rows = plain.long(adjusted).set_axis(["date", "TICKER", "PRC"], axis=1)
+    rows["RETX"] = rows.groupby("TICKER")["PRC"].pct_change()
+    rows["PERMNO"] = 10_001 + rows.index % 3
+    rows.loc[(rows["TICKER"] == "BBB") & (rows["date"] > "2024-03-10"), "PRC"] /= 7
+    cov = lb.realized(rows, "M")
+    np.testing.assert_allclose(cov, lb.realized(adjusted, "M"))
+    assert list(cov["row"].values) == list(adjusted)
+
+
+SPELLINGS = [
+    "%Y-%m-%d %H:%M:%S",
+    "%Y-%m-%dT%H:%M:%S.%fZ",
+    "%Y-%m-%d %H:%M:%S-05:00",
+    "%Y-%m-%d %H:%M:%S -0500 EST",
+    "%Y-%m-%d%H:%M:%S",
+    "%Y%m%d%H%M",
+    "%Y%m%d%H%M%S",
+    "%Y%m%d%H%M%S000",
+    "%Y%m%d %H%M%S",
+    "%Y%m%d %H:%M:%S US/Eastern",
+    "%Y.%m.%d %H:%M",
+    "%d.%m.%Y %H:%M:%S.000 GMT+0100",
+    "%m/%d/%Y %I:%M %p",
+    "%d%b%Y:%H:%M:%S",
+    "%a %b %d %H:%M:%S %Y",
+    "%H:%M %d/%m/%Y",
+]
+
+
+def stamp_columns(time):
+    seconds = time.as_unit("s").asi8
+    date, clock = time.strftime("%Y%m%d"), seconds % 86_400
+    return [
+        *({"time": time.strftime(spelling)} for spelling in SPELLINGS),
+        {"timestamp": seconds},
+        {"open_time": seconds * 10**3},
+        {"ts_event": seconds * 10**9},
+        {"Date": seconds / 86_400 + 25_569},
+        {"Date": seconds // 86_400 + 25_569, "Time": clock / 86_400},
+        {"<DATE>": date, "<TIME>": time.strftime("%H%M%S")},
+        {"date": date, "time": time.strftime("%H%M")},
+        {"date": date, "time": time.strftime("%H:%M")},
+        {"date": date, "time": clock},
+        {"date": date, "ms_of_day": clock * 1000},
+        {unit: getattr(time, unit) for unit in ("year", "month", "day", "hour", "minute")},
+    ]
+
+
+def test_stamps_as_vendors_write_them(prices, check, tmp_path):
+    for stamps in stamp_columns(prices.index):
+        table = pd.DataFrame(stamps).join(prices.reset_index(drop=True))
+        table.to_csv(tmp_path / "prices.csv", index=False)
+        # Stated hours would cut a session whose times were misread.
+        zone = {"05": "-05:00", "EST": "-05:00", "Eastern": "-05:00", "0100": "+01:00"}
+        first = str(table.iloc[0, 0]).removesuffix(":00")
+        tz = next((tz for ending, tz in zone.items() if first.endswith(ending)), None)
+        check(tmp_path / "prices.csv", session="09:30-16:00", tz=tz)
+
+
+@given(st.data())
+def test_large_files_read_as_small_ones_do(plain, prices, check, tmp_path_factory, data):
+    rows = plain.long(prices) if data.draw(st.booleans(), "long") else prices.reset_index()
+    stamps = data.draw(st.sampled_from(stamp_columns(pd.DatetimeIndex(rows.pop("time")))))
+    table = pd.DataFrame(stamps).join(rows)
+    table = data.draw(st.sampled_from([table, table[::-1], table.sample(frac=1, random_state=0)]))
+    separator, point = data.draw(st.sampled_from([",.", ";,", "\t."]))
+    path = tmp_path_factory.mktemp("large") / data.draw(st.sampled_from(["p.csv", "p.csv.gz"]))
+    table.to_csv(path, index=False, sep=separator, decimal=point)
+    with pytest.MonkeyPatch.context() as patch:
+        for name, size in {"LARGE_BYTES": 0, "HEAD_BYTES": 1500, "PIECE_BYTES": 2000}.items():
+            patch.setattr(streaming, name, size)
+        patch.setattr(tape, "ROWS_IN_MEMORY", 100)
+        check(path, assets=list(prices))
+
+
+def test_a_flaw_deep_in_a_large_file_is_placed(plain, prices, tmp_path, monkeypatch):
+    monkeypatch.setattr(streaming, "LARGE_BYTES", 0)
+    monkeypatch.setattr(streaming, "HEAD_BYTES", 1500)
+    rows = plain.long(prices).astype({"price": object})
+    rows.loc[300, "price"] = "1O0.5"
+    rows.to_csv(tmp_path / "trades.csv", index=False)
+    with pytest.raises(lb.DataError, match=r"trades.csv.*1O0.5.*line 302"):
+        lb.realized(tmp_path / "trades.csv")
+
+
+def test_zones_are_matched_by_the_moment(plain, prices, check):
+    rows = plain.long(prices)
+    paris = (rows["time"] + pd.Timedelta("1h")).dt.strftime("%F %T CET")
+    rows["time"] = rows["time"].dt.strftime("%F %T GMT").mask(rows["symbol"] == "BBB", paris)
+    with pytest.warns(lb.DataWarning, match="several time zones"):
+        check(rows)
+    mixed = dict(prices.items()) | {"BBB": prices["BBB"].tz_localize("UTC")}
+    with pytest.raises(lb.DataError, match=r"BBB have a time zone.*--data-tz"):
+        lb.realized(mixed)
+    check(mixed, data_tz="UTC")
+
+
+@pytest.mark.parametrize("folder", ["coins", "currencies", "stocks"])
+def test_vendors_folders_equal_plain_pandas(shared, folder):
+    returns, closes = {}, {}
+    for path in sorted((shared / "data" / "prices" / folder).iterdir()):
+        table = pd.read_csv(path, sep=None, engine="python", index_col=0).rename(columns=str.lower)
+        day = pd.to_datetime(table.index.str[:10])
+        reopens = pd.to_datetime(table.index, utc=True).diff() > pd.Timedelta("6h")
+        start = table["close"].shift().mask(reopens).fillna(table["open"])
+        returns[path] = np.log(table["close"] / start)
+        closes[path] = table["close"].groupby(day).last()
+    source = shared / "data" / "prices" / folder
+    expected = [r.T @ r for _, r in pd.DataFrame(returns).groupby(day)]
+    with collected():
+        cov, daily = lb.realized(source), lb.period_returns(source)
+    np.testing.assert_allclose(cov, expected, rtol=1e-8)
+    expected = np.log(pd.DataFrame(closes)).diff()
+    np.testing.assert_allclose(daily[1:], expected[1:], atol=1e-12)
