@@ -1,7 +1,7 @@
 """What a table's columns hold: the times, the asset's name, and each asset's price."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -180,6 +180,8 @@ def _is_one_asset(kinds: dict[Column, str | None], alone: bool) -> bool:
     names = {column.name.lower() for column in kinds}
     unsure = set() if names >= set("ohlc") or not alone else {"value", *"ohlcvp"}
     known = [kind for column, kind in kinds.items() if kind and column.name.lower() not in unsure]
+    if known and min(Counter(known).values()) > 1:
+        return False
     if not alone and any(len(c.name) > 1 and kind in _PRICES for c, kind in kinds.items()):
         return len(set(known)) > 1 or len(known) == 1
     return bool(_PRICES & set(known)) and len(set(known)) > 1 and 2 * len(known) > len(kinds)

@@ -6,16 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
-from bayes_logbekk.io import formats
-from bayes_logbekk.io.formats.arrays import variables_of
-from bayes_logbekk.io.layouts import variables
-from bayes_logbekk.io.layouts.arrays import as_frame
-from bayes_logbekk.io.layouts.raw import as_floats
+from bayes_logbekk.io.layouts.variables import one_table
 from bayes_logbekk.io.request import Request
-from bayes_logbekk.io.table import Column, Table, from_array, from_frame
+from bayes_logbekk.io.table import Column, Table
 from bayes_logbekk.series.limits import check_size
 
 # In order of preference.
@@ -29,49 +24,14 @@ _LABEL_NAME = re.compile(r"class|label|labels|target|marker|trial|subject|epoch"
 _COUNTER_NAME = re.compile(r"|t|n|samples?|index|frame|sec(ond)?s?|ms", re.I)
 
 
-def load(source: Any, request: Request) -> Any:
-    """What a file or an object holds: one table's data, or a dict of variables."""
-    data = formats.load(source, request)
-    if isinstance(data, xr.Dataset):
-        data = variables_of(data)
-    if isinstance(data, Mapping) and variables.is_columns(data):
-        return pd.DataFrame(dict(data))
-    return variables.flatten(data) if isinstance(data, Mapping) else data
-
-
 def as_table(data: Any, request: Request) -> Table:
-    """The table of what `load` returned."""
-    if isinstance(data, Table):
-        return data
-    if isinstance(data, Mapping):
-        return _choose(dict(data), request)
-    if isinstance(data, xr.DataArray) and data.ndim == 2:
-        data = as_frame(data)
-    if isinstance(data, pd.Series):
-        data = data.to_frame(data.name or "value")
-    if isinstance(data, pd.DataFrame):
-        return from_frame(data)
-    array = as_floats(data, "The table")
-    if array.ndim != 2 or not array.size:
-        raise DataError(
-            "Expected a table with a row for each time and a column for each asset, but got "
-            f"the shape {array.shape}."
-        )
-    check_size(0, array.shape[1] - 1)
-    return from_array(array)
-
-
-def _choose(found: dict[str, Any], request: Request) -> Table:
-    if found and all(isinstance(value, pd.Series) for value in found.values()):
-        return from_frame(pd.concat(found, names=["asset"]).rename("value").swaplevel().to_frame())
-    table = variables.choose_variable(found, request, as_table, lambda table: 1 + (len(table) > 1))
-    if not any(column.name for column in table.columns):
-        names = variables.names_beside(found, len(table.columns), request) or []
-        for column, name in zip(table.columns, names, strict=False):
-            column.name = name
-        if (dates := variables.dates_beside(found, len(table), request)) is not None:
-            table.columns.insert(0, Column("date", 0, dates))
-    return table
+    """The table that ``data`` is, or the only one that it holds."""
+    if isinstance(data, Mapping) and data and all(isinstance(v, pd.Series) for v in data.values()):
+        # As a long table, since each may have its own times, and repeat them.
+        data = pd.concat(data, names=["asset"]).rename("value").swaplevel().to_frame()
+    if isinstance(data, np.ndarray) and data.ndim == 2:
+        check_size(0, data.shape[1] - 1)
+    return one_table(data, request)
 
 
 def is_key_name(name: str) -> bool:
