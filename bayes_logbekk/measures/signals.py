@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.io import formats
 from bayes_logbekk.io.layouts.blocks import asset_codes, pick_values
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.series import choose_assets
@@ -38,7 +39,7 @@ class Observations:
 
 def observe(source: Any, request: Request) -> Observations:
     """The observations in a file or in memory."""
-    table, labels, columns = split_time(tables.as_table(tables.load(source, request), request))
+    table, labels, columns = split_time(tables.as_table(formats.load(source, request), request))
     key = tables.find_key(table, labels, columns)
     time = read_time(table, labels, request, fill=key is not None)
     found = (

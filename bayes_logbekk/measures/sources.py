@@ -111,7 +111,7 @@ class _Reader:
                 del self.tape.batches[batches:]
                 member.codes, self.count = {}, count
         trial = self.request.trial()
-        data = tables.load(member.source, trial)
+        data = formats.load(member.source, trial)
         if alone and (sheets := self._one_each(data)):
             self.request.adopt(trial)
             for sheet in sheets:
