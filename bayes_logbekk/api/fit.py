@@ -20,7 +20,8 @@ from bayes_logbekk.api import (
     summary,
     uncertainty,
 )
-from bayes_logbekk.api.inputs import observations_of, series_for
+from bayes_logbekk.api.inputs import observations_of
+from bayes_logbekk.api.updating import updated
 from bayes_logbekk.core.arguments import probability, seed_of, whole_number
 from bayes_logbekk.core.errors import DataWarning
 from bayes_logbekk.core.files import PathLike
@@ -29,8 +30,6 @@ from bayes_logbekk.core.spd import unvech
 from bayes_logbekk.diagnostics import screening
 from bayes_logbekk.diagnostics.findings import Diagnosis, Finding
 from bayes_logbekk.forecast.fitted_model import PATHS, FittedModel
-from bayes_logbekk.io.returns import as_returns
-from bayes_logbekk.series.appending import appended
 from bayes_logbekk.series.labels import labelled, period_label
 
 if TYPE_CHECKING:
@@ -618,7 +617,13 @@ class Fit:
         new_cov : DataArray or array
             The new periods, or a series that overlaps the fit's and goes on.
         returns : DataFrame, array or path, optional
-            Their returns, matched as in `LogBEKK.fit`.
+            Their returns, matched as in `LogBEKK.fit`. For a period that comes again they must
+            agree with the fit's, and they fill any gap that an earlier update left.
+
+        Raises
+        ------
+        DataError
+            If the new data conflict with the fit's, or hold nothing new.
 
         Examples
         --------
@@ -627,27 +632,19 @@ class Fit:
         >>> later.n_fitted, len(later.cov)
         (200, 240)
         """
-        new = series_for(self.model, new_cov)
-        cov = appended(self._cov, new, self.model.takes_missing)
-        held, added = self._fitted.observations.returns, len(cov) - len(self._cov)
-        joined = np.full(cov.shape[:2], np.nan)
-        if held is not None:
-            joined[:-added] = held
-        if returns is not None:
-            joined[-added:] = as_returns(returns, cov, last=added, given=len(new), earlier=held)
-        elif held is not None:
-            warn(
-                "The fit has returns, but none came with the new periods. They count as missing.",
-                DataWarning,
-            )
-        return self._extended(cov, None if held is None and returns is None else joined)
+        return self._updated(new_cov, returns)
+
+    def _updated(self, new_cov: Any, returns: Any, dayfirst: bool | None = None) -> "Fit":
+        """`update`, with the order of day and month in a file of returns."""
+        return self._later(*updated(self._fitted, self._cov, new_cov, returns, dayfirst))
 
     def _extended(self, cov: xr.DataArray, returns: np.ndarray | None) -> "Fit":
         """`update` on a checked series that starts with this fit's, and its aligned returns."""
+        return self._later(self._fitted.extended(observations_of(cov, returns)), cov)
+
+    def _later(self, fitted: FittedModel, cov: xr.DataArray) -> "Fit":
         idata = self._made["idata"].copy(deep=True) if self._made else None
-        return Fit(
-            self._fitted.extended(observations_of(cov, returns)), cov, idata
-        )._warn_of_floor()
+        return Fit(fitted, cov, idata)._warn_of_floor()
 
     def _refit(self, periods: int) -> "Fit":
         """This fit made again from its first periods alone, and filtered on through the rest."""

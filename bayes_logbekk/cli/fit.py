@@ -5,7 +5,7 @@ import sys
 
 from bayes_logbekk.cli.fitting import add_seed, fit_each, show
 from bayes_logbekk.cli.reading import add_reading_options, add_returns_option, read_file
-from bayes_logbekk.core.files import check_writable
+from bayes_logbekk.core.files import check_writable, locked
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -43,6 +43,8 @@ def run(args: argparse.Namespace) -> None:
     cov = read_file(args.file, args, keep=model.screen)
     fits = fit_each(model, cov, methods, returns=args.returns, random_seed=args.seed, **options)
     if args.out:
-        fits[methods[-1]].save(args.out)
+        # A daily run that has loaded the old fit must not save it over this one.
+        with locked(args.out):
+            fits[methods[-1]].save(args.out)
         print(f"Saved the {methods[-1].upper()} fit as {args.out}.", file=sys.stderr)
     show(fits, args.json, args.all)

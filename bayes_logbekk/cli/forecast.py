@@ -96,9 +96,7 @@ def _check(args: argparse.Namespace) -> None:
 
 def _up_to_date(args: argparse.Namespace) -> "Fit":
     """The saved fit with the new periods. A run that is repeated finds them there already."""
-    from bayes_logbekk.api.fit import Fit
     from bayes_logbekk.api.logbekk import load
-    from bayes_logbekk.api.updating import updated
     from bayes_logbekk.series.appending import NothingNew
 
     fit = load(args.fit)
@@ -106,11 +104,10 @@ def _up_to_date(args: argparse.Namespace) -> "Fit":
         return fit
     new = read_file(args.new, args, keep=fit.model.screen)
     try:
-        later = updated(fit._fitted, fit._cov, new, args.returns, args.dayfirst)
+        return fit._updated(new, args.returns, args.dayfirst)
     except NothingNew:
         print(f"{args.fit} already holds every period of {args.new}.", file=sys.stderr)
         return fit
-    return Fit(*later, fit._made.get("idata"))._warn_of_floor()
 
 
 def _rows(result: "xr.Dataset") -> "tuple[pd.DataFrame, str]":
