@@ -1,5 +1,6 @@
 """The fitted model that users hold."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
@@ -11,6 +12,7 @@ import xarray as xr
 from bayes_logbekk.analysis.historical_simulation import LEVELS
 from bayes_logbekk.analysis.posterior import SEED
 from bayes_logbekk.api import (
+    arviz_groups,
     forecasts,
     impulse_responses,
     labelling,
@@ -23,7 +25,7 @@ from bayes_logbekk.api import (
 from bayes_logbekk.api.inputs import observations_of
 from bayes_logbekk.api.updating import updated
 from bayes_logbekk.core.arguments import probability, seed_of, whole_number
-from bayes_logbekk.core.errors import DataWarning
+from bayes_logbekk.core.errors import DataWarning, choose
 from bayes_logbekk.core.files import PathLike
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import unvech
@@ -33,7 +35,11 @@ from bayes_logbekk.forecast.fitted_model import PATHS, FittedModel
 from bayes_logbekk.series.labels import labelled, period_label
 
 if TYPE_CHECKING:
+    import pymc as pm
+
     from bayes_logbekk.api.logbekk import LogBEKK
+
+ENGINES = ("auto", "scan")
 
 
 class Fit:
@@ -156,27 +162,126 @@ class Fit:
 
     @property
     def idata(self) -> xr.DataTree:
-        """The fit for ArviZ. An ML or MAP estimate is a posterior of one draw.
+        """The fit for ArviZ and PyMC, with the coefficients and every free variable.
 
-        It is a copy for you to change or add to. That alters no result of the fit.
+        An ML or MAP estimate is a posterior of one draw. The tree is yours to change or add to,
+        which alters no result of the fit.
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> list(fit.idata["posterior"].data_vars)
+        ['a', 'b', 'persistence', 'share']
         """
         if "idata" not in self._made:
             self._made.setdefault("idata", labelling.inference_data(self._fitted, self._time))
         return self._made["idata"]
 
+    def element(self, first: str, second: str) -> str:
+        """The label of the element of two assets, given in either order.
+
+        It selects along the dimensions ``element`` and ``pair``, and in the tables.
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> fit.element("SP500", "WTI"), fit.element("WTI", "SP500")
+        ('WTI,SP500', 'WTI,SP500')
+        >>> round(fit.params["a"].sel(element=fit.element("SP500", "WTI")).item(), 2)
+        0.23
+        """
+        return labelling.element_label(self._fitted.structure, first, second)
+
+    def to_pymc(self, engine: str = "scan") -> "pm.Model":
+        """The PyMC model of the fitted periods, with this fit's own plug-in scale and clusters.
+
+        With `idata`, it serves ``pm.compute_log_likelihood`` and
+        ``pm.sample_posterior_predictive``. Those draws are one step ahead, given the real periods
+        before; `forecast` and `iter_paths` go further. A model whose scale is integrated out has no
+        observed variable, so take `add_log_likelihood` and `add_predictive` there.
+
+        Parameters
+        ----------
+        engine : str
+            As in `LogBEKK.to_pymc`.
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> fit.to_pymc().observed_RVs
+        [gamma]
+        """
+        from bayes_logbekk.engines.pymc_model import users_model
+
+        fitted, scan = self._fitted, choose("engine", engine, ENGINES) == "scan"
+        fixed = copy.deepcopy(fitted.structure.scale.fixed(fitted.estimate.theta))
+        # The model borrows these arrays, and PyMC lets its user change them.
+        structure, sample = copy.deepcopy((fitted.structure, fitted.fitted_sample))
+        return users_model(structure, sample, fixed, pd.Index(self._time[: self.n_fitted]), scan)
+
     def add_log_likelihood(self) -> xr.DataTree:
-        """Add each fitted period's log density under each draw to `idata`, and return that."""
-        self.idata["log_likelihood"] = predictive.log_likelihood(self._fitted, self._time)
+        """Add each fitted period's log density under each draw to `idata`, and return that.
+
+        For the ``robust`` model it is the density under ``block`` noise, and not the tempered
+        likelihood that gave the draws.
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> each = fit.add_log_likelihood()["log_likelihood"]["gamma"]
+        >>> bool(np.isclose(each.sum(), fit.loglik))
+        True
+        """
+        self.idata["log_likelihood"] = arviz_groups.log_likelihood(self._fitted, self._time)
         return self.idata
 
     def add_predictive(self, draws: int = 25, random_seed: int | None = None) -> xr.DataTree:
         """Add draws of each ``γ_t`` given the real ones before to `idata`, and return that.
 
-        ``draws`` is the number for each chain. Each holds as many numbers as the series.
+        Parameters
+        ----------
+        draws : int
+            The number for each chain. Each holds as many numbers as the series.
+        random_seed : int, optional
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> dict(fit.add_predictive(10)["posterior_predictive"].sizes)
+        {'chain': 1, 'draw': 10, 'time': 240, 'element': 6}
         """
         count, seed = whole_number("draws", draws), seed_of(random_seed)
-        drawn = predictive.predictive_draws(self._fitted, self._time, count, seed)
+        drawn = arviz_groups.posterior_predictive(self._fitted, self._time, count, seed)
         self.idata["posterior_predictive"] = drawn
+        return self.idata
+
+    def add_prior(self, draws: int = 1000, random_seed: int | None = None) -> xr.DataTree:
+        """Add draws from the prior of the posterior's variables to `idata`, and return that.
+
+        ArviZ's ``plot_prior_posterior`` needs them.
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> round(float(fit.add_prior(random_seed=1)["prior"]["a"].mean()), 1)
+        0.3
+        """
+        count, seed = whole_number("draws", draws), seed_of(random_seed)
+        self.idata["prior"] = arviz_groups.prior(self._fitted, count, seed)
+        return self.idata
+
+    def add_log_prior(self) -> xr.DataTree:
+        """Add each free variable's log prior density at each draw to `idata`, and return that.
+
+        ArviZ's ``psense_summary`` needs it, with `add_log_likelihood`.
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> list(fit.add_log_prior()["log_prior"].data_vars)
+        ['persistence', 'share']
+        """
+        self.idata["log_prior"] = arviz_groups.log_prior(self._fitted)
         return self.idata
 
     def summary(self, ci_prob: float = 0.9) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.model.backend import Params
 from bayes_logbekk.model.structure import Structure
 from bayes_logbekk.model.transform import Transform
+from bayes_logbekk.series.names import positions
 
 SAMPLE_DIMS = ("chain", "draw")
 
@@ -47,6 +48,65 @@ def _labels(values: Any) -> np.ndarray:
     return labels.astype(object) if labels.dtype.kind == "U" else labels
 
 
+def free_draws(fitted: FittedModel) -> Params:
+    """Every free variable of the PyMC model, (chain, draw, ...). A mode counts as one draw."""
+    structure, estimate = fitted.structure, fitted.estimate
+    if estimate.posterior is None:
+        known = estimate.mode.free | estimate.theta
+        draws = {name: np.asarray(value)[None, None] for name, value in known.items()}
+    else:
+        draws = estimate.posterior.draws
+    names = [parameter.name for parameter in structure.parameters()]
+    if all(name in draws for name in names):
+        return {name: draws[name] for name in names}
+    # NUTS keeps the scale and the tails, from which their free variables follow.
+    shape = draws[names[0]].shape[:2]
+    each = [
+        structure.scale.free(theta) | structure.tails.free(theta)
+        for theta in ({k: v[place] for k, v in draws.items()} for place in np.ndindex(shape))
+    ]
+    found = {
+        k: np.reshape([one[k] for one in each], shape + np.shape(v)) for k, v in each[0].items()
+    }
+    return {name: (found | draws)[name] for name in names}
+
+
+def add_free_variables(fitted: FittedModel, idata: xr.DataTree) -> xr.DataTree:
+    """Complete the posterior of a saved fit, which older files hold without all free variables.
+
+    A posterior that the user had changed stays as it is.
+    """
+    if "posterior" not in idata.children:
+        return idata
+    saved = idata["posterior"].to_dataset()
+    if lacking := [p.name for p in fitted.structure.parameters() if p.name not in saved]:
+        own = _posterior(fitted)
+        if all(np.array_equal(saved[name], own[name]) for name in own if name in saved):
+            labels = {dim: own[dim] for dim in own[lacking].dims if dim not in saved.dims}
+            added = {name: own[name].variable.copy() for name in lacking}
+            idata["posterior"] = saved.assign(added).assign_coords(labels)
+    return idata
+
+
+def _posterior(fitted: FittedModel) -> xr.Dataset:
+    estimate, fixes = fitted.estimate, fitted.structure.scale.fixes
+    if estimate.posterior is None:
+        draws = {k: np.asarray(v)[None, None] for k, v in estimate.theta.items() if k not in fixes}
+    else:
+        draws = estimate.posterior.draws
+    return dataset(fitted.structure, draws | free_draws(fitted), SAMPLE_DIMS).assign_attrs(
+        inference_library="bayes-logbekk",
+        inference_library_version=__version__,
+        **(estimate.posterior.settings if estimate.posterior else {}),
+    )
+
+
+def element_label(structure: Structure, first: Any, second: Any) -> str:
+    """See `Fit.element`."""
+    i, j = positions([first, second], structure.assets, "the element")
+    return f"{structure.assets[max(i, j)]},{structure.assets[min(i, j)]}"
+
+
 def inference_data(fitted: FittedModel, time: np.ndarray) -> xr.DataTree:
     """The draws, or an estimate as one chain of one draw, beside the ``γ_t`` that were fitted.
 
@@ -60,17 +120,9 @@ def inference_data(fitted: FittedModel, time: np.ndarray) -> xr.DataTree:
         "observed_data": with_labels(structure, gamma, time=time[: sample.periods]),
         "constant_data": constants,
     }
-    if estimate.posterior is None:
-        draws = {k: np.asarray(v)[None, None] for k, v in estimate.theta.items() if k not in fixed}
-    else:
-        draws = estimate.posterior.draws
+    if estimate.posterior is not None:
         stats = {name: (SAMPLE_DIMS, value) for name, value in estimate.posterior.stats.items()}
         groups["sample_stats"] = with_labels(structure, stats).assign_attrs(
             estimate.posterior.settings
         )
-    posterior = dataset(structure, draws, SAMPLE_DIMS).assign_attrs(
-        inference_library="bayes-logbekk",
-        inference_library_version=__version__,
-        **(estimate.posterior.settings if estimate.posterior else {}),
-    )
-    return xr.DataTree.from_dict({"posterior": posterior} | groups).copy(deep=True)
+    return xr.DataTree.from_dict({"posterior": _posterior(fitted)} | groups).copy(deep=True)

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_logbekk.api import labelling, simulation, storage
-from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.api.fit import ENGINES, Fit
 from bayes_logbekk.api.inputs import observations_of, series_for
 from bayes_logbekk.core.arguments import seed_of, whole_number
 from bayes_logbekk.core.errors import BoundaryWarning, ConvergenceWarning, SpecError, choose
@@ -30,8 +30,6 @@ from bayes_logbekk.series.limits import MAX_PERIODS
 
 if TYPE_CHECKING:
     import pymc as pm
-
-_ENGINES = ("auto", "scan")
 
 
 class LogBEKK(Spec):
@@ -106,21 +104,29 @@ class LogBEKK(Spec):
     def to_pymc(self, cov: Any, engine: str = "auto", *, returns: Any = None) -> "pm.Model":
         """The PyMC model of a series, to inspect or to build on.
 
-        ``engine="scan"`` is the model as the paper writes it. ``"auto"`` has the same variables
-        and density and is far quicker, but has no second derivatives and no observed variable.
-        A plug-in scale is held at its ML value.
+        Parameters
+        ----------
+        cov, returns
+            As in `fit`. A plug-in scale is held at its value in the ML fit of this series, or where
+            the paper's ML does not apply, in the MAP fit. `Fit.to_pymc` takes a fit's own.
+        engine : str
+            ``scan`` is the model as the paper writes it: the recursion is the variable ``mu``, and
+            ``gamma`` is observed, unless the scale is integrated out. ``auto`` has the same free
+            variables and density and is far quicker, but has neither, and no second derivatives.
+
+        Examples
+        --------
+        >>> model = lb.LogBEKK().to_pymc(lb.example(), engine="scan")
+        >>> list(model.named_vars)
+        ['persistence', 'share', 'a', 'b', 'mu', 'gamma']
         """
-        from bayes_logbekk.engines.likelihoods import fastest_engine, scan_engine
-        from bayes_logbekk.engines.pymc_model import engine_model, observed_model
+        from bayes_logbekk.engines.pymc_model import users_model
         from bayes_logbekk.estimate.estimators import Problem, fixed_values
 
-        choose("engine", engine, _ENGINES)
-        _, structure, sample = self._bind(cov, returns)
+        scan = choose("engine", engine, ENGINES) == "scan"
+        series, structure, sample = self._bind(cov, returns)
         fixed = fixed_values(Problem(structure, sample))
-        if engine == "scan":
-            return observed_model(scan_engine(structure, sample), fixed)
-        fastest = fastest_engine(structure, sample)
-        return engine_model(fastest, fastest.arrays(fixed))
+        return users_model(structure, sample, fixed, series["time"].to_index(), scan)
 
     def fit(
         self,
@@ -170,7 +176,7 @@ class LogBEKK(Spec):
             draws=draws, tune=tune, chains=chains, target_accept=target_accept
         )
         choose("sampler", sampler, ("nutpie", "pymc"))
-        scan, seed = choose("engine", engine, _ENGINES) == "scan", seed_of(random_seed)
+        scan, seed = choose("engine", engine, ENGINES) == "scan", seed_of(random_seed)
         return self._fit(cov, method, seed, None, settings, sampler, progress, returns, scan)
 
     def _fit(
@@ -274,4 +280,5 @@ def load(path: PathLike) -> Fit:
     DataError
         If the file is missing, damaged, not a fit, or from a later release with a newer format.
     """
-    return Fit(*storage.load(path, LogBEKK))
+    fitted, cov, idata = storage.load(path, LogBEKK)
+    return Fit(fitted, cov, labelling.add_free_variables(fitted, idata))

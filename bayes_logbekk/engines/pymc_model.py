@@ -1,11 +1,14 @@
 """The PyMC model: the one definition of the density that MAP maximises and NUTS samples."""
 
+from collections.abc import Iterable
+
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_logbekk.engines.likelihoods import Engine, Scan
+from bayes_logbekk.engines.likelihoods import Engine, Scan, fastest_engine, scan_engine
 from bayes_logbekk.model.backend import Params, Symbolic
 from bayes_logbekk.model.structure import Structure
+from bayes_logbekk.model.transform import Sample
 
 
 def _priors(structure: Structure, xp: Symbolic) -> Params:
@@ -23,22 +26,28 @@ def _priors(structure: Structure, xp: Symbolic) -> Params:
     }
 
 
-def observed_model(engine: Scan, fixed: Params) -> pm.Model:
-    """The model as the paper writes it. ``fixed`` holds the plug-in ``U``, if there is one."""
+def observed_model(engine: Scan, fixed: Params, time: Iterable[object]) -> pm.Model:
+    """The model as the paper writes it. ``fixed`` holds the plug-in ``U``, if there is one.
+
+    A scale that is integrated out ties the periods together. They then have no density each, and
+    the likelihood is a potential in place of the observed variable ``gamma``.
+    """
     structure, sample, xp = engine.structure, engine.sample, Symbolic()
     data = {name: xp.asarray(value, name) for name, value in engine.arrays(fixed).items()}
-    gamma_bar = xp.asarray(sample.transform.gamma_bar, "gamma_bar")
+    gamma_bar, dims = xp.asarray(sample.transform.gamma_bar, "gamma_bar"), ("time", "element")
 
-    with pm.Model(coords=structure.coords() | {"time": range(sample.periods)}) as model:
+    with pm.Model(coords=structure.coords() | {"time": time}) as model:
         theta = _priors(structure, xp) | {name: pt.constant(value) for name, value in fixed.items()}
-        mu = gamma_bar + data["x"] - engine.residuals(xp, theta, data)
+        if structure.dynamics.estimates_centre:
+            mu = sample.gamma - engine.residuals(xp, theta, data)
+        else:
+            mu = gamma_bar + engine.means(xp, theta, data)
+        mu = pm.Deterministic("mu", mu, dims=dims)
         if structure.scale.conjugate:
             pm.Potential("likelihood", engine.of_residuals(xp, theta, data, sample.gamma - mu))
         else:
             u_star = structure.noise.covariance(xp, theta)
-            structure.tails.observe(
-                "gamma", theta, mu, u_star, observed=sample.gamma, dims=("time", "element")
-            )
+            structure.tails.observe("gamma", theta, mu, u_star, observed=sample.gamma, dims=dims)
     return model
 
 
@@ -49,3 +58,13 @@ def engine_model(engine: Engine, arrays: Params) -> pm.Model:
     with pm.Model(coords=engine.structure.coords()) as model:
         pm.Potential("likelihood", engine.log_likelihood(xp, _priors(engine.structure, xp), data))
     return model
+
+
+def users_model(
+    structure: Structure, sample: Sample, fixed: Params, time: Iterable[object], scan: bool
+) -> pm.Model:
+    """The model that `to_pymc` hands out: the scan, or the same density in its fastest form."""
+    if scan:
+        return observed_model(scan_engine(structure, sample), fixed, time)
+    fastest = fastest_engine(structure, sample)
+    return engine_model(fastest, fastest.arrays(fixed))

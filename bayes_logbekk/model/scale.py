@@ -39,6 +39,10 @@ class ScaleTreatment:
         """The values that follow from the free variables."""
         return {}
 
+    def free(self, theta: Params) -> Params:
+        """The inverse of `values`, for one draw."""
+        return {}
+
     def log_jacobian(self, xp: Namespace, free: Params) -> Tensor:
         """From the free variables to the coordinates in which MAP is taken."""
         return 0.0
@@ -75,6 +79,9 @@ class Sampled(ScaleTreatment):
 
     def values(self, xp: Namespace, free: Params) -> Params:
         return self.noise.scale(xp, free)
+
+    def free(self, theta: Params) -> Params:
+        return self.noise.free(theta)
 
     def log_jacobian(self, xp: Namespace, free: Params) -> Tensor:
         return self.noise.log_jacobian(xp, free)
@@ -114,6 +121,9 @@ class IntegratedOutByPart(IntegratedOut):
 
     def values(self, xp: Namespace, free: Params) -> Params:
         return {"tau": xp.exp(free["log_tau"])}
+
+    def free(self, theta: Params) -> Params:
+        return {"log_tau": np.log(theta["tau"])}
 
     def start(self, scale: Params) -> tuple[Params, Params]:
         return {"log_tau": np.zeros(self._parts)}, {"temperature": np.ones(self._parts)}

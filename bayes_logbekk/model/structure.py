@@ -13,6 +13,7 @@ from bayes_logbekk.model.dynamics.regression import Regression
 from bayes_logbekk.model.filters import Filter, filter_of
 from bayes_logbekk.model.noise import NOISES, Noise
 from bayes_logbekk.model.noise.base import ConjugateNoise
+from bayes_logbekk.model.observations import Observations
 from bayes_logbekk.model.priors import Parameter
 from bayes_logbekk.model.scale import (
     IntegratedOut,
@@ -103,10 +104,13 @@ class Structure:
 
         Where assets are missing, it is that of the elements that are observed.
         """
-        e = self.filter(theta).residuals(sample)
-        if not sample.observations.complete:
+        return self.log_density(theta, self.filter(theta).residuals(sample), sample.observations)
+
+    def log_density(self, theta: Params, e: Array, observations: Observations) -> Array:
+        """The same, given the residuals (T, m)."""
+        if not observations.complete:
             assert self.scale.conjugate
-            return self.scale.conjugate.observed_log_density(theta, e, sample.observations)
+            return self.scale.conjugate.observed_log_density(theta, e, observations)
         q = np.einsum("ti,ti->t", e, solver(self.noise, theta)(e))
         return self.tails.log_density(NUMPY, theta, q, self.noise.log_det(NUMPY, theta))
 

@@ -36,6 +36,10 @@ class Normal:
     def coefficients(self, free: Params) -> Params:
         return {}
 
+    def free(self, theta: Params) -> Params:
+        """The inverse of `coefficients`."""
+        return {}
+
     def check(self, theta: Params) -> str | None:
         """Why coefficients that a user gave are not allowed, if they are not."""
         return None
@@ -79,6 +83,9 @@ class Student(Normal):
 
     def coefficients(self, free: Params) -> Params:
         return {"nu": 2 + free["nu_minus_2"]}
+
+    def free(self, theta: Params) -> Params:
+        return {"nu_minus_2": theta["nu"] - 2}
 
     def check(self, theta: Params) -> str | None:
         return None if theta["nu"] > 2 else "nu is not above 2"
