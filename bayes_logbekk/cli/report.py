@@ -1,10 +1,11 @@
-"""Write one self-contained HTML page on a saved fit."""
+"""Write one self-contained HTML page on a saved fit: a portfolio's risk, then the estimation."""
 
 import argparse
 import sys
 
 from bayes_logbekk.cli.fitting import add_seed
 from bayes_logbekk.cli.output import print_json
+from bayes_logbekk.cli.portfolio import add_annualize_option, add_weights_option, weights_file
 from bayes_logbekk.cli.reading import name_list
 from bayes_logbekk.core.files import check_writable
 
@@ -14,11 +15,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", default="report.html", metavar="FILE", help="the page (default: report.html)"
     )
+    parser.add_argument("--title", metavar="TEXT", help="its heading (default: the assets' names)")
+    add_weights_option(parser, "equal weights")
+    add_annualize_option(parser)
     parser.add_argument(
         "--assets",
         type=name_list,
         metavar="A,B",
-        help="the assets that get panels of their own (default: the first three)",
+        help="the assets that get panels of their own (default: the first three, or with "
+        "--weights the three that add most to the risk)",
     )
     parser.add_argument(
         "--horizon", type=int, default=10, metavar="H", help="of the forecast (default: 10)"
@@ -27,16 +32,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    path = check_writable(args.out, keep=[args.fit])
+    path = check_writable(args.out, keep=[args.fit, weights_file(args)])
 
     from bayes_logbekk.api.logbekk import load
-    from bayes_logbekk.report.page import write_report
+    from bayes_logbekk.report.page import write_page
 
-    fit = load(args.fit)
-    write_report(fit, path, assets=args.assets, horizon=args.horizon, random_seed=args.seed)
+    names = ("assets", "horizon", "title", "weights", "annualize")
+    options = {name: getattr(args, name) for name in names}
+    reliable, sentence, diagnosis = write_page(
+        load(args.fit), path, random_seed=args.seed, **options
+    )
     print(f"Wrote {path}.", file=sys.stderr)
-    diagnosis = fit.diagnose()
     if args.json:
-        print_json({"report": str(path), "ok": diagnosis.ok, "verdict": diagnosis.verdict})
+        findings = {"ok": diagnosis.ok, "verdict": diagnosis.verdict}
+        print_json({"report": str(path), **findings, "reliable": reliable, "reliability": sentence})
     else:
-        print(diagnosis.verdict)
+        print(diagnosis.verdict, sentence, sep="\n")

@@ -1,5 +1,6 @@
 """What the plots share: their colours, their panels and legend, and the axis of time."""
 
+import threading
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from numpy.typing import NDArray
 
@@ -17,6 +19,8 @@ from bayes_logbekk.series.labels import period_label
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
 PURPLE, SKY, BLACK, GREY = "#cc79a7", "#56b4e9", "#222222", "#8a8a8a"
+#: A tint of SKY, for bands.
+PALE = "#c4e4f7"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK)
 DASHES = ("-", "--", ":", "-.")
 
@@ -27,11 +31,26 @@ type Size = tuple[float, float]
 #: The inches of a panel through time, and of any other.
 WIDE, SQUARE = (4.8, 2.3), (3.3, 2.8)
 _MOST_PANELS = 120
+# Two threads that ask pyplot for a new figure at once can be given the same one.
+_PYPLOT = threading.Lock()
 
 
 def _tidy(ax: Axes) -> None:
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize="small")
+
+
+def _new_figure(inches: Size) -> Figure:
+    """A pyplot figure, which ``plt.show()`` and notebooks show, if this thread may have one."""
+    from matplotlib import backends, pyplot
+
+    with _PYPLOT:
+        if threading.current_thread() is not threading.main_thread():
+            toolkit = backends.backend_registry.resolve_backend(pyplot.get_backend())[1]
+            if toolkit not in (None, "headless"):
+                # Windows belong to the main thread.
+                return Figure(inches, layout="constrained")
+        return pyplot.figure(figsize=inches, layout="constrained")
 
 
 class Canvas:
@@ -68,11 +87,8 @@ class Canvas:
         return axes
 
     def _new(self, count: int, size: Size, columns: int) -> list[Axes]:
-        from matplotlib import pyplot
-
         rows = -(-count // columns)
-        inches = size[0] * columns, size[1] * rows + 0.4
-        figure = pyplot.figure(figsize=inches, layout="constrained")
+        figure = _new_figure((size[0] * columns, size[1] * rows + 0.4))
         return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
     def legend(self, keys: dict[str, Artist]) -> None:
@@ -106,7 +122,7 @@ def time_axis(axes: Iterable[Axes], time: np.ndarray) -> np.ndarray:
         if time.dtype.kind == "M":
             locator = dates.AutoDateLocator(minticks=3, maxticks=7)
             ax.xaxis.set_major_locator(locator)
-            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, usetex=False))
         elif x is time:
             whole = time.dtype.kind != "f"
             ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))

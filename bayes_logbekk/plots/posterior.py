@@ -1,4 +1,6 @@
-"""The posterior of ``(a, b)`` beside what maximum likelihood says of it."""
+"""The joint posterior of two coefficients, beside what the likelihood's curvature says of it."""
+
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -7,13 +9,21 @@ from bayes_logbekk.api.fit import Fit
 from bayes_logbekk.core.arguments import probability
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import Array, element_of
-from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.model.dynamics.cascade import WEIGHTS
 from bayes_logbekk.plots import canvas as c
-from bayes_logbekk.plots.selection import Assets, fitted_model_of, positions
+from bayes_logbekk.plots.selection import Assets, element_positions, positions
 from bayes_logbekk.plots.text import pair_name, set_title, shortened
+from bayes_logbekk.plots.view import FitView
 
-_DRAWS = 1500
+_DRAWS, _MOST_GROUPS = 1500, 6
 _ELLIPSES = {"hessian": ("Hessian", c.BLACK, "-"), "sandwich": ("sandwich", c.VERMILION, "--")}
+# The planes that can be drawn: each axis has a name, and the coefficients whose sum it shows. In
+# each, the two axes add up to the persistence.
+_PLANES = (
+    {"a": ("a",), "b": ("b",)},
+    {"w_fast": ("w_fast",), "w_slow": ("w_slow",)},
+    {"fast weights": WEIGHTS[:2], "slow weights": WEIGHTS[2:]},
+)
 
 
 def ellipse(centre: Array, covariance: Array, ci_prob: float) -> Array:
@@ -24,46 +34,50 @@ def ellipse(centre: Array, covariance: Array, ci_prob: float) -> Array:
     return centre[:, None] + (vectors * radii) @ np.array([np.cos(angle), np.sin(angle)])
 
 
-def _elements(fitted: FittedModel, assets: Assets) -> dict[int, str]:
-    """One element for each distinct pair ``(a, b)`` among these assets, with its title."""
-    names, dynamics = fitted.structure.assets, fitted.structure.dynamics
-    chosen = positions(assets, names)
-    entries = [(i, i) for i in chosen] + [(i, j) for i in chosen for j in chosen if i > j]
+def plane_of(view: FitView) -> dict[str, tuple[str, ...]]:
+    """The two axes for this fit's dynamics, or none."""
+    known = set(view.coefficients)
+    return next((p for p in _PLANES if all(known >= set(names) for names in p.values())), {})
+
+
+def _elements(view: FitView, assets: Assets, elements: Any) -> dict[int, str]:
+    """One element for each distinct pair ``(a, b)`` among those asked for, with its title."""
+    names = view.assets
+    if elements is None:
+        chosen = positions(assets, names)
+        entries = [(i, i) for i in chosen] + [(i, j) for i in chosen for j in chosen if i > j]
+    else:
+        entries = element_positions(elements, names)
     titles = {
         int(element_of(len(names))[i, j]): shortened(names[i])
         if i == j
         else pair_name(names[i], names[j])
         for i, j in entries
     }
-    distinct = dynamics.distinct()
-    if distinct.size == fitted.structure.m and not dynamics.takes_groups:
+    distinct, pair = list(view.entries("a").items()), view.pair_of_element()
+    if len(distinct) == pair.size and not view.has_groups:
         return titles
-    assert dynamics.groups is not None
-    labels = dynamics.distinct_labels(fitted.structure.coords()["element"])
-    groups = range(distinct.size)[:6] if assets is None else np.unique(dynamics.groups[[*titles]])
-    return {int(distinct[group]): str(labels[group]) for group in groups}
-
-
-def _mode_name(fitted: FittedModel) -> str:
-    structure = fitted.structure
-    defaults = structure.dynamics.prior_specs(structure.spec.region)
-    flat = all(structure.spec.all_priors[name] == spec.default for name, spec in defaults.items())
-    same = (
-        flat
-        and structure.dynamics.fast.free_pairs is not None
-        and structure.spec.scale == "plug-in"
-        and not structure.tails.dims
-    )
-    return "ML estimate" if same or fitted.estimate.method == "ml" else "posterior mode"
+    if assets is None and elements is None:
+        return dict(distinct[:_MOST_GROUPS])
+    return dict(distinct[group] for group in np.unique(pair[[*titles]]))
 
 
 def plot_posterior(
-    fit: Fit, *, assets: Assets = None, ci_prob: float = 0.9, ax: c.Target = None
+    fit: Fit,
+    *,
+    assets: Assets = None,
+    elements: Any = None,
+    ci_prob: float = 0.9,
+    ax: c.Target = None,
 ) -> c.Panels:
     """Draws of ``(a, b)``, under the ML estimate with its Hessian and sandwich ellipses.
 
     Where a prior moves the mode away from the ML estimate, the ellipses are those of the mode.
     A fit by ML or MAP has the ellipses alone.
+
+    The ``robust`` and ``forecast`` models have no ``(a, b)``. Each part of the matrix then has a
+    panel of its fast against its slow weights. For ``robust``, fast is the sum of the weights with
+    decays 0 and 0.6, and slow is the sum of the other three.
 
     Parameters
     ----------
@@ -71,6 +85,8 @@ def plot_posterior(
     assets : str or sequence of str, optional
         Each element among these assets has a panel, or each of their groups. By default the
         first three assets, or the first six groups.
+    elements : sequence of pairs of str, optional
+        In place of ``assets``, just these elements, each named by its two assets in either order.
     ci_prob : float
         The probability of the ellipses.
     ax : Axes or sequence of Axes, optional
@@ -79,40 +95,63 @@ def plot_posterior(
     Returns
     -------
     numpy.ndarray of Axes
+
+    Examples
+    --------
+    >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+    >>> axes = lb.plot_posterior(fit, elements=[("SP500", "WTI"), ("WTI", "WTI")])
+    >>> [ax.get_title("left") for ax in axes]
+    ['WTI, SP500', 'WTI']
     """
-    fitted, ci_prob = fitted_model_of(fit, "plot_posterior"), probability("ci_prob", ci_prob)
-    if "a" not in fitted.structure.dims:
+    view, ci_prob = FitView(fit, "plot_posterior"), probability("ci_prob", ci_prob)
+    if not (plane := plane_of(view)):
         raise SpecError(
             f"{fit.model.dynamics} dynamics have no pair (a, b). Use plot_coefficients, or "
             "ArviZ's plot_pair on fit.idata."
         )
-    elements, canvas = _elements(fitted, assets), c.canvas_of(ax)
-    axes = canvas.panels(len(elements), c.SQUARE if len(elements) > 1 else (4.8, 3.4), 3)
+    if assets is not None and elements is not None:
+        raise SpecError("Give assets or elements, and not both.")
+    (x_name, x_sum), (y_name, _) = plane.items()
+    if "a" in plane:
+        entries = _elements(view, assets, elements)
+    elif assets is None and elements is None:
+        entries = view.entries(x_sum[0])
+    else:
+        raise SpecError(
+            f"Under {fit.model.dynamics} dynamics all assets share their weights, so there are "
+            "none to choose. Leave assets and elements out."
+        )
+    canvas, count = c.canvas_of(ax), len(entries)
+    axes = canvas.panels(count, c.SQUARE if count > 1 else (4.8, 3.4), 2 if count == 4 else 3)
 
-    mode, draws = fitted.estimate.mode.theta, fitted.estimate.thinned(_DRAWS, ("a", "b"))
+    centres, roots = zip(*map(view.at_mode, plane.values()), strict=True)
+    if view.sampled:
+        posterior = fit.posterior(draws=_DRAWS)
+        draws = [np.vstack(sum(posterior[k].values for k in each)) for each in plane.values()]
     keys: dict[str, Artist] = {}
-    for panel, (k, title) in zip(axes, elements.items(), strict=True):
-        if fitted.estimate.posterior:
+    for panel, (k, title) in zip(axes, entries.items(), strict=True):
+        if view.sampled:
             (keys["posterior draws"],) = panel.plot(
-                draws["a"][:, k], draws["b"][:, k], ".", color=c.SKY, ms=4, mew=0, alpha=0.55,
+                draws[0][:, k], draws[1][:, k], ".", color=c.SKY, ms=4, mew=0, alpha=0.55,
                 rasterized=True,
             )  # fmt: skip
-        centre = np.array([mode["a"][k], mode["b"][k]])
-        (keys[_mode_name(fitted)],) = panel.plot(
+        centre = np.array(centres)[:, k]
+        (keys["ML estimate" if view.mode_is_ml else "posterior mode"],) = panel.plot(
             *centre, "+", color=c.BLACK, ms=9, mew=1.6, zorder=4
         )
         for source, (name, colour, dashes) in _ELLIPSES.items():
-            spread = getattr(fitted.frequentist, source)
-            if np.isnan(spread.errors["b"][k]):
-                title += "\nb is not identified at the mode"
+            changes = np.array([root[source][:, k] for root in roots])
+            if np.isnan(changes).any():
+                title += f"\n{y_name} is not identified at the mode"
                 break
-            changes = np.array([spread.root[p][:, k] for p in "ab"])
             (keys[f"{name}, {100 * ci_prob:g}%"],) = panel.plot(
                 *ellipse(centre, changes @ changes.T, ci_prob), color=colour, ls=dashes, lw=1.3
             )
         # The edge is drawn across the view that the rest needs, and does not widen it.
-        panel.set(xlim=panel.get_xlim(), ylim=panel.get_ylim(), xlabel="a", ylabel="b")
-        (keys["a + b = 1"],) = panel.plot([-9, 9], [10, -8], color=c.GREY, ls=":", lw=1)
+        panel.set(xlim=panel.get_xlim(), ylim=panel.get_ylim(), xlabel=x_name, ylabel=y_name)
+        (edge,) = panel.plot([-9, 9], [10, -8], color=c.GREY, ls=":", lw=1)
+        if panel.get_xlim()[1] + panel.get_ylim()[1] > 1:
+            keys[f"{x_name} + {y_name} = 1"] = edge
         panel.locator_params(nbins=5)
         set_title(panel, title)
     canvas.legend(keys)

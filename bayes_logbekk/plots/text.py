@@ -34,12 +34,18 @@ def _family_with(char: str) -> str:
     return _LAST_RESORT
 
 
-def literal(texts: Iterable[str]) -> dict[str, Any]:
-    """The properties under which Matplotlib draws these texts as they are, with no warning."""
-    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+def literal(texts: Iterable[str], family: str | None = None) -> dict[str, Any]:
+    """The properties under which Matplotlib draws these texts as they are, with no warning.
+
+    The font is ``family``, or the user's, and then any that have the characters which it lacks.
+    """
+    families = [family] if family else list(rcParams["font.family"])
+    font = font_manager.get_font(
+        font_manager.findfont(font_manager.FontProperties(family=families))
+    )
     missing = {char for char in set("".join(texts)) - {"\n"} if not font.get_char_index(ord(char))}
     others = sorted(set(map(_family_with, missing)), key=lambda name: (name == _LAST_RESORT, name))
-    return {"parse_math": False, "usetex": False, "fontfamily": [*rcParams["font.family"], *others]}
+    return {"parse_math": False, "usetex": False, "fontfamily": families + others}
 
 
 def set_title(ax: Axes, text: str) -> None:

@@ -1,102 +1,19 @@
-"""The page's facts, tables and code, as plain text. The template escapes it."""
+"""The page's facts and code, as plain text. The template escapes it."""
 
 import platform
 from collections.abc import Mapping
-from dataclasses import dataclass
 from importlib import metadata
 from pathlib import PureWindowsPath
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
 from bayes_logbekk import __version__
 from bayes_logbekk.api.fit import Fit
-from bayes_logbekk.core.spd import correlation, diagonal
+from bayes_logbekk.plots.view import FitView
+from bayes_logbekk.report.portfolio import Portfolio
 from bayes_logbekk.series.labels import counted, has_dates, listing, period_label
 
 METHODS = {"ml": "maximum likelihood", "map": "posterior mode (MAP)", "nuts": "NUTS"}
-_MOST_ROWS = 20
-_ESTIMATES = {
-    "estimate": ("estimate", ".4f"),
-    "sd": ("posterior sd", ".4f"),
-    "lower": ("5%", ".4f"),
-    "upper": ("95%", ".4f"),
-    "se_hessian": ("Hessian se", ".4f"),
-    "se_sandwich": ("sandwich se", ".4f"),
-    "r_hat": ("R̂", ".3f"),
-    "ess_bulk": ("bulk ESS", ",.0f"),
-    "ess_tail": ("tail ESS", ",.0f"),
-    "note": ("note", ""),
-}
-_CORRECTIONS = {
-    "bias": ("bias", "+.1%"),
-    "qlike": ("QLIKE", ".4f"),
-    "frobenius": ("Frobenius", ".5g"),
-    "parameter_variance": ("coefficients' variance", ".2g"),
-    "floored": ("floored", ",.0f"),
-}
-
-
-@dataclass(frozen=True)
-class Table:
-    """The first ``labels`` cells of a row name it. ``best`` is the row to stress."""
-
-    heads: list[str]
-    rows: list[list[str]]
-    labels: int
-    best: int | None = None
-
-    @property
-    def long(self) -> bool:
-        return len(self.rows) > _MOST_ROWS
-
-
-def _table(
-    frame: pd.DataFrame, columns: Mapping[str, tuple[str, str]], best: int | None = None
-) -> Table:
-    """Those of ``columns`` that the frame has, each with its heading and its format."""
-    cells = [list(map(str, frame.index.get_level_values(k))) for k in range(frame.index.nlevels)]
-    heads = list(map(str, frame.index.names))
-    for name, (head, form) in columns.items():
-        if name in frame:
-            heads.append(head)
-            cells.append(["–" if pd.isna(value) else format(value, form) for value in frame[name]])
-    return Table(heads, [list(row) for row in zip(*cells, strict=True)], frame.index.nlevels, best)
-
-
-def estimates(fit: Fit) -> Table:
-    summary = fit.summary()
-    return _table(summary if summary["note"].any() else summary.drop(columns="note"), _ESTIMATES)
-
-
-def corrections(comparison: pd.DataFrame) -> Table:
-    return _table(comparison, _CORRECTIONS, int(comparison["qlike"].argmin()))
-
-
-def outlook(fit: Fit, forecast: xr.Dataset) -> Table:
-    """Each asset's volatility: the last realized, and the first and last steps forecast."""
-    frame = pd.DataFrame(index=pd.Index(fit._fitted.structure.assets, name="asset"))
-    frame["last"] = np.sqrt(diagonal(fit.cov.values[-1]))
-    columns = {"last": ("last realized", "#.4g")}
-    for step in (1, forecast.sizes["horizon"]):
-        for end, head in {"mean": f"step {step}", "lower": "5%", "upper": "95%"}.items():
-            frame[f"{end} {step}"] = forecast[end].sel(horizon=step).values
-            columns[f"{end} {step}"] = head, "#.4g"
-    return _table(frame, columns)
-
-
-def assets(fit: Fit) -> Table:
-    cov = fit.cov.values
-    volatility, n = np.sqrt(diagonal(cov)), cov.shape[-1]
-    figures = {
-        "median volatility": np.median(volatility, axis=0),
-        "lowest": volatility.min(axis=0),
-        "highest": volatility.max(axis=0),
-        "mean correlation": (correlation(cov).mean(axis=0).sum(axis=1) - 1) / (n - 1),
-    }
-    frame = pd.DataFrame(figures, pd.Index(fit._fitted.structure.assets, name="asset"))
-    return _table(frame, {name: (name, ".2f" if "corr" in name else "#.4g") for name in figures})
 
 
 def _span(cov: xr.DataArray) -> str:
@@ -105,13 +22,24 @@ def _span(cov: xr.DataArray) -> str:
     return counted(time.size, "period") + dates
 
 
-def heading(fit: Fit) -> dict[str, str]:
-    names = fit._fitted.structure.assets
-    return {
-        "title": listing(names, 4) if len(names) < 5 else listing(names, 3),
-        "lead": f"{counted(len(names), 'asset')}, {_span(fit.cov)}. "
-        f"Fitted by {METHODS[fit.method]}.",
-    }
+def default_title(view: FitView) -> str:
+    return listing(view.assets, 4 if len(view.assets) < 5 else 3)
+
+
+def lead(portfolio: Portfolio, weighted: bool) -> str:
+    """Which period and which portfolio the first screen is about."""
+    attrs, n, held = portfolio.risk.attrs, len(portfolio.view.assets), len(portfolio.held)
+    period = f"{attrs['start']}, from data up to" if "start" in attrs else "the period after"
+    holding = f"Equal weights in {n} assets"
+    if weighted:
+        holding = f"A portfolio of {counted(held, 'asset')}" + (f" out of {n}" if held < n else "")
+    return f"Forecast for {period} {attrs['origin']}. {holding}."
+
+
+def units(portfolio: Portfolio) -> str:
+    year = portfolio.periods_a_year
+    span = f"Volatilities are for a year of {year:g} periods, and losses" if year else "Figures are"
+    return f"{span} for one period. Units: {portfolio.risk.attrs['units']}."
 
 
 def data_facts(fit: Fit) -> dict[str, str]:
@@ -122,29 +50,35 @@ def data_facts(fit: Fit) -> dict[str, str]:
         "Credit": str(attrs.get("credit") or ""),
         "Fitted on": _span(cov[: fit.n_fitted]),
         "Added since": _span(cov[fit.n_fitted :]) if len(cov) > fit.n_fitted else "",
+        "Returns": ""
+        if fit.returns is None
+        else counted(len(fit.returns.dropna(how="all")), "period"),
         "Changes": str(attrs.get("changes") or ""),
     }
     return {name: text for name, text in facts.items() if text}
 
 
 def model_facts(fit: Fit) -> dict[str, str]:
-    model, posterior = fit.model, fit._fitted.estimate.posterior
-    method = METHODS[fit.method]
-    if posterior:
-        settings = posterior.settings
+    model, method = fit.model, METHODS[fit.method]
+    if settings := FitView(fit).sampler_settings:
         method += (
             f": {counted(int(settings['chains']), 'chain')} of {settings['draws']:,} draws after "
             f"{settings['tune']:,} to tune, seed {fit.random_seed}"
         )
+    # A model states priors for returns and weekdays, which a series may not have.
+    used = FitView(fit).free_variables
     priors = [
         f"{name} ~ {prior.dist}({_arguments(prior.arguments)})"
         for name, prior in model.all_priors.items()
+        if name in used
     ]
     facts = {
         "Name": model.name or "",
         "Description": model.description,
-        "Dynamics": f"{model.dynamics}, in the {model.region} region",
+        "Preparation": listing(["standardised"] * model.standardize + ["screened"] * model.screen),
+        "Dynamics": model.dynamics + f", in the {model.region} region" * ("a" in fit.params),
         "Noise": f"{model.noise}, with {model.tails} tails and {model.scale} scale",
+        "Correction": model.correction,
         "Priors": "" if fit.method == "ml" else "\n".join(priors),
         "Estimator": method,
         "Log likelihood": f"{fit.loglik:,.2f}",
@@ -159,23 +93,33 @@ def _arguments(values: Mapping[str, object]) -> str:
     )
 
 
-def recipe(fit: Fit, forecast: xr.Dataset) -> str:
-    """Python that fits the model again from the saved fit's series, and forecasts."""
+def recipe(portfolio: Portfolio, forecast: xr.Dataset) -> str:
+    """Python that fits the model again from the saved fit's series, and gives its figures."""
+    view, fit = portfolio.view, portfolio.view.fit
     options: dict[str, object] = {"method": fit.method}
-    if posterior := fit._fitted.estimate.posterior:
+    if settings := view.sampler_settings:
         names = ("draws", "tune", "chains", "target_accept", "sampler")
-        options |= {"random_seed": fit.random_seed} | {k: posterior.settings[k] for k in names}
+        options |= {"random_seed": fit.random_seed} | {name: settings[name] for name in names}
     arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
-    updated = fit.cov.sizes["time"] > fit.n_fitted
+    updated = view.time.size > fit.n_fitted
+
+    def data(periods: str) -> str:
+        returns = "" if fit.returns is None else f", returns=saved.returns{periods}"
+        return f"saved.cov{periods}{returns}"
+
+    weights = {view.assets[i]: float(portfolio.weights[i]) for i in sorted(portfolio.held)}
+    equal = (portfolio.weights == 1 / len(view.assets)).all()
+    annualize = [f"annualize={year:g}"] if (year := portfolio.periods_a_year) else []
+    steps = [str(forecast.sizes["horizon"]), "quantity='volatility'", *annualize]
     lines = [
         f"from bayes_logbekk import LogBEKK, {'Prior, ' if fit.model.priors else ''}load",
         "",
-        'cov = load("fit.nc").cov  # a saved fit holds its series',
+        'saved = load("fit.nc")  # a saved fit holds its series and its returns',
         f"model = {fit.model!r}",
-        f"fit = model.fit({f'cov[:{fit.n_fitted}]' if updated else 'cov'}, {arguments})",
-        *([f"fit = fit.update(cov[{fit.n_fitted}:])"] if updated else []),
-        f"forecast = fit.forecast({forecast.sizes['horizon']}, quantity='volatility', "
-        f"random_seed={forecast.attrs['random_seed']})",
+        f"fit = model.fit({data(f'[:{fit.n_fitted}]' if updated else '')}, {arguments})",
+        *([f"fit = fit.update({data(f'[{fit.n_fitted}:]')})"] if updated else []),
+        f"risk = fit.risk({', '.join([repr(weights)] * (not equal) + annualize)})",
+        f"forecast = fit.forecast({', '.join(steps)}, random_seed={forecast.attrs['random_seed']})",
     ]
     return "\n".join(lines)
 

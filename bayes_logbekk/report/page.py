@@ -1,43 +1,166 @@
 """A fit as one self-contained HTML page."""
 
 from importlib import resources
+from typing import Any
 
 import jinja2
 
 from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.files import PathLike, atomic, check_writable
-from bayes_logbekk.evaluate.corrections import compare_corrections
-from bayes_logbekk.plots.selection import Assets, fitted_model_of, positions
-from bayes_logbekk.report import content
-from bayes_logbekk.report.figures import PERIODS, figures_of
+from bayes_logbekk.diagnostics.findings import Diagnosis
+from bayes_logbekk.evaluate.corrections import FEWEST_ADDED, compare_corrections
+from bayes_logbekk.plots.coefficients import has_many_pairs
+from bayes_logbekk.plots.selection import SHOWN, Assets, positions
+from bayes_logbekk.plots.view import FitView
+from bayes_logbekk.report import content, headline, tables
+from bayes_logbekk.report.figures import figures_of
+from bayes_logbekk.report.portfolio import RECENT, Portfolio
+from bayes_logbekk.report.record import breaches_of, record_of
 from bayes_logbekk.series.labels import listing
 
+#: The most assets with panels of their own. Their correlations alone then take 105.
+MOST_SHOWN = 15
 
-def _source(name: str) -> str:
-    return (resources.files("bayes_logbekk.report") / name).read_text(encoding="utf-8")
+
+def _render(values: dict[str, Any]) -> str:
+    def source(name: str) -> str:
+        return (resources.files("bayes_logbekk.report") / name).read_text(encoding="utf-8")
+
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(source),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("page.html").render(values)
+
+
+def _for_the_manager(portfolio: Portfolio, diagnosis: Diagnosis) -> dict[str, Any]:
+    record, breaches = record_of(portfolio), breaches_of(portfolio)
+    reliable, sentence = headline.reliability(portfolio, diagnosis, record, breaches)
+    return {
+        "reliable": reliable,
+        "sentence": sentence,
+        "cards": headline.cards(portfolio, record, breaches),
+        "units": content.units(portfolio),
+        "risk": portfolio.risk.attrs,
+        "tail": tables.tail(portfolio) if portfolio.level else None,
+        "contributions": tables.contributions(portfolio),
+        "record": record,
+        "breaches": breaches,
+    }
+
+
+def _for_the_analyst(view: FitView) -> dict[str, Any]:
+    fit = view.fit
+    comparison = compare_corrections(fit, sample="auto")
+    screened, more_screened = tables.screened(view)
+    return {
+        "data": content.data_facts(fit),
+        "assets": tables.assets(view),
+        "screens": fit.model.screen,
+        "screened": screened,
+        "more_screened": more_screened,
+        "model": content.model_facts(fit),
+        "estimates": tables.estimates(fit),
+        # Where each element has its own half-life, the heat map shows them.
+        "persistence": None if has_many_pairs(view) else tables.persistence(fit),
+        "corrections": tables.corrections(comparison),
+        "scored": comparison.attrs,
+        "added": view.time.size - fit.n_fitted,
+        "fewest_added": FEWEST_ADDED,
+        "some_periods": RECENT if view.time.size > RECENT else 0,
+        "sampled": view.sampled,
+        "versions": content.versions(),
+    }
+
+
+def write_page(
+    fit: Fit,
+    path: PathLike,
+    *,
+    assets: Assets,
+    horizon: int,
+    random_seed: int,
+    title: str | None,
+    weights: Any,
+    annualize: bool | float | None,
+) -> tuple[bool, str, Diagnosis]:
+    """`write_report`. Returns whether the forecast is reliable, that in words, and the findings."""
+    view = FitView(fit, "write_report")
+    check_writable(path)
+    if not isinstance(title, str | None):
+        raise SpecError(f"title must be text, not {type(title).__name__}.")
+    chosen = positions(assets, view.assets)
+    if len(chosen) > MOST_SHOWN:
+        raise SpecError(
+            f"A report has panels for up to {MOST_SHOWN} assets, and {len(chosen)} are named. Its "
+            "tables have every asset in any case."
+        )
+    portfolio = Portfolio.of(view, weights, annualize)
+    if assets is None and weights is not None:
+        chosen = list(portfolio.held[:SHOWN])
+    shown = [view.assets[i] for i in chosen]
+    forecast = fit.forecast(
+        horizon, random_seed=random_seed, quantity="volatility", annualize=annualize
+    )
+    diagnosis = fit.diagnose()
+    values = _for_the_manager(portfolio, diagnosis) | _for_the_analyst(view)
+    values |= {
+        "title": (title or "").strip() or content.default_title(view),
+        "lead": content.lead(portfolio, weighted=weights is not None),
+        "verdict": diagnosis.verdict,
+        "findings_by_concern": headline.by_concern(diagnosis),
+        "outlook": tables.outlook(portfolio, forecast),
+        "forecast": forecast.attrs,
+        "figures": figures_of(portfolio, forecast, shown),
+        "some_assets": f"{listing(shown, 6)}, of {len(view.assets)} assets"
+        * (len(shown) < len(view.assets)),
+        "recipe": content.recipe(portfolio, forecast),
+    }
+    html = _render(values)
+    with atomic(path) as scratch:
+        scratch.write_text(html, encoding="utf-8", errors="replace")
+    return values["reliable"], values["sentence"], diagnosis
 
 
 def write_report(
-    fit: Fit, path: PathLike, *, assets: Assets = None, horizon: int = 10, random_seed: int = 1
+    fit: Fit,
+    path: PathLike,
+    *,
+    assets: Assets = None,
+    horizon: int = 10,
+    random_seed: int = 1,
+    title: str | None = None,
+    weights: Any = None,
+    annualize: bool | float | None = None,
 ) -> None:
     """Write one HTML page on a fit. It loads nothing, and is written whole or not at all.
 
-    The page has the verdict of the diagnostics, the data, the model, the estimates, the
-    corrections, a forecast, and the code that gives them again.
+    Its first screen has a portfolio's volatility and value at risk for the next period, the assets
+    that moved most, the record against EWMA, and whether the forecast can be relied on. The
+    findings, the data, the estimates and the code that gives them again come after.
 
     Parameters
     ----------
     fit : Fit
-        Of any model, by any estimator.
+        Of any model, by any estimator. Value at risk needs a fit with ``returns``.
     path : path
         The file to write or replace.
     assets : str or sequence of str, optional
-        The assets that get panels of their own. By default the first three. Tables and heat maps
-        have all.
+        Up to 15 assets that get panels of their own. By default the first three, or with
+        ``weights`` the three that add most to the risk. Tables and heat maps have all.
     horizon : int
-        The last step of the forecast.
+        The last step of the assets' forecasts.
     random_seed : int
         The seed of the forecast's paths. With the same seed, a fit gives the same page.
+    title : str, optional
+        The page's heading. By default it names the assets.
+    weights, annualize : optional
+        The portfolio and the length of a year, as in `Fit.risk`. By default the weights are equal,
+        and volatilities are those of one period.
 
     Raises
     ------
@@ -45,38 +168,16 @@ def write_report(
         If the file cannot be written.
     SpecError
         If an asset does not exist, or the horizon is too long for the series.
+
+    Examples
+    --------
+    >>> fit = lb.LogBEKK.named("robust").fit(lb.example(), method="map")
+    >>> lb.write_report(fit, "report.html", title="Oil book", weights={"WTI": 1}, annualize=True)
+    >>> from pathlib import Path
+    >>> "<h1>Oil book</h1>" in Path("report.html").read_text(encoding="utf-8")
+    True
     """
-    names = fitted_model_of(fit, "write_report").structure.assets
-    check_writable(path)
-    shown = [names[i] for i in positions(assets, names)]
-    forecast = fit.forecast(horizon, random_seed=random_seed, quantity="volatility")
-    comparison = compare_corrections(fit)
-    environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(_source),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    html = environment.get_template("page.html").render(
-        content.heading(fit),
-        diagnosis=fit.diagnose(),
-        data=content.data_facts(fit),
-        model=content.model_facts(fit),
-        assets=content.assets(fit),
-        estimates=content.estimates(fit),
-        corrections=content.corrections(comparison),
-        scored=comparison.attrs,
-        outlook=content.outlook(fit, forecast),
-        forecast=forecast.attrs,
-        figures=figures_of(fit, forecast, shown),
-        some_assets=f"{listing(shown, 6)}, of {len(names)} assets"
-        if len(shown) < len(names)
-        else "",
-        some_periods=PERIODS if fit.cov.sizes["time"] > PERIODS else 0,
-        recipe=content.recipe(fit, forecast),
-        sampled=fit.method == "nuts",
-        versions=content.versions(),
-    )
-    with atomic(path) as scratch:
-        scratch.write_text(html, encoding="utf-8", errors="replace")
+    write_page(
+        fit, path, assets=assets, horizon=horizon, random_seed=random_seed, title=title,
+        weights=weights, annualize=annualize,
+    )  # fmt: skip

@@ -1,29 +1,16 @@
 """Plots for a page: each panel is an image of its own, so that a narrow screen can stack them."""
 
 import base64
-import io
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import matplotlib as mpl
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_logbekk.plots.canvas import Canvas, Size
-
-_STYLE: dict[Any, Any] = {
-    # Text stays text, so that the browser finds a font for any script.
-    "svg.fonttype": "none",
-    "svg.hashsalt": "logbekk",
-    "font.size": 10,
-    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
-    "axes.edgecolor": "#8a8a8a",
-    "xtick.color": "#555555",
-    "ytick.color": "#555555",
-}
+from bayes_logbekk.report.svg import blank_figure, svg_of
 
 
 @dataclass(frozen=True)
@@ -44,15 +31,15 @@ class Plot:
 
 
 def _image(figure: Figure, text: str) -> Image:
-    stream = io.BytesIO()
-    metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-    figure.savefig(stream, format="svg", dpi=150, metadata=metadata)
-    return Image(f"data:image/svg+xml;base64,{base64.b64encode(stream.getvalue()).decode()}", text)
+    encoded = base64.b64encode(svg_of(figure).encode(errors="replace")).decode()
+    return Image(f"data:image/svg+xml;base64,{encoded}", text)
 
 
 def _swatch(handle: Artist, label: str) -> Image:
-    figure = Figure(figsize=(0.32, 0.16))
-    figure.legend([handle], [""], loc="center", frameon=False, handletextpad=0, markerscale=1.6)
+    figure = blank_figure((0.32, 0.16))
+    figure.legend(
+        [handle], [""], loc="center", frameon=False, handletextpad=0, markerscale=1.6, fontsize=10
+    )
     return _image(figure, label)
 
 
@@ -63,7 +50,9 @@ class _Tiles(Canvas):
         self.keys: dict[str, Artist] = {}
 
     def _new(self, count: int, size: Size, columns: int) -> list[Axes]:
-        figures = (Figure(figsize=self.size or size, layout="constrained") for _ in range(count))
+        figures = [blank_figure(self.size or size) for _ in range(count)]
+        for figure in figures:
+            figure.set_layout_engine("constrained")
         return [figure.add_subplot() for figure in figures]
 
     def legend(self, keys: dict[str, Artist]) -> None:
@@ -71,16 +60,11 @@ class _Tiles(Canvas):
 
 
 def tiled(plot: Callable[..., Any], *args: Any, size: Size | None = None, **options: Any) -> Plot:
-    """Run one of the plots, in a style that does not depend on the user's settings."""
-    with mpl.rc_context(), warnings.catch_warnings():
-        # Matplotlib only measures the text here. Its fonts do not have to draw it.
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        mpl.rcdefaults()
-        mpl.rcParams.update(_STYLE)
-        tiles = _Tiles(size)
-        axes = plot(*args, ax=tiles, **options)
-        return Plot(
-            [_image(ax.figure, ax.get_title("left").replace("\n", ": ")) for ax in axes],
-            [_swatch(handle, label) for label, handle in tiles.keys.items()],
-            float(axes[0].figure.get_figwidth()),
-        )
+    """Run one of the plots, with each panel on a figure of its own."""
+    tiles = _Tiles(size)
+    axes = plot(*args, ax=tiles, **options)
+    return Plot(
+        [_image(ax.figure, ax.get_title("left").replace("\n", ": ")) for ax in axes],
+        [_swatch(handle, label) for label, handle in tiles.keys.items()],
+        float(axes[0].figure.get_figwidth()),
+    )

@@ -1,6 +1,7 @@
 import warnings
 
 import matplotlib as mpl
+import numpy as np
 import pytest
 
 import bayes_logbekk as lb
@@ -57,6 +58,37 @@ def wide_fit(quiet_fit):
 @pytest.fixture(scope="session")
 def components_fit(example, quiet_fit):
     return quiet_fit(lb.LogBEKK.named("forecast"), example, "map")
+
+
+@pytest.fixture(scope="session")
+def returns(example):
+    """Made up, with the example's covariances."""
+    noise = np.random.default_rng(1).normal(size=(240, 3))
+    return np.matvec(np.linalg.cholesky(example.values), noise)
+
+
+@pytest.fixture(scope="session")
+def messy_fit(example, returns):
+    """`robust` on a damaged series, whose last 60 periods came after the fit."""
+    values = example.values.copy()
+    values[100:110, 2, :] = values[100:110, :, 2] = np.nan  # WTI is absent,
+    values[120] = np.nan  # a period is lost,
+    values[230, 1, :] = values[230, :, 1] = 0  # NASDAQ is halted,
+    values[220, 0, 0] *= 1e4  # SP500 has a bad tick,
+    values[210] = np.outer(returns[210], returns[210])  # and one matrix has rank 1.
+    cov = example.copy(data=values)
+    with warnings.catch_warnings(action="ignore", category=lb.LogBEKKWarning):
+        fit = lb.LogBEKK.named("robust").fit(cov[:180], "map", returns=returns[:180])
+        return fit.update(cov[180:], returns=returns[180:])
+
+
+@pytest.fixture(scope="session")
+def messy_page(messy_fit, tmp_path_factory):
+    path = tmp_path_factory.mktemp("messy") / "report.html"
+    options = {"weights": {"WTI": 0.7, "SP500": -0.3}, "annualize": True}
+    with warnings.catch_warnings(action="error"):
+        lb.write_report(messy_fit, path, title="R&D <i>book</i> {{ 7 }}", **options)
+    return path
 
 
 @pytest.fixture(scope="session")

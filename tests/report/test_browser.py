@@ -32,6 +32,7 @@ addEventListener("load", () => {
     found[frame.id] = {
       heading: page.querySelector("h1").innerText,
       overflow: root.scrollWidth - root.clientWidth,
+      answers: page.querySelector(".cards").getBoundingClientRect().bottom,
       broken: [...page.images].filter(image => !image.naturalWidth).length,
       scales: [...page.querySelectorAll(".panels img")].map(i => i.width / i.naturalWidth),
       fetched: frame.contentWindow.performance.getEntriesByType("resource").map(e => e.name),
@@ -50,7 +51,7 @@ def measured(request, tmp_path_factory):
     browser = next(filter(None, map(shutil.which, BROWSERS)), None)
     if browser is None:
         pytest.skip("no Chromium on PATH")
-    pages = {name: request.getfixturevalue(f"{name}_page") for name in ("odd", "wide")}
+    pages = {name: request.getfixturevalue(f"{name}_page") for name in ("odd", "wide", "messy")}
     frames = [
         f'<iframe id="{name} {width}" width="{width}" height="800" '
         f'srcdoc="{html.escape(path.read_text(encoding="utf-8"))}"></iframe>'
@@ -71,11 +72,12 @@ def measured(request, tmp_path_factory):
 
 
 @pytest.mark.parametrize("width", WIDTHS)
-@pytest.mark.parametrize("name", ["odd", "wide"])
+@pytest.mark.parametrize("name", ["odd", "wide", "messy"])
 def test_the_page_fits_and_its_plots_stay_legible(measured, name, width):
     page = measured[f"{name} {width}"]
     assert (page["overflow"], page["broken"], page["lost"], page["fetched"]) == (0, 0, 0, [])
     assert min(page["scales"]) > 0.65 and max(page["scales"]) < 1.3
+    assert page["answers"] < 640
 
 
 def test_markup_in_a_name_is_shown_as_text(measured):

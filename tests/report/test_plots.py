@@ -1,5 +1,6 @@
 import io
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import matplotlib as mpl
 import numpy as np
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 
 import bayes_logbekk as lb
 from bayes_logbekk.core.spd import correlation, diagonal, is_diagonal, unvech
-from bayes_logbekk.plots.coefficients import _norm, half_life
+from bayes_logbekk.plots.heat_map import colour_scale
 from bayes_logbekk.plots.text import shortened
 
 OF_A_FIT = ["fitted", "corrections", "coefficients", "posterior", "residuals", "sampler"]
@@ -88,15 +89,37 @@ def test_corrections_are_factors_on_the_uncorrected_variance(nuts_fit):
 def test_heat_maps_hold_the_estimates_and_their_errors(ml_fit):
     a, b, life, error, *_ = (ax.images[0].get_array() for ax in lb.plot_coefficients(ml_fit))
     np.testing.assert_allclose([a, b], [ml_fit.a, ml_fit.b])
-    np.testing.assert_allclose((a + b) ** life, 0.5)
+    draws = ml_fit.posterior("sandwich")
+    lives = np.log(0.5) / np.log(draws["a"] + draws["b"])
+    np.testing.assert_allclose(life, unvech(lives.median(["chain", "draw"]).values), rtol=1e-3)
     np.testing.assert_allclose(error, unvech(ml_fit.summary().loc["a", "se_sandwich"].to_numpy()))
-    assert np.isfinite(half_life(np.array([-0.5, 0, 1]))).all()
+
+
+def test_heat_maps_have_median_half_lives_and_either_spread(nuts_fit):
+    axes = lb.plot_coefficients(nuts_fit, kind="both")
+    maps = dict(zip(titles(axes), (ax.images[0].get_array() for ax in axes), strict=True))
+    a, b = (np.vstack(nuts_fit.idata.posterior[name].values) for name in "ab")
+    medians = unvech(np.median(np.log(0.5) / np.log(a + b), axis=0))
+    np.testing.assert_allclose(maps["median half-life, in periods"], medians)
+    np.testing.assert_allclose(maps["B: posterior spread"], unvech(b.std(axis=0, ddof=1)))
+    errors = nuts_fit.summary().loc["b", "se_sandwich"].to_numpy()
+    np.testing.assert_allclose(maps["B: sandwich error"], unvech(errors))
+    assert axes[0].texts[1].get_text() == f"{nuts_fit.a[0, 1]:.2f}"
+
+
+def test_the_numbers_on_a_map_of_twelve_assets_do_not_touch(quiet_fit):
+    cov = lb.LogBEKK("scalar").simulate(60, {"a": 0.3, "b": 0.6}, assets=12, random_seed=1)
+    fit = quiet_fit(lb.LogBEKK("grouped", groups=is_diagonal(12).astype(int).tolist()), cov)
+    ax = lb.plot_coefficients(fit)[0]
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert len(boxes) == 144 and not any(box.overlaps(boxes[k]) for k, box in enumerate(boxes[1:]))
 
 
 def test_the_colour_scale_spans_the_diagonal_of_a_hundred_assets_but_not_one_wild_element():
     values = np.where(is_diagonal(100), 0.6, 0.1)
     values[1] = 50
-    norm, cut = _norm(values, None)
+    norm, cut = colour_scale(values, None)
     assert (norm.vmin, norm.vmax, cut) == (0.1, 0.6, "max")
 
 
@@ -126,8 +149,64 @@ def test_a_model_without_pairs_has_intervals(components_fit):
     axes = lb.plot_coefficients(components_fit)
     assert titles(axes) == ["w_fast", "lambda_fast", "w_slow", "lambda_slow"]
     np.testing.assert_allclose(axes[0].lines[0].get_xdata(), components_fit.params["w_fast"])
-    with pytest.raises(lb.SpecError, match="Use plot_coefficients"):
-        lb.plot_posterior(components_fit)
+    centre = lb.plot_posterior(components_fit)[2].lines[0].get_xydata()[0]
+    np.testing.assert_allclose(centre, [components_fit.params[k][2] for k in ("w_fast", "w_slow")])
+
+
+def test_after_nuts_both_intervals_are_drawn(nuts_fit, monkeypatch):
+    monkeypatch.setattr("bayes_logbekk.plots.coefficients.has_many_pairs", lambda view: False)
+    axes, rows = lb.plot_coefficients(nuts_fit, ci_prob=0.8), nuts_fit.summary(0.8).loc["b"]
+    assert legend(axes) == ["estimate", "80% credible interval", "80% sandwich interval"]
+    credible, sandwich = np.reshape([line.get_xdata() for line in axes[1].lines[1:]], (2, 6, 2))
+    np.testing.assert_allclose(credible, rows[["lower", "upper"]])
+    np.testing.assert_allclose(sandwich, rows[["sandwich_lower", "sandwich_upper"]])
+
+
+def test_an_element_is_named_in_either_order_and_in_any_unicode_form(odd_fit, odd_names):
+    first, _, last = odd_names
+    decomposed = last.replace("ü", "u\u0308")
+    (one,) = lb.plot_posterior(odd_fit, elements=(first, decomposed))
+    (other,) = lb.plot_posterior(odd_fit, elements=[(last, first), (first, last)])
+    expected = [odd_fit._fitted.estimate.mode.theta[name][2] for name in "ab"]
+    for ax in (one, other):
+        np.testing.assert_allclose(ax.lines[1].get_xydata()[0], expected)
+    assert titles(lb.plot_fitted(odd_fit, assets=decomposed, last=5)) == [last]
+
+
+def test_an_impulse_response_has_its_band_and_names_its_shock(odd_fit, odd_names):
+    response = odd_fit.impulse_response({"$US_$": 4}, 5, quantity="volatility", draws=50)
+    (ax,) = axes = lb.plot_impulse_response(response, assets="$US_$")
+    draw(axes)
+    own = response.sel(asset="$US_$")
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), own["mean"])
+    heights = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert (heights.min(), heights.max()) == (own["lower"].min(), own["upper"].max())
+    assert legend(axes) == ["response to variance of $US_$ × 4", "90% credible band"]
+
+
+def test_of_many_assets_the_shocked_one_is_shown(wide_fit):
+    response = wide_fit.impulse_response({"A17": 9}, 2, draws=5)
+    assert "A17" in titles(lb.plot_impulse_response(response))
+
+
+def test_the_credible_band_shows_beside_the_fitted_line(nuts_fit):
+    (ax,) = lb.plot_fitted(nuts_fit, assets="WTI", ci_prob=0.01)
+    ax.figure.canvas.draw()
+    x0, y0, x1, y1 = ax.bbox.extents.astype(int)
+    pixels = np.asarray(ax.figure.canvas.buffer_rgba())[::-1][y0:y1, x0:x1].astype(int)
+    orange = pixels[..., 0] - pixels[..., 2] > 60
+    assert orange.any(axis=0).mean() > 0.8
+
+
+def test_threads_get_figures_of_their_own(ml_fit):
+    def drawn(name):
+        (ax,) = lb.plot_fitted(ml_fit, assets=name, last=20)
+        return len(ax.figure.axes), ax.get_title("left")
+
+    names = 4 * ["SP500", "NASDAQ", "WTI"]
+    with ThreadPoolExecutor(6) as threads:
+        assert list(threads.map(drawn, names)) == [(1, name) for name in names]
+    assert len(plt.get_fignums()) == len(names)
 
 
 def test_the_names_of_thirty_assets_do_not_overlap(wide_fit):
@@ -200,6 +279,11 @@ def test_a_plot_that_does_not_apply_says_what_to_do(ml_fit, wide_fit, result, ex
         "all its dimensions": lambda: lb.plot_forecast(forecast.sel(row="WTI")),
         "its own fit": lambda: lb.plot_forecast(forecast, fit=wide_fit),
         "Leave fit out": lambda: lb.plot_forecast(summed, fit=ml_fit),
+        "result of Fit.impulse_response": lambda: lb.plot_impulse_response(forecast),
+        "no posterior draws": lambda: lb.plot_coefficients(ml_fit, kind="both"),
+        "pairs of assets": lambda: lb.plot_posterior(ml_fit, elements="WTI"),
+        "not both": lambda: lb.plot_posterior(ml_fit, assets="WTI", elements=("WTI", "WTI")),
+        "Is 'wti' meant to be 'WTI'": lambda: lb.plot_fitted(ml_fit, assets="wti"),
         "result of backtest": lambda: lb.plot_losses(ml_fit),
         "Valid choices: 1, 3": lambda: lb.plot_losses(result, horizon=2),
         "Add a baseline": lambda: lb.plot_losses(alone),

@@ -1,0 +1,143 @@
+"""The first screen, for the person who decides: four answers, and whether to rely on them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayes_logbekk.diagnostics.findings import Diagnosis, Finding
+from bayes_logbekk.report.portfolio import Portfolio
+from bayes_logbekk.report.record import SIGNIFICANT, Breaches, Record
+from bayes_logbekk.report.tables import amount, confidence
+from bayes_logbekk.series.labels import counted, listing
+
+_MOVERS, _MOST_NAMED = 3, 4
+# What a finding that threatens the forecast means, for a reader who is no statistician.
+_PLAIN = {
+    "optimiser": "the estimation stopped before it was done",
+    "mixing": "the estimation has not settled",
+    "autocorrelation": "the model misses patterns in the data",
+    "outliers": "a few extreme periods inflate it",
+    "floor": "it is too high where variances have stayed far under their usual level",
+}
+
+
+@dataclass(frozen=True)
+class Card:
+    """One answer: a large ``figure`` or a few ``rows`` of a name and a number, and some words."""
+
+    title: str
+    text: str
+    figure: str = ""
+    rows: list[tuple[str, str]] = field(default_factory=list)
+
+
+def _volatility(portfolio: Portfolio) -> Card:
+    *earlier, now = portfolio.volatilities[portfolio.first_recent :]
+    change = now / earlier[-1] - 1
+    year = portfolio.periods_a_year
+    return Card(
+        "Volatility, annualised" if year else "Volatility",
+        f"{'Up' if change > 0 else 'Down'} {abs(change):.1%} on the forecast before. Higher than "
+        f"{np.mean(np.array(earlier) < now):.0%} of the last {len(earlier)} forecasts.",
+        amount(portfolio.factor * now),
+    )
+
+
+def _value_at_risk(portfolio: Portfolio, breaches: Breaches | None) -> Card:
+    if (level := portfolio.level) is None:
+        lacks = "too few" if portfolio.risk.attrs["history"] else "none"
+        return Card("Value at risk", f"It needs the assets' returns, and the fit has {lacks}.", "–")
+    figures = portfolio.risk.sel(level=level)
+    text = (
+        f"One period in {1 / level:g} loses more, and then "
+        f"{amount(figures['expected_shortfall'].item())} on average."
+    )
+    if breaches:
+        text += (
+            f" Passed in {breaches.count} of the last {counted(breaches.periods, 'period')}, with "
+            f"{breaches.expected:.1f} expected."
+        )
+    title = f"Value at risk, {confidence(level)}"
+    return Card(title, text, amount(figures["value_at_risk"].item()))
+
+
+def _movers(portfolio: Portfolio) -> Card:
+    changes, names = portfolio.changes, portfolio.view.assets
+    largest = sorted(portfolio.held, key=lambda i: -abs(np.log1p(changes[i])))[:_MOVERS]
+    rows = [(names[i], f"{changes[i]:+z.1%}") for i in largest]
+    return Card("Moved most", "Forecast volatility, against the forecast before.", rows=rows)
+
+
+def _against_ewma(record: Record | None) -> Card:
+    if record is None:
+        return Card("Against EWMA", "The fitted periods are too few to estimate EWMA.", "–")
+    figure = "better" if record.model < record.ewma else "worse"
+    if not record.singular:
+        figure = f"{abs(record.model / record.ewma - 1):.0%} {figure}"
+    periods = counted(record.periods, "period")
+    text = (
+        f"Forecast error on the {periods} added since the fit."
+        if record.out_of_sample
+        else f"Forecast error on the {periods} that the model was fitted to, which flatters it."
+    )
+    text += (
+        " The gap is more than chance." if record.p_value < SIGNIFICANT else " It may be chance."
+    )
+    sample = "out of sample" if record.out_of_sample else "in sample"
+    return Card(f"Against EWMA, {sample}", text, figure)
+
+
+def cards(portfolio: Portfolio, record: Record | None, breaches: Breaches | None) -> list[Card]:
+    return [
+        _volatility(portfolio),
+        _value_at_risk(portfolio, breaches),
+        _movers(portfolio),
+        _against_ewma(record),
+    ]
+
+
+def threatens(finding: Finding) -> bool:
+    """Whether this is a warning about the forecast, and not about the coefficients alone."""
+    return finding.level == "warning" and finding.concerns == "forecast"
+
+
+def by_concern(diagnosis: Diagnosis) -> dict[str, list[Finding]]:
+    """The findings under the page's headings."""
+    flagged = [finding for finding in diagnosis if finding.level != "ok"]
+    return {
+        "What bears on the forecast": [f for f in flagged if f.concerns == "forecast"],
+        "What concerns only the coefficients": [f for f in flagged if f.concerns != "forecast"],
+        "Checks passed": [finding for finding in diagnosis if finding.level == "ok"],
+    }
+
+
+def _doubts(
+    portfolio: Portfolio, diagnosis: Diagnosis, record: Record | None, breaches: Breaches | None
+) -> Iterator[str]:
+    for finding in filter(threatens, diagnosis):
+        words = _PLAIN.get(finding.topic, f"the check of {finding.topic} failed")
+        yield words + (f" ({listing(finding.assets, _MOST_NAMED)})" if finding.assets else "")
+    names, last = portfolio.view.assets, portfolio.view.screened()
+    for verb, words in {
+        "completed": "the last period has no data for {}",
+        "capped": "it discounts a jump in {} in the last period, which may be real",
+    }.items():
+        if held := [names[i] for i in portfolio.held if last[verb][-1, i]]:
+            yield words.format(listing(held, _MOST_NAMED))
+    if record and record.worse:
+        yield "EWMA has forecast better"
+    if breaches and breaches.too_many:
+        yield "losses have passed the value at risk too often"
+
+
+def reliability(
+    portfolio: Portfolio, diagnosis: Diagnosis, record: Record | None, breaches: Breaches | None
+) -> tuple[bool, str]:
+    """Whether nothing casts doubt on the forecast, and the one sentence that says so."""
+    if doubts := list(_doubts(portfolio, diagnosis, record, breaches)):
+        return False, f"Treat this forecast with caution: {'; '.join(doubts)}."
+    sentence = "The forecast can be relied on as far as the checks go: none found a threat to it"
+    if diagnosis.ok:
+        return True, f"{sentence}."
+    return True, f"{sentence}, and their warnings concern only the model's coefficients."

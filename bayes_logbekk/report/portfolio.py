@@ -1,0 +1,94 @@
+"""The portfolio that a report is about: its risk in the next period, and its path so far."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_logbekk.analysis import historical_simulation as tails
+from bayes_logbekk.core.notices import collected
+from bayes_logbekk.core.spd import Array, Index, diagonal
+from bayes_logbekk.plots.view import FitView
+
+#: How many of the latest periods the plots show, and the breaches are counted in.
+RECENT = 250
+
+
+@dataclass(frozen=True, eq=False)
+class Portfolio:
+    """``risk`` is from `Fit.risk`. ``forecasts`` (T + 1, n, n) ends with the period to come."""
+
+    view: FitView
+    risk: xr.Dataset
+    forecasts: Array
+
+    @classmethod
+    def of(cls, view: FitView, weights: Any, annualize: bool | float | None) -> "Portfolio":
+        # The page itself prints what `Fit.risk` would warn of.
+        with collected():
+            risk = view.fit.risk(weights, annualize=annualize)
+        return cls(view, risk, view.forecasts(np.arange(view.time.size + 1)))
+
+    @property
+    def weights(self) -> Array:
+        return self.risk["weights"].values
+
+    @property
+    def held(self) -> Index:
+        """The positions of the assets with a weight, those that add most to the risk first."""
+        order = np.argsort(-np.abs(self.risk["contributions"].values), kind="stable")
+        return order[self.weights[order] != 0]
+
+    @property
+    def periods_a_year(self) -> float | None:
+        """None unless volatilities are to be annualised."""
+        return self.risk.attrs.get("periods_a_year")
+
+    @property
+    def factor(self) -> float:
+        """From the volatility of one period to the one that the page shows."""
+        return float(np.sqrt(self.periods_a_year or 1))
+
+    @property
+    def first_recent(self) -> int:
+        return max(0, self.view.time.size - RECENT)
+
+    @cached_property
+    def volatilities(self) -> Array:
+        """The portfolio's forecast volatility over each period, (T + 1,)."""
+        return tails.portfolio_volatilities(self.forecasts, self.weights)
+
+    def realized_volatilities(self) -> Array:
+        """Those of the recent periods. They are NaN where an asset that is held is missing."""
+        held, w = self.held, self.weights[self.held]
+        cov = self.view.realized(self.first_recent)[:, held[:, None], held]
+        return np.sqrt(np.maximum(cov @ w @ w, 0))
+
+    @property
+    def changes(self) -> Array:
+        """Each asset's forecast volatility over that for the period before, less 1, (n,)."""
+        before, now = np.sqrt(diagonal(self.forecasts[-2:]))
+        return now / before - 1
+
+    @property
+    def level(self) -> float | None:
+        """The smallest level that has a value at risk, if any has."""
+        if "value_at_risk" not in self.risk:
+            return None
+        return min(map(float, self.risk["value_at_risk"].dropna("level")["level"]), default=None)
+
+    @cached_property
+    def past_value_at_risk(self) -> tuple[Array, Array]:
+        """The recent periods' returns, and the value at risk of each from the periods before it.
+
+        A return is NaN unless every asset that is held has one.
+        """
+        returns, first = self.view.fit.returns, self.first_recent
+        assert returns is not None and self.level is not None
+        values, recent = returns.to_numpy(), np.arange(first, len(returns))
+        standardised = tails.standardised_returns(values, self.forecasts[:-1], self.weights)
+        multipliers = tails.tail_multipliers(standardised, [self.level], recent)[0][0]
+        limits = multipliers * self.volatilities[recent]
+        return tails.portfolio_returns(values[recent], self.weights), limits
