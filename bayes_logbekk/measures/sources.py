@@ -27,6 +27,7 @@ from bayes_logbekk.measures.streaming import Irregular, open_stream
 from bayes_logbekk.measures.tape import Rows, Tape
 from bayes_logbekk.series.labels import listing, option
 from bayes_logbekk.series.limits import check_size
+from bayes_logbekk.series.names import unified
 
 
 @dataclass
@@ -278,6 +279,7 @@ def _name_assets(found: list[Member], tape: Tape, request: Request) -> None:
     names = [
         member.name if by_file else name or member.name for member in found for name in member.codes
     ]
+    names = unified(names)
     distinct = list(dict.fromkeys(names))
     chosen, tape.assets = choose_assets(distinct, request.assets)
     check_size(0, len(chosen))

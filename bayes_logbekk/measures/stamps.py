@@ -74,8 +74,9 @@ def split_stamps(table: Table) -> tuple[Table, list[Column], list[Column]]:
     date = [column for column in time if column not in clocks] or whole[:1]
     if date and clocks and not _has_clock(date[0]):
         choices.insert(0, [*date, clocks[0], *finer])
-    elif date:
-        choices.insert(0, date)
+    elif date or (time and time[0].numbers is not None):
+        # With no date beside it, a number named "time" is a whole stamp.
+        choices.insert(0, date := date or time[:1])
     if not choices:
         raise DataError(NO_DATES)
     time = max(choices, key=lambda c: (len(c) > len(date) or _has_clock(c[0]), not marks_ends(c)))

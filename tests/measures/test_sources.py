@@ -165,7 +165,7 @@ def stamp_columns(time):
         {"timestamp": seconds},
         {"open_time": seconds * 10**3},
         {"ts_event": seconds * 10**9},
-        {"Date": seconds / 86_400 + 25_569},
+        {"time": seconds / 86_400 + 25_569},
         {"Date": seconds // 86_400 + 25_569, "Time": clock / 86_400},
         {"<DATE>": date, "<TIME>": time.strftime("%H%M%S")},
         {"date": date, "time": time.strftime("%H%M")},
