@@ -22,6 +22,11 @@ from bayes_logbekk.model.transform import Periods
 
 #: Each weight is named after its decay, in hundredths.
 WEIGHTS = tuple(f"w_{round(100 * decay)}" for decay in DECAYS)
+# The weights and their slack, 1 − Σw, are the pieces of a stick of length 1. Each break parts the
+# pieces from `first` up to `end` at `cut`. Breaking near the middle keeps each break's share well
+# identified, although neighbouring weights are not, and that lets NUTS take long steps.
+_PIECES = (*WEIGHTS, "slack")
+_BREAKS = ((0, 5, 6), (0, 3, 5), (0, 1, 3), (1, 2, 3), (3, 4, 5))
 # Each slope on the returns, and the place in DECAYS of the average that it multiplies.
 _LEVERAGE = {"leverage_0": 0, "leverage_85": 2}
 # The weekday effects in the two mean parts.
@@ -37,6 +42,7 @@ class Cascade(Dynamics):
 
     derived: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(WEIGHTS, ("part",))
     methods = ("map", "nuts")
+    sampling: ClassVar[Mapping[str, float]] = {"target_accept": 0.9}
 
     @cached_property
     def parts(self) -> MatrixParts:
@@ -97,8 +103,10 @@ class Cascade(Dynamics):
 
     def parameters(self) -> list[Parameter]:
         # Breaking a stick with these Beta shares gives (1 − Σw, w) a flat Dirichlet prior.
-        rest = np.repeat(np.arange(DECAYS.size, 0, -1.0), len(self.parts.names))
-        found = [Parameter("stick", "Beta", {"alpha": 1.0, "beta": rest}, "stick_break", rest.size)]
+        alpha, beta = np.repeat(np.diff(_BREAKS).T.astype(float), len(self.parts.names), axis=1)
+        found = [
+            Parameter("stick", "Beta", {"alpha": alpha, "beta": beta}, "stick_break", beta.size)
+        ]
         labels = self.coords()
         for names, dim in ((_LEVERAGE, "leverage_part"), (_WEEKDAY, "weekday")):
             if dim in labels:
@@ -111,7 +119,7 @@ class Cascade(Dynamics):
 
     def coords(self) -> dict[str, Sequence[object]]:
         names = self.parts.names
-        breaks = [f"{k + 1}, {name}" for k in range(DECAYS.size) for name in names]
+        breaks = [f"after {_PIECES[cut - 1]}, {name}" for _, cut, _ in _BREAKS for name in names]
         coords: dict[str, Sequence[object]] = {"part": names, "stick_break": breaks}
         if self.covariates.returns:
             coords["leverage_part"] = names[:3]
@@ -121,20 +129,18 @@ class Cascade(Dynamics):
 
     def derive(self, xp: Namespace, free: Params) -> Params:
         count = len(self.parts.names)
-        shares = [free["stick"][..., k * count : (k + 1) * count] for k in range(DECAYS.size)]
-        # The first break is 1 − Σw, and the last weight is what the others leave.
-        left, weights = 1 - shares[0], []
-        for share in shares[1:]:
-            weights.append(left * share)
-            left = left - weights[-1]
-        return dict(zip(WEIGHTS, [*weights, left], strict=True))
+        lengths = {(0, len(_PIECES)): 1.0}
+        for k, (first, cut, end) in enumerate(_BREAKS):
+            share, whole = free["stick"][..., k * count : (k + 1) * count], lengths[first, end]
+            lengths[first, cut], lengths[cut, end] = whole * share, whole * (1 - share)
+        return {name: lengths[k, k + 1] for k, name in enumerate(WEIGHTS)}
 
     def log_jacobian(self, xp: Namespace, free: Params) -> Tensor:
         # The mode is taken in log odds, which keeps every weight off its bounds.
         return -xp.log(free["stick"] * (1 - free["stick"])).sum()
 
     def starts(self, pilot: tuple[Array, Array] | None) -> list[Params]:
-        even = np.repeat([0.1, 1 / 5, 1 / 4, 1 / 3, 1 / 2], len(self.parts.names))
+        even = np.repeat([0.9, 3 / 5, 1 / 3, 1 / 2, 1 / 2], len(self.parts.names))
         return [{p.name: np.zeros(p.shape) for p in self.parameters()} | {"stick": even}]
 
     def check(self, theta: Params) -> str | None:
