@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from bayes_logbekk.core import spd
-from bayes_logbekk.core.errors import ConvergenceWarning, DataError
+from bayes_logbekk.core.errors import BoundaryWarning, ConvergenceWarning, DataError
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.evaluate.completion import complete
@@ -120,6 +120,12 @@ def ewma(values: Array, observed: Mask, n_fitted: int) -> Forecasts:
         return kept * np.array([1 - free[0], free[0]]), kept * np.array([[-1.0], [1.0]])
 
     a, b = _least_qlike(sample, observed[:n_fitted], coefficients, [0.8])
+    if a < 2 * EDGE:
+        warn(
+            "The decay of least QLIKE is 1, so the forecast stays at the mean of the fitted "
+            "periods. One extreme period can cause that, and makes this baseline easy to beat.",
+            BoundaryWarning,
+        )
     h = caw_filter(values, sample.mean(axis=0), a, b)
     return lambda origins, horizon: h[origins]
 

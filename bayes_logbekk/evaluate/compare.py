@@ -8,13 +8,22 @@ import pandas as pd
 import xarray as xr
 
 from bayes_logbekk.api.fit import Fit
-from bayes_logbekk.core.errors import DataError, SpecError
+from bayes_logbekk.core.arguments import whole_number
+from bayes_logbekk.core.errors import DataError, DataWarning, LogBEKKWarning, SpecError
+from bayes_logbekk.core.notices import collected, warn
+from bayes_logbekk.core.progress import progress_bar
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.evaluate import log_scores
 from bayes_logbekk.evaluate.equal_loss import FEWEST_PERIODS, diebold_mariano, standard_error
 from bayes_logbekk.evaluate.lineup import model_label
+from bayes_logbekk.evaluate.log_scores import Scores
 from bayes_logbekk.evaluate.split import training_periods
-from bayes_logbekk.series.labels import counted
+from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.forecast.losses import Mask
+from bayes_logbekk.series.labels import counted, period_label
 
+#: How often an expanding sample is fitted, where no importance weights say when.
+FITS = 10
 # A density this far below a period's best, in logs, counts for nothing in a mixture.
 NEGLIGIBLE = -20.0
 
@@ -53,7 +62,7 @@ def _one_series(fits: dict[str, Fit]) -> xr.DataArray:
     for label, other in others:
         if other.shape != cov.shape:
             cause = f"their series have the shapes {cov.shape} and {other.shape}"
-        elif not np.allclose(other.values, cov.values, rtol=1e-10, atol=0):
+        elif not np.allclose(other.values, cov.values, rtol=1e-10, atol=0, equal_nan=True):
             cause = "their series differ in values, in units or in the order of the assets"
         else:
             continue
@@ -64,12 +73,65 @@ def _one_series(fits: dict[str, Fit]) -> xr.DataArray:
     return cov
 
 
-def _refit(fit: Fit, split: int) -> Fit:
-    # No warm start, since the fit's own estimate has seen the periods that are to be scored.
-    early = fit.model.fit(
-        fit.cov[:split], method=fit.method, random_seed=fit.random_seed, progress=False
-    )
-    return early.update(fit.cov[split:])
+def _refitted(label: str, fit: Fit, split: int, expanding: bool, refit_every: int | None) -> Scores:
+    """The scores of the model fitted again. Each kind of warning is given once."""
+    time, total = fit.cov["time"].values, len(fit.cov)
+    warned: dict[type[LogBEKKWarning], str] = {}
+
+    def refit(periods: int) -> FittedModel:
+        show(periods - split)
+        place = f"{label}, fitted again up to {period_label(time[periods - 1])}"
+        with collected() as notes:
+            try:
+                fitted = fit._refit(periods)._fitted
+            except DataError as error:
+                raise DataError(f"{place}: {error} A larger train gives it more periods.") from None
+        for note in notes:
+            warned.setdefault(type(note), f"{place}: {note}")
+        return fitted
+
+    with progress_bar(label, total - split, None if expanding else False) as show:
+        if expanding and refit_every is None and log_scores.can_reweight(fit):
+            scores = log_scores.by_importance_sampling(refit, split, total)
+        else:
+            step = refit_every or -(-(total - split) // (FITS if expanding else 1))
+            scores = log_scores.on_schedule(refit, range(split, total, step), total)
+    for kind, message in warned.items():
+        warn(message, kind)
+    return scores
+
+
+def _on_one_scale(scores: dict[str, Scores], scored: Mask) -> tuple[str, dict[str, Array]]:
+    """What the densities are of, and each model's in the ``scored`` periods that have one."""
+    first, *others = scores.values()
+    if all(map(first.same_transform, others)):
+        return "log matrix", {label: each.log_density[scored] for label, each in scores.items()}
+    unchanged = scored & np.isfinite([each.log_jacobian for each in scores.values()]).all(axis=0)
+    kept, count = int(unchanged.sum()), int(scored.sum())
+    if kept < count:
+        cause = (
+            "The models transform the series in different ways, so they are compared by their "
+            f"densities of the matrices themselves. {count - kept:,} of {counted(count, 'period')} "
+            "have none, since a screen completed, capped or floored them"
+        )
+        if 2 * kept < count:
+            raise DataError(f"{cause}. Compare the models' forecasts with backtest instead.")
+        warn(
+            f"{cause}, and are left out for all models. They are the unusual periods, which "
+            "backtest does score.",
+            DataWarning,
+        )
+    return "matrix", {
+        label: (each.log_density + each.log_jacobian)[unchanged] for label, each in scores.items()
+    }
+
+
+def _check_length(periods: int) -> None:
+    if periods < FEWEST_PERIODS:
+        raise DataError(
+            f"Only {counted(periods, 'period')} would be scored, and a comparison needs "
+            f"{FEWEST_PERIODS}. Fit again on fewer, such as with train=0.6."
+        )
 
 
 def rank(scores: dict[str, Array], split: int) -> pd.DataFrame:
@@ -114,49 +176,97 @@ def rank(scores: dict[str, Array], split: int) -> pd.DataFrame:
     return table[columns].rename_axis("model")
 
 
-def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, train: float | None = None) -> pd.DataFrame:
+def compare(
+    fits: Iterable[Fit] | Mapping[str, Fit],
+    *,
+    train: float | None = None,
+    expanding: bool = False,
+    refit_every: int | None = None,
+) -> pd.DataFrame:
     """Rank fitted models by their log predictive density on held-out periods.
 
-    The score is leave-future-out with a fixed split: the log density of each later ``Γ_t``, the
-    matrix logarithm of ``C_t``, given all periods before it and estimates from before the split.
-    After NUTS the density is averaged over the posterior.
+    The score is leave-future-out: the log density of each later ``Γ_t``, the matrix logarithm of
+    ``C_t``, given the periods before it and estimates that have not seen it. After NUTS the density
+    is averaged over the posterior.
+
+    A model that standardises or screens, such as ``robust``, has a ``Γ_t`` of its own. Where the
+    models differ in that, each score gets its log Jacobian, and is then a density of ``C_t``.
 
     Parameters
     ----------
     fits : sequence or mapping of Fit
         Fits of the same series. The keys of a mapping are the labels in the result. If every
         fit has been through `Fit.update`, the periods that none was fitted on are scored.
-        Otherwise each model is fitted again, with its own method and seed, on the first 60%.
+        Otherwise each model is fitted again on the first 60%, with the method, seed, sampler's
+        settings and returns of its fit.
     train : float or int, optional
         Fit again in any case, on this share or number of periods.
+    expanding : bool
+        Let the estimates follow the sample as it grows. NUTS draws are reweighted by each new
+        period, and renewed when the weights fail, by `arviz.lfo_cv`. Other fits, and those of
+        ``robust``, whose posterior is tempered, are made 10 times, at even steps.
+    refit_every : int, optional
+        Make every fit again after this many periods instead. It implies ``expanding``.
 
     Returns
     -------
     pandas.DataFrame
         The best model first, with the columns of `arviz.compare`: ``rank``, from 0; ``elpd``,
         the sum of the scores, and its error ``se``; ``elpd_diff``, the difference from the best,
-        and its error ``dse``; and the stacking ``weight``. The errors are HAC. ``periods`` is
-        the number scored.
+        and its error ``dse``; and the stacking ``weight``. The errors allow for dependence in time.
+        ``periods`` is the number scored, and with ``expanding``, ``fits`` the number of estimates.
+        ``attrs["density_of"]`` is ``"log matrix"`` or ``"matrix"``.
 
     Raises
     ------
     DataError
-        If the fits hold different series, or fewer than 10 periods are left to score.
+        If the fits hold different series, if fewer than 10 periods are left to score, or if the
+        transforms differ and a screen changed most of the periods.
+
+    Warns
+    -----
+    DataWarning
+        If the transforms differ and a screen changed some periods. Those are left out.
+
+    References
+    ----------
+    Bürkner et al. (2020), Approximate leave-future-out cross-validation for Bayesian time series
+    models, Journal of Statistical Computation and Simulation 90(14).
+
+    Examples
+    --------
+    >>> cov = lb.example()
+    >>> fits = [lb.LogBEKK.named(name).fit(cov, method="ml") for name in ("paper", "scalar")]
+    >>> lb.compare(fits, expanding=True)[["elpd", "elpd_diff", "dse", "fits"]].round(1)
+             elpd  elpd_diff  dse  fits
+    model
+    scalar -399.1        0.0  0.0    10
+    paper  -404.9       -5.8  5.8    10
     """
     labelled = _labelled(fits)
     total = len(_one_series(labelled))
+    if refit_every is not None:
+        expanding, refit_every = True, whole_number("refit_every", refit_every)
     split = max(fit.n_fitted for fit in labelled.values())
-    refit = train is not None or split == total
-    if refit:
+    again = train is not None or split == total
+    if again:
         split = training_periods(0.6 if train is None else train, total)
-    if total - split < FEWEST_PERIODS:
-        raise DataError(
-            f"Only {counted(total - split, 'period')} would be scored, and a comparison needs "
-            f"{FEWEST_PERIODS}. Fit again on fewer, such as with train=0.6."
-        )
-    scores = {}
-    for label, fit in labelled.items():
-        scores[label] = (_refit(fit, split) if refit else fit)._fitted.log_score()[split:]
-        if not np.isfinite(scores[label]).all():
+    scored = next(iter(labelled.values()))._fitted.observations.observed[split:].any(axis=1)
+    _check_length(int(scored.sum()))
+
+    def scores_of(label: str, fit: Fit) -> Scores:
+        if again or expanding:
+            return _refitted(label, fit, split, expanding, refit_every)
+        return log_scores.on_schedule(lambda _: fit._fitted, [split], total)
+
+    scores = {label: scores_of(label, fit) for label, fit in labelled.items()}
+    density_of, densities = _on_one_scale(scores, scored)
+    for label, density in densities.items():
+        _check_length(density.size)
+        if not np.isfinite(density).all():
             raise DataError(f"{label} gives some held-out period no finite density.")
-    return rank(scores, split)
+    table = rank(densities, split)
+    if expanding:
+        table["fits"] = [scores[label].fits for label in table.index]
+    table.attrs["density_of"] = density_of
+    return table

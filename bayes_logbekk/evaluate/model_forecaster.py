@@ -92,6 +92,8 @@ class ModelForecaster(Forecaster):
 
     def train(self, data: Data, n_fitted: int, seed: int, start: Params | None) -> Trained:
         early = data[:n_fitted]
-        fit = self.model._fit(early.cov, self.method, seed, start, returns=early.returns)
+        fit = self.model._fit(
+            early.cov, self.method, seed, start, returns=early.returns, checked=True
+        )
         later = fit._extended(data.cov, data.returns) if len(data) > n_fitted else fit
         return _TrainedModel(data, later._fitted, self.corrections, seed)

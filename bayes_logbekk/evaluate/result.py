@@ -145,15 +145,15 @@ class Backtest:
         Examples
         --------
         >>> cov = lb.LogBEKK().simulate(1000, {"a": 0.3, "b": 0.6}, random_seed=1)
-        >>> shocks = np.random.default_rng(1).normal(size=(1000, 3))
+        >>> shocks = np.random.default_rng(0).normal(size=(1000, 3))
         >>> returns = np.matvec(np.linalg.cholesky(cov.values), shocks)
         >>> result = lb.backtest(cov, ["ewma", "caw"], returns=returns, weights=[0.5, 0.3, 0.2])
         >>> table = result.risk_summary(level=0.05)
         >>> table[["breaches", "hit_rate", "kupiec_p", "traffic_light"]].round(2)
                breaches  hit_rate  kupiec_p traffic_light
         model
-        ewma         11      0.03      0.02         green
-        caw          10      0.02      0.01         green
+        ewma         16      0.04      0.34         green
+        caw          16      0.04      0.34         green
         """
         figures = at_level(self.risk, level)
         assert self.portfolio_returns is not None
@@ -265,6 +265,12 @@ class Backtest:
             if periods.sum() >= equal_loss.FEWEST_PERIODS:
                 chosen = losses[models, j, periods]
                 tables[horizon] = pd.DataFrame(chosen.values.T, columns=chosen["model"].values)
+                if periods.sum() < (needed := equal_loss.PERIODS_PER_STEP * horizon):
+                    warn(
+                        f"The tests at horizon {horizon} reject too often: they need {needed:,} "
+                        f"periods, and have {periods.sum():,}. Hold out more periods.",
+                        BacktestWarning,
+                    )
             else:
                 warn(
                     f"No tests at horizon {horizon}: the models have forecasts for "

@@ -43,11 +43,11 @@ def plot_breaches(
     Examples
     --------
     >>> cov = lb.LogBEKK().simulate(500, {"a": 0.3, "b": 0.6}, random_seed=1)
-    >>> shocks = np.random.default_rng(1).normal(size=(500, 3))
+    >>> shocks = np.random.default_rng(0).normal(size=(500, 3))
     >>> returns = np.matvec(np.linalg.cholesky(cov.values), shocks)
     >>> result = lb.backtest(cov, ["ewma", "caw"], returns=returns)
     >>> lb.plot_breaches(result, level=0.05)[0].get_title("left")
-    'ewma at 5%: breached in 18 of 200 periods, 10.0 expected'
+    'ewma at 5%: breached in 7 of 200 periods, 10.0 expected'
     """
     if not isinstance(result, Backtest):
         raise SpecError(f"plot_breaches takes the result of backtest, not {type(result).__name__}.")

@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -40,6 +41,31 @@ def test_the_table_has_a_row_for_each_model(file, capsys):
     row = next(line.split() for line in out.splitlines() if line.split()[:1] == ["caw"])
     assert float(row[2]) == pytest.approx(qlike, rel=1e-3)
     assert "paper" in out and not err
+
+
+@pytest.mark.filterwarnings("ignore::bayes_logbekk.DataWarning")
+def test_robust_keeps_holes_and_returns_add_value_at_risk(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cov = lb.example()
+    shocks = np.random.default_rng(0).normal(size=(240, 3))
+    returns = np.matvec(np.linalg.cholesky(cov.values), shocks)
+    pd.DataFrame(returns, cov["time"].to_index(), cov["row"].values).to_csv("r.csv")
+    cov[200, 0] = cov[200, :, 0] = np.nan
+    cov[210] = np.outer(returns[210], returns[210])
+    lb.write(cov, "rc.csv")
+    command = "backtest rc.csv --returns r.csv --weights WTI=1,SP500=2 --levels 0.05 --models"
+    assert main([*command.split(), "robust", "gjr-garch", "--json", "--plot", "b.svg"]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    result = lb.backtest(cov, ["robust", "gjr-garch"], returns=returns, weights=[2, 0, 1])
+    table = pd.DataFrame(printed["risk"]).set_index("model").drop(columns="level")
+    pd.testing.assert_frame_equal(table, result.risk_summary(0.05), check_index_type=False)
+    assert "log det C" in printed["qlike"] and (tmp_path / "b.svg").stat().st_size
+
+    assert main([*command.split(), "ewma"]) == 2
+    assert "--bad-periods keep" in capsys.readouterr().err
+    assert main([*command.split(), "ewma", "--bad-periods", "keep"]) == 0
+    out = capsys.readouterr().out
+    assert "qlike: without log det C" in out and "Value at risk at 5%, on 96 periods" in out
 
 
 def test_bad_input_exits_with_one_message(file, capsys):

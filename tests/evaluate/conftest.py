@@ -16,3 +16,11 @@ def series():
         values.append(returns.T @ returns)
         h = 0.08 * mean + 0.35 * values[-1] + 0.57 * h
     return labelled(np.array(values), pd.bdate_range("2020-01-01", periods=160), ["X", "Y", "Z"])
+
+
+@pytest.fixture(scope="session")
+def returns(series):
+    """Normal returns with the series' covariances."""
+    shocks = np.random.default_rng(2).normal(size=(160, 3))
+    values = np.matvec(np.linalg.cholesky(series.values), shocks)
+    return pd.DataFrame(values, series["time"].to_index(), ["X", "Y", "Z"])

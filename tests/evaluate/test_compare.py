@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.optimize import minimize_scalar
+from scipy.optimize import approx_fprime, minimize_scalar
 from scipy.stats import multivariate_normal
 
 import bayes_logbekk as lb
@@ -42,6 +42,70 @@ def test_fits_of_the_whole_series_are_fitted_again_on_its_start(series, updated)
     pd.testing.assert_frame_equal(lb.compare(fit_both(series)), lb.compare(updated))
     table = lb.compare(dict(zip("ab", updated, strict=True)), train=120)
     assert table["periods"].to_dict() == {"a": 40, "b": 40}
+
+
+def test_an_expanding_sample_joins_the_scores_of_its_fits(series, updated):
+    table = lb.compare(updated, refit_every=40)
+    early = lb.compare(fit_both(series[:136]), train=96)
+    late = lb.compare(updated, train=136)
+    assert_allclose(table["elpd"], (early["elpd"] + late["elpd"])[table.index])
+    assert table["fits"].tolist() == [2, 2]
+    assert lb.compare(updated, expanding=True)["fits"].tolist() == [10, 10]
+
+
+def test_a_refit_has_the_samplers_settings_and_reweighting_follows_it(example, monkeypatch):
+    cov, sizes, refit = example[:130], [], lb.Fit._refit
+
+    def recording(fit, periods):
+        again = refit(fit, periods)
+        sizes.append((fit.method, again._fitted.estimate.size))
+        return again
+
+    monkeypatch.setattr(lb.Fit, "_refit", recording)
+    posterior = lb.LogBEKK().fit(cov, draws=200, tune=200, chains=2, random_seed=1)
+    fits = {"nuts": posterior, "ml": lb.LogBEKK().fit(cov, "ml")}
+    reweighted = lb.compare(fits, train=118, expanding=True).loc["nuts"]
+    exact = lb.compare(fits, train=118, refit_every=1).loc["nuts"]
+    assert set(sizes) == {("nuts", 400), ("ml", 1)}
+    assert reweighted["fits"] < 6 < exact["fits"]
+    assert reweighted["elpd"] == pytest.approx(exact["elpd"], abs=1.5)
+
+
+def test_densities_of_different_transforms_get_their_jacobians(series):
+    # In units far from 1, the two models' matrix logarithms have quite different densities.
+    cov = series.copy(data=spd.rescale(series.values, np.array([30.0, 1.0, 0.1])))
+    plain, scaled = (
+        lb.LogBEKK(standardize=on).fit(cov[:96], "ml").update(cov[96:]) for on in (False, True)
+    )
+    table = lb.compare({"plain": plain, "scaled": scaled})
+    assert table.attrs["density_of"] == "matrix"
+    for label, fit in (("plain", plain), ("scaled", scaled)):
+        units = fit.params["units"].values if label == "scaled" else np.ones(3)
+
+        def gamma(elements, units=units):
+            return spd.vech(spd.logm(spd.rescale(spd.unvech(elements), 1 / units)))
+
+        expected = fit._fitted.log_score()[96:].sum()
+        for matrix in cov.values[96:]:
+            steps = 1e-6 * spd.vech(np.sqrt(np.outer(*[np.diag(matrix)] * 2)))
+            expected += np.linalg.slogdet(approx_fprime(spd.vech(matrix), gamma, steps))[1]
+        assert table.loc[label, "elpd"] == pytest.approx(expected, abs=0.05)
+
+
+def test_periods_that_a_screen_changed_have_no_density_to_compare(series):
+    def compare(cov):
+        models = {"a": lb.LogBEKK(screen=True), "b": lb.LogBEKK(screen=True, standardize=True)}
+        fits = {k: m.fit(cov[:96], "ml").update(cov[96:]) for k, m in models.items()}
+        return lb.compare(fits), (fits["a"].screened.index > series["time"].values[95]).sum()
+
+    spiked = series.copy()
+    spiked[120] *= 1e4
+    with pytest.warns(lb.DataWarning, match="of 64 periods have none"):
+        table, changed = compare(spiked)
+    assert changed and (table["periods"] == 64 - changed).all()
+    spiked[100:] = series.values[100:, :, :1] * series.values[100:, :1]
+    with pytest.raises(lb.DataError, match="with backtest instead"):
+        compare(spiked)
 
 
 @pytest.mark.slow

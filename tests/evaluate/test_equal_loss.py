@@ -88,6 +88,12 @@ def test_too_few_periods_give_means_and_a_warning(noise):
     assert summary["mcs_p"].isna().all()
 
 
+def test_a_sample_too_short_for_its_horizon_gets_a_warning(noise):
+    losses = result_of(a=noise[0, :65], b=noise[1, :65]).losses.assign_coords(horizon=[22])
+    with pytest.warns(lb.BacktestWarning, match="need 66 periods, and have 65"):
+        lb.Backtest(losses, pd.DataFrame()).confidence_set()
+
+
 def test_wrong_names_list_the_valid_ones(noise):
     result = result_of(a=noise[0], b=noise[1])
     with pytest.raises(lb.SpecError, match="Valid choices: a, b"):

@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import pandas as pd
 import pytest
 import xarray as xr
@@ -60,6 +63,19 @@ def test_the_folder_of_another_backtest_is_refused(series, tmp_path):
     (tmp_path / "backtest.json").write_text("[1")
     with pytest.raises(lb.DataError, match="damaged"):
         lb.backtest(series, "ewma", out=tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore:.*was begun by version")
+def test_a_folder_of_the_first_release_resumes(example, tmp_path, ran):
+    folder = shutil.copytree(Path(__file__).parent / "folder-format1", tmp_path / "run")
+    saved = pd.read_csv(folder / "losses.csv")
+    (folder / "windows" / "model0-window1.npz").unlink()
+    options = {"train": 230, "refit_every": 5, "method": "ml", "out": folder}
+    result = lb.backtest(example, ["paper", "caw"], **options)
+    assert len(ran) == 1
+    assert_allclose(result.losses.sel(loss="qlike").values.ravel(), saved["qlike"], rtol=1e-6)
+    with pytest.raises(lb.DataError, match="differs in models"):
+        lb.backtest(example, ["paper", "caw"], corrections="delta", **options)
 
 
 def test_other_files_are_left_alone(series, tmp_path):
