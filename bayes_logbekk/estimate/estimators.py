@@ -119,8 +119,11 @@ def _starts(problem: Problem) -> tuple[list[Params], Params]:
     structure, pilot, noise = problem.structure, problem.pilot, problem.structure.noise
     pairs = None if pilot is None else structure.dynamics.region.pair(pilot.free)
     starts = [start | dict(structure.tails.start) for start in structure.dynamics.starts(pairs)]
-    if problem.warm is not None:
-        starts = [{name: problem.warm[name] for name in starts[0]}]
+    warm = {name: value for name, value in (problem.warm or {}).items() if name in starts[0]}
+    # Another sample may have had fewer assets, other days of the week, or no returns.
+    sizes = {parameter.name: parameter.shape for parameter in structure.parameters()}
+    if warm.keys() == starts[0].keys() and all(np.shape(warm[k]) == sizes[k] for k in warm):
+        starts = [warm]
     if structure.scale.conjugate:
         scale = {}
     elif pilot is not None and problem.determined:

@@ -53,7 +53,7 @@ def first_guide(cov: Array, observed: np.ndarray) -> Array:
     return compose(np.maximum(values, _LEAST_EIGENVALUE), vectors)
 
 
-def _completed(matrix: Array, guide: Array, observed: np.ndarray) -> Array:
+def completed(matrix: Array, guide: Array, observed: np.ndarray) -> Array:
     """Step 1: the missing assets keep the guide's regression on the observed ones."""
     if not observed.any():
         return guide
@@ -94,7 +94,7 @@ def screen(
     cut, lift = np.ones(observed.shape), np.ones(observed.shape)
     with one_blas_thread():
         for t in range(len(cov)):
-            matrix = cov[t] if whole[t] else _completed(cov[t], guide, observed[t])
+            matrix = cov[t] if whole[t] else completed(cov[t], guide, observed[t])
             if is_positive_definite(matrix - FLOOR * guide, CAP * guide - matrix):
                 capped = floored[t] = followed = matrix
                 largest = 0.0

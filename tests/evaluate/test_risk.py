@@ -74,7 +74,7 @@ def test_the_garch_filter_is_that_of_arch_in_any_units():
     model = arch_model(None, mean="Zero", p=1, o=1, q=1, dist="t")
     model.distribution = type(model.distribution)(seed=1)
     r = model.simulate([0.05, 0.03, 0.12, 0.86, 8], 700)["data"].values
-    r /= r[:500].std()
+    r = r / r[:500].std()
     fit = arch_model(r, mean="Zero", p=1, o=1, q=1, dist="t").fit(last_obs=500, disp="off")
     expected = np.sqrt(fit.forecast(start=499).variance.values[:, 0])
     assert_allclose(100 * garch_volatilities(r / 100, 500)[500:], expected, rtol=1e-3)
