@@ -62,16 +62,23 @@ def simulate(market: Market, days: int, seed: int = 0) -> tuple[pd.DataFrame, np
     return pd.concat(tables, ignore_index=True), np.array(truth)
 
 
-def errors(market: Market, days: int) -> dict[str, float]:
-    """Each estimator's root mean squared Frobenius error, relative to the truth's norm."""
+def errors(market: Market, days: int) -> dict[str, np.ndarray]:
+    """Each estimator's squared Frobenius error on each day, relative to the truth's norm."""
     trades, truth = simulate(market, days)
     names, found = [str(i) for i in range(len(market.waits))], {}
     for name, options in ESTIMATORS.items():
         with collected():
             cov = lb.realized(trades, assets=names, **options).values
         relative = np.linalg.norm(cov - truth, axis=(1, 2)) / np.linalg.norm(truth, axis=(1, 2))
-        found[name] = float(np.sqrt(np.mean(relative**2)))
+        found[name] = relative**2
     return found
+
+
+def ratio(squared: np.ndarray, base: np.ndarray) -> str:
+    """The ratio of two root mean squared errors, and its standard error by the delta method."""
+    value = np.sqrt(squared.mean() / base.mean())
+    spread = np.std(squared / squared.mean() - base / base.mean(), ddof=1)
+    return f"{value:.2f} ({value * spread / (2 * len(base) ** 0.5):.2f})"
 
 
 def main() -> None:
@@ -80,10 +87,10 @@ def main() -> None:
     print("|---" * (3 + len(ESTIMATORS)) + "|")
     for market in MARKETS:
         found = errors(market, DAYS)
-        ratios = " | ".join(f"{found[name] / found[base]:.2f}" for name in others)
+        ratios = " | ".join(ratio(found[name], found[base]) for name in others)
         print(
             f"| {len(market.waits)} | {min(market.waits)} to {max(market.waits)} | "
-            f"{market.noise:g} | {found[base]:.1%} | {ratios} |",
+            f"{market.noise:g} | {found[base].mean() ** 0.5:.1%} | {ratios} |",
             flush=True,
         )
 

@@ -9,7 +9,7 @@ import numpy as np
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.io.request import Request
-from bayes_logbekk.measures.jumps import CONTEXT, find_jumps
+from bayes_logbekk.measures.jumps import CONTEXT, find_jumps, jumps_at_ends
 from bayes_logbekk.measures.options import Options
 from bayes_logbekk.measures.sessions import Sessions
 from bayes_logbekk.measures.sources import Kind
@@ -149,9 +149,13 @@ class Cleaner:
         before = self._before[asset]
         self._before[asset] = np.append(before, level[-CONTEXT:])[-CONTEXT:]
         around = np.concatenate([before, level, after])
-        bad, splits = (
-            at[(at >= len(before)) & (at < len(before) + len(level))] for at in find_jumps(around)
+        bad, splits = find_jumps(around)
+        named = np.concatenate([bad - 1, bad + 1, splits - 1, splits])
+        ends = np.setdiff1d(jumps_at_ends(around), named)
+        bad, splits, ends = (
+            at[(at >= len(before)) & (at < len(before) + len(level))] for at in (bad, splits, ends)
         )
+        self._note("outlying price", asset, time[ends - len(before)])
         self._note("bad tick", asset, time[bad - len(before)])
         if len(splits):
             factor = np.exp(np.clip(around[splits[0]] - around[splits[0] - 1], -99, 99))
@@ -189,6 +193,11 @@ class Cleaner:
                 request.change(
                     f"Found {many} for a time that already has one: {where}. {rule}. If the clocks "
                     f"went back then, pass {option('tz')}."
+                )
+            elif what == "outlying price":
+                request.notice(
+                    f"Found {many} at the start or the end of the data, where a bad tick cannot be "
+                    f"told from a real move: {where}. Prices there are used as they are."
                 )
             elif what == "jump":
                 request.notice(

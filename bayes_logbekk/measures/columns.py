@@ -18,22 +18,27 @@ from bayes_logbekk.series.labels import default_names, listing, option
 # The usual names of each field, in lower case, with all but the letters removed.
 _FIELDS = {
     "adjusted": r"adj(usted)?(close|price)?|close(adj|adjusted)|closingadjusted",
-    "close": r"(px)?clos(e|ing)(price|last|px)?|priceclose|c"
+    "close": r"(px)?clos(e|ing)(price|last|px)?|priceclose|c|midc(lose)?"
     r"|schluss(kurs)?|zuletzt|cierre|[uú]ltimo|cl[oô]ture|dernier|chiusura|fechamento|收盘价?|終値",
+    "settlement": r"settle(ment)?(price)?",
     "price": r"(trade|last|dly)?(price|prc|px)|prccd|(px)?last|mid(price|point|quote)?|value|p",
-    "bid": r"(best|px)?bid(price|px|close)?|closebid",
-    "ask": r"(best|px)?(ask|offer|ofr)(price|px|close)?|closeask",
-    "open": r"(px)?open(ing)?(price|px|prc)?|priceopen|o"
+    "bid": r"(best|px)?bid(price|px|c|close)?|closebid",
+    "ask": r"(best|px)?(ask|offer|ofr)(price|px|c|close)?|closeask",
+    "bid open": r"bido(pen)?|openbid",
+    "ask open": r"asko(pen)?|openask",
+    "open": r"(px)?open(ing)?(price|px|prc)?|priceopen|o|mido(pen)?"
     r"|eröffnung|erster|apertura|abertura|ouverture|ouv|开盘价?|始値",
+    "divisor": r"cfacpr|dlycumfacpr|ajexdi",
     "holding": r"(dly)?retx?",
     "return": r"(log)?ret(urn)?s?",
-    "other": r"(px|adj|bid|ask)?(high|low|hi|lo)(price|px)?|(adj|bid|ask)open|[hlv]|vw(ap)?|vol"
+    "other": r"(px|adj|bid|ask)?(high|low|hi|lo)(price|px)?|adjopen|[hlv]|vw(ap)?|vol"
+    r"|(mid|bid|ask)[hl]|mid(high|low)"
     r"|(tick|real|quote|base|adj|bid|ask|px)?(vol(ume)?|size|siz|qty|quantity)|amount|turnover"
     r"|trades|(trade)?count|spread|openint(erest)?|dividends?|(stock)?splits?|capitalgains|change"
     r"|hoch|tief|volumen|m[aá]ximo|m[ií]nimo|最[高低]价?|成交量|[高安]値|出来高",
 }
-_PRICES = {"adjusted", "close", "price", "bid", "return", "holding"}
-_SEPARATOR = re.compile(r"[|_.:\s/,-]+|(?<=[A-Z\d])(?=[A-Z][a-z])|(?=\()")
+_PRICES = {"adjusted", "close", "settlement", "price", "bid", "return", "holding"}
+_SEPARATOR = re.compile(r"[|_.:\s/,-]+|(?<=[A-Z\d])(?=[A-Z][a-z])|(?<=[a-z])(?=[A-Z]{2})|(?=\()")
 
 
 @dataclass
@@ -41,9 +46,12 @@ class Fields:
     """The columns that give one asset's values, or every asset's in a long table."""
 
     value: Column
-    # With an ask, ``value`` is the bid.
+    # With an ask, ``value`` is the bid, and ``open`` the bid's open.
     ask: Column | None = None
     open: Column | None = None
+    ask_open: Column | None = None
+    # CRSP's or Compustat's cumulative factor for splits.
+    divisor: Column | None = None
     # The close that goes with ``open``, where ``value`` is adjusted.
     unadjusted: Column | None = None
     # Whether ``value`` holds CRSP's simple returns.
@@ -55,7 +63,7 @@ class Fields:
 
     def columns(self) -> list[Column]:
         """The columns that `read` needs."""
-        return [c for c in (self.value, self.ask, self.open, self.unadjusted) if c is not None]
+        return [column for column in vars(self).values() if isinstance(column, Column)]
 
     def read(self, table: Table) -> tuple[Array, Array | None]:
         """Each row's price or log return, and its bar's open if the table has one."""
@@ -64,21 +72,27 @@ class Fields:
         def numbers(column: Column) -> Array:
             return table.values(columns[column.position])
 
+        def midpoint(bid: Column, ask: Column | None) -> Array:
+            if ask is None:
+                return numbers(bid)
+            # A side of zero is no quote.
+            low, high = numbers(bid), numbers(ask)
+            return np.where((low > 0) & (high > 0), (low + high) / 2, np.nan)
+
         if self.holding:
             # CRSP marks a missing return with a letter, or with a code such as -99.
             simple = columns[self.value.position].numbers
             assert simple is not None
             return np.log1p(np.where(simple > -1, simple, np.nan)), None
-        value = numbers(self.value)
-        if self.ask is not None:
-            # A side of zero is no quote.
-            ask = numbers(self.ask)
-            return np.where((value > 0) & (ask > 0), (value + ask) / 2, np.nan), None
-        if self.open is None:
-            return value, None
+        value = midpoint(self.value, self.ask)
         with np.errstate(all="ignore"):
+            if self.divisor is not None:
+                # CRSP gives a minus sign to the midpoint that stands in on a day with no trade.
+                return np.abs(value) / numbers(self.divisor), None
+            if self.open is None:
+                return value, None
             factor = 1 if self.unadjusted is None else value / numbers(self.unadjusted)
-            return value, numbers(self.open) * factor
+            return value, midpoint(self.open, self.ask_open) * factor
 
 
 @dataclass
@@ -203,11 +217,14 @@ def _choose(
         # RETX leaves dividends out, as a price does.
         return Fields(max(found["holding"], key=lambda column: len(column.name)), holding=True)
     else:
-        order = ["return", "holding"] * returns + ["adjusted", "close", "price"]
+        order = ["return", "holding"] * returns + ["adjusted", "close", "settlement", "price"]
         chosen = next((found[kind] for kind in order if kind in first), [])
         if not chosen and {"bid", "ask"} <= first.keys():
-            return Fields(first["bid"], first["ask"], ticks=True)
-        chosen = chosen or list(kinds)
+            opens = [first[kind] for kind in ("bid open", "ask open") if kind in first]
+            if len(opens) < 2:
+                return Fields(first["bid"], first["ask"], ticks=True)
+            return Fields(first["bid"], first["ask"], opens[0], opens[1])
+        chosen = chosen or (found["bid"] if "bid open" in first else list(kinds))
     if len(chosen) != 1:
         raise DataError(
             f"The values could be in column {listing([c.title for c in kinds], 20)}. "
@@ -216,9 +233,12 @@ def _choose(
     request.variable, value, kind = None, chosen[0], kinds[chosen[0]]
     if kind == "adjusted" and "close" in first:
         return Fields(value, open=first.get("open"), unadjusted=first["close"])
-    if kind in ("close", "price") and "open" in first and not returns:
-        return Fields(value, open=first["open"])
-    return Fields(value, ticks=kind not in ("adjusted", "close") and not returns)
+    if kind == "price" and "divisor" in first:
+        return Fields(value, divisor=first["divisor"])
+    opening = "open" if kind in ("close", "settlement", "price") else f"{kind} open"
+    if opening in first and not returns:
+        return Fields(value, open=first[opening])
+    return Fields(value, ticks=kind not in ("adjusted", "close", "settlement") and not returns)
 
 
 def _has_prc(kinds: dict[Column, str | None]) -> bool:

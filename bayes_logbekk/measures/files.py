@@ -21,7 +21,7 @@ _SUFFIX = re.compile(
 _NOTES = re.compile(r"(readme|licen[cs]e)\b", re.I)
 _DATE = re.compile(r"(?<=.)[-_. ](19|20)\d\d([-_.]?\d\d){0,2}$")
 # A separator, or a change of case other than that after a word's capital.
-_BOUNDARY = re.compile(r"[-_. (]|(?<=[a-z])[A-Z]|(?<=[A-Z\d]{2})[a-z]")
+_BOUNDARY = re.compile(r"[-_., (]|(?<=[a-z])[A-Z]|(?<=[A-Z\d]{2})[a-z]")
 
 
 def members(prices: Any, request: Request) -> list[tuple[str, Any]] | None:

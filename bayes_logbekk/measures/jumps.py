@@ -47,6 +47,17 @@ def find_jumps(level: Array) -> tuple[np.ndarray, np.ndarray]:
     return np.array(bad, dtype=np.intp), np.array(splits, dtype=np.intp)
 
 
+def jumps_at_ends(level: Array) -> np.ndarray:
+    """The positions of a first and a last log price that lie far from their only neighbour."""
+    change = np.diff(level)
+    if not len(change):
+        return np.zeros(0, dtype=np.intp)
+    at = np.array([0, len(change) - 1])
+    size = np.abs(change[at])
+    large = size > 2 * np.maximum(TIMES_USUAL * _usual(change, at, size), SMALLEST_JUMP)
+    return np.array([0, len(change)])[large]
+
+
 def _usual(change: Array, at: np.ndarray, size: Array) -> Array:
     """The median size of the returns around each of ``at``, zeros aside."""
     moved = np.flatnonzero(change)

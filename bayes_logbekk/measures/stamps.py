@@ -18,7 +18,8 @@ from bayes_logbekk.measures.options import DAY
 from bayes_logbekk.series.labels import option
 
 _NAME = re.compile(
-    r".*(time|date|stamp|epoch|unix).*|(.*[ _.])?(ts|t|start|end|utc)([ _.].*)?|.*_at", re.I
+    r".*(time|date|stamp|epoch|unix).*|(.*[ _.])?(ts|t|start|end|utc)([ _.].*)?|.*(_at|caldt)",
+    re.I,
 )
 _END_NAME = re.compile(r"(.*[ _.])?(close|closing|end)([ _.]?(time|date|ts|at).*)?", re.I)
 _CLOCK_NAME = re.compile(r"time(_m)?|hhmm(ss)?|zeit|uhrzeit|heure|hora|\w+_of_day|hour", re.I)
@@ -77,6 +78,9 @@ def split_stamps(table: Table) -> tuple[Table, list[Column], list[Column]]:
     elif date or (time and time[0].numbers is not None):
         # With no date beside it, a number named "time" is a whole stamp.
         choices.insert(0, date := date or time[:1])
+    elif not choices and _are_stamps(table.columns[0]):
+        choices.append(date := table.columns[:1])
+        whole = date
     if not choices:
         raise DataError(NO_DATES)
     time = max(choices, key=lambda c: (len(c) > len(date) or _has_clock(c[0]), not marks_ends(c)))
@@ -103,13 +107,16 @@ def _is_run_together(column: Column) -> bool:
     return column.numbers is not None and 1.9e16 < column.numbers[0] < 2.2e16
 
 
+def _are_stamps(column: Column) -> bool:
+    """Whether a column's numbers could be dates, and are too large for prices."""
+    if column.numbers is None or not len(numbers := _filled(column)):
+        return False
+    return bool(numbers.min() > 1.8e7 and (are_dates(numbers) or _is_run_together(column)))
+
+
 def _holds_stamps(column: Column) -> bool:
     if column.numbers is not None:
-        numbers = _filled(column)
-        named = _NAME.fullmatch(column.name.strip("<>")) and len(numbers)
-        return bool(
-            named and numbers.min() > 1.8e7 and (are_dates(numbers) or _is_run_together(column))
-        )
+        return bool(_NAME.fullmatch(column.name.strip("<>"))) and _are_stamps(column)
     if _is_datetime(column):
         return True
     days = _parts(pa.array(column.sample(), pa.string())).field("day").to_pylist()

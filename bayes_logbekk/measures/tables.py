@@ -18,7 +18,7 @@ _KEY_NAMES = (
     r"permno",
     r"symbol|sym|sym_root|ticker|tic|ric|#ric|pair|ts_code",
     r"asset|stock|name|id|code|isin|instrument|security|coin|channel|sensor|variable"
-    r"|contract|product(_id)?|(stock|security)_?(code|id)|secid|gvkey|cusip|sedol",
+    r"|contract|product|(asset|product|stock|security)_?(code|id)|secid|gvkey|cusip|sedol",
 )
 _LABEL_NAME = re.compile(r"class|label|labels|target|marker|trial|subject|epoch", re.I)
 _COUNTER_NAME = re.compile(r"|t|n|samples?|index|frame|sec(ond)?s?|ms", re.I)

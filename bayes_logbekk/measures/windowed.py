@@ -44,6 +44,15 @@ def windowed(
     xarray.DataArray
         Dimensions (time, row, col). Each window is centred on its own mean, with divisor
         ``size - 1``, and labelled with its last date, or counted from 0 if there are no dates.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).normal(size=(1280, 4))
+    >>> cov = lb.windowed(signals, size=128, assets=["F3", "F4", "O1", "O2"])
+    >>> cov.shape
+    (10, 4, 4)
+    >>> np.allclose(cov[0], np.cov(signals[:128].T))
+    True
     """
     request = Request(None, assets, dayfirst, variable, bad_periods)
     if not isinstance(size, Integral) or size < 2:

@@ -89,6 +89,13 @@ def test_bad_ticks_are_named_and_removed_on_request(plain, row, run, factor):
     np.testing.assert_allclose(told(wrong, bad_ticks="drop")[0], told(without)[0])
 
 
+@pytest.mark.parametrize("row", [0, -1])
+def test_an_outlying_first_or_last_price_is_named_and_kept(plain, bars, row):
+    bars.iloc[row, 1] *= 1.1
+    with pytest.warns(lb.DataWarning, match=f"outlying price.*BBB at {bars.index[row]}"):
+        np.testing.assert_allclose(lb.realized(bars, bad_ticks="drop"), plain.within_days(bars))
+
+
 @pytest.mark.parametrize("factor", [1 / 2, 2 / 3, 10])
 def test_a_split_is_named_and_left_alone(closes, factor):
     closes.loc["2023-03-15":, "BBB"] *= factor

@@ -1,8 +1,11 @@
 """The same prices give the same matrices, however a vendor lays them out."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -63,6 +66,7 @@ def test_a_table_for_each_asset(prices, check, tmp_path):
         ("AUDUSDh1 GBPUSDh1", "AUDUSD GBPUSD"),
         ("AUDUSD GBPUSD", "AUDUSD GBPUSD"),
         ("GoldHourly OilHourly", "Gold Oil"),
+        ("AAPL,15 KO,15", "AAPL KO"),
         ("UST_2030 UST_2040", "UST_2030 UST_2040"),
     ],
 )
@@ -97,7 +101,9 @@ def test_unknown_columns_are_not_taken_for_assets(prices, check, tmp_path):
     check(tmp_path, variable="x")
 
 
-@pytest.mark.parametrize("spelling", ["{0}_{1}", "{1}_{0}", "{0}.{1}", "{1} ({0})", "{0}_{1[0]}"])
+@pytest.mark.parametrize(
+    "spelling", ["{0}_{1}", "{1}_{0}", "{0}.{1}", "{1} ({0})", "{0}_{1[0]}", "{1}{0}"]
+)
 def test_fields_side_by_side(prices, check, spelling):
     columns = {spelling.format(a, k): v for a in prices for k, v in bars(prices[a]).items()}
     check(pd.DataFrame(columns))
@@ -124,6 +130,36 @@ def test_quotes_give_their_midpoint(plain, prices, check, tmp_path):
     quotes = rows.assign(bid=rows["price"] - half, ask=rows["price"] + half, bid_size=3)
     quotes.drop(columns="price").to_feather(tmp_path / "quotes.feather")
     check(tmp_path / "quotes.feather")
+
+
+@pytest.mark.parametrize("spelling", ["{0}_{1}", "{0}{2}", "{0}_{1[0]}"])
+def test_bars_of_quotes_start_from_the_midpoint_of_their_opens(prices, check, spelling):
+    def quotes(close):
+        # The first price of each day is left only in the next bar's open.
+        later = bars(close).drop(columns="volume").between_time("09:45", "16:00")
+        sides = {"bid": later - 0.02, "ask": later + 0.02}
+        names = [(side, field) for side in sides for field in later]
+        return pd.DataFrame({spelling.format(s, f, f.title()): sides[s][f] for s, f in names})
+
+    check({name: quotes(prices[name]) for name in prices}, stamps="end")
+
+
+def test_a_settlement_is_preferred_to_the_last_trade(prices, check):
+    tables = {name: bars(prices[name]).rename(columns={"close": "Settle"}) for name in prices}
+    check({name: table.assign(Last=table["high"]) for name, table in tables.items()})
+
+
+@pytest.mark.parametrize(
+    "names", ["DlyCalDt Ticker DlyPrc DlyCumFacPr", "datadate tic prccd ajexdi"]
+)
+def test_a_factor_for_splits_is_applied(plain, names):
+    adjusted = plain.walk(pd.bdate_range("2024-01-31", "2024-03-29"), scale=0.01)
+    rows = plain.long(adjusted)
+    rows["factor"] = np.where((rows["symbol"] == "BBB") & (rows["time"] < "2024-03-10"), 7, 1)
+    rows["price"] *= rows["factor"] * np.where(rows.index % 11, 1, -1)
+    rows["time"] = rows["time"].dt.strftime("%Y%m%d").astype(int)
+    cov = lb.realized(rows.set_axis(names.split(), axis=1), "M")
+    np.testing.assert_allclose(cov, plain.summed(np.log(adjusted).diff(), lambda time: time.month))
 
 
 def test_crsp_returns_are_preferred_to_its_unadjusted_prices(plain):
@@ -164,6 +200,7 @@ def stamp_columns(time):
         *({"time": time.strftime(spelling)} for spelling in SPELLINGS),
         {"timestamp": seconds},
         {"open_time": seconds * 10**3},
+        {"mts": seconds * 10**3},
         {"ts_event": seconds * 10**9},
         {"time": seconds / 86_400 + 25_569},
         {"Date": seconds // 86_400 + 25_569, "Time": clock / 86_400},
@@ -242,3 +279,29 @@ def test_vendors_folders_equal_plain_pandas(shared, folder):
     np.testing.assert_allclose(cov, expected, rtol=1e-8)
     expected = np.log(pd.DataFrame(closes)).diff()
     np.testing.assert_allclose(daily[1:], expected[1:], atol=1e-12)
+
+
+def test_real_trades_equal_plain_pandas(shared):
+    import rdata
+
+    path = shared / "data" / "prices" / "sampleMultiTradeData.rda"
+    with warnings.catch_warnings(action="ignore"):
+        (trades,) = rdata.read_rda(path).values()
+    grid = np.ceil(trades["DT"] / 300)
+    last = trades.groupby([grid, "SYMBOL"])["PRICE"].last().unstack().ffill()
+    levels = np.log(np.vstack([trades.groupby("SYMBOL")["PRICE"].first(), last]).astype(float))
+    returns = np.diff(levels, axis=0)
+    cov = lb.realized(path, interval="5min", assets=list(last))
+    np.testing.assert_allclose(cov[0], returns.T @ returns, rtol=1e-8)
+
+
+def test_the_small_cases_give_their_known_answers(shared):
+    answers = list((shared / "cases" / "prices").glob("*.expected.csv"))
+    assert answers
+    for answer in answers:
+        name, expected = answer.name.split(".")[0], lb.read(answer)
+        (source,) = set(answer.parent.glob(f"{name}*")) - {answer}
+        with collected():
+            cov = lb.realized(source, "M" if name in ("crsp_split", "short_last_month") else "D")
+        # CRSP's returns have six decimals.
+        xr.testing.assert_allclose(cov, expected, rtol=1e-3 if "crsp" in name else 1e-9, atol=0)
