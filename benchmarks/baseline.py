@@ -1,4 +1,4 @@
-"""What a PyMC user would write: a scan and an MvNormal. It uses nothing of this package.
+"""What a careful PyMC user would write: a scan and an MvNormal. It uses nothing of this package.
 
 ``python baseline.py COV.npy U.npy`` samples it with nutpie. It is given the plug-in ``U``, and so
 is spared the ML fit that our own process includes.
@@ -16,21 +16,21 @@ def model(cov: np.ndarray, u: np.ndarray) -> pm.Model:
     values, vectors = np.linalg.eigh(cov)
     j, i = np.triu_indices(len(u))
     gamma = (vectors * np.log(values)[:, None] @ vectors.mT)[:, i, j]
-    gamma_bar = gamma.mean(axis=0)
+    # Centring and factoring once, outside the graph, makes the gradient nearly three times as fast.
+    x, root = gamma - gamma.mean(axis=0), np.linalg.cholesky(u[i][:, i] * u[j][:, j])
     with pm.Model() as result:
         persistence = pm.Beta("persistence", 2, 1, shape=i.size)
         share = pm.Uniform("share", 0, 1, shape=i.size)
         a = pm.Deterministic("a", persistence * share)
         b = pm.Deterministic("b", persistence - a)
         later = pytensor.scan(
-            lambda before, mu, a, b: (1 - a - b) * gamma_bar + a * before + b * mu,
-            sequences=[pt.as_tensor(gamma[:-1])],
-            outputs_info=[pt.as_tensor(gamma_bar)],
+            lambda before, mu, a, b: a * before + b * mu,
+            sequences=[pt.as_tensor(x[:-1])],
+            outputs_info=[pt.zeros(i.size)],
             non_sequences=[a, b],
             return_updates=False,
         )
-        mu = pt.concatenate([gamma_bar[None], later])
-        pm.MvNormal("gamma", mu=mu, cov=u[i][:, i] * u[j][:, j], observed=gamma)
+        pm.MvNormal("x", mu=pt.concatenate([pt.zeros((1, i.size)), later]), chol=root, observed=x)
     return result
 
 

@@ -34,6 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from bayes_logbekk.api.logbekk import LogBEKK
+    from bayes_logbekk.io.returns import as_returns
 
     model = LogBEKK._resolve(args.model)
     if args.out:
@@ -41,7 +42,8 @@ def run(args: argparse.Namespace) -> None:
     options = {name: getattr(args, name) for name in ("draws", "tune", "chains", "target_accept")}
     methods = (args.method,) if args.method else model.methods
     cov = read_file(args.file, args, keep=model.screen)
-    fits = fit_each(model, cov, methods, returns=args.returns, random_seed=args.seed, **options)
+    returns = args.returns and as_returns(args.returns, cov, dayfirst=args.dayfirst)
+    fits = fit_each(model, cov, methods, returns=returns, random_seed=args.seed, **options)
     if args.out:
         # A daily run that has loaded the old fit must not save it over this one.
         with locked(args.out):

@@ -3,10 +3,11 @@
 import argparse
 import sys
 import textwrap
-import warnings
 from typing import TYPE_CHECKING, Any
 
 from bayes_logbekk.cli.output import print_json
+from bayes_logbekk.core.errors import LogBEKKWarning
+from bayes_logbekk.core.notices import collected, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,16 +28,16 @@ def fit_each(
 ) -> dict[str, "Fit"]:
     """One fit for each method. A warning is shown once, after the methods that raised it."""
     fits = {}
-    raised: dict[tuple[str, type[Warning]], list[str]] = {}
+    raised: dict[tuple[str, type[LogBEKKWarning]], list[str]] = {}
     for method in methods:
         if sys.stderr.isatty():
             print(f"Fitting by {method.upper()} ...", file=sys.stderr)
-        with warnings.catch_warnings(record=True) as caught:
+        with collected() as caught:
             fits[method] = model.fit(cov, method, **options)
-        for key in dict.fromkeys((str(item.message), item.category) for item in caught):
+        for key in dict.fromkeys((str(item), type(item)) for item in caught):
             raised.setdefault(key, []).append(method.upper())
     for (message, category), names in raised.items():
-        warnings.warn(f"{', '.join(names)}: {message}", category, stacklevel=1)
+        warn(f"{', '.join(names)}: {message}", category)
     return fits
 
 

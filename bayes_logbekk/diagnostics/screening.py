@@ -27,26 +27,32 @@ def changes(fitted: FittedModel) -> dict[str, np.ndarray]:
 
 
 def screening(fitted: FittedModel, time: np.ndarray) -> Finding:
-    found, sentences = changes(fitted), []
-    figures = {verb: float(assets.any(axis=1).sum()) for verb, assets in found.items()}
+    """Which periods and assets were completed or capped, and how many periods were floored."""
+    found, sentences, named = changes(fitted), [], []
+    counts = {verb: int(assets.any(axis=1).sum()) for verb, assets in found.items()}
     for verb in ("completed", "capped"):
-        if figures[verb]:
-            counts = found[verb].sum(axis=0)
-            assets = [
-                fitted.structure.assets[i] for i in np.argsort(-counts, kind="stable") if counts[i]
-            ]
-            periods = time[found[verb].any(axis=1)]
+        if counts[verb]:
+            each = found[verb].sum(axis=0)
+            order = np.argsort(-each, kind="stable")
+            assets = [fitted.structure.assets[i] for i in order if each[i]]
+            latest = listing(time[found[verb].any(axis=1)][::-1][:3])
             sentences.append(
-                f"The screen {verb} {counted(len(periods), 'period')}, for {listing(assets)}; "
-                f"the latest: {listing(periods[::-1][:3])}."
+                f"The screen {verb} {counted(counts[verb], 'period')}, for {listing(assets)}; "
+                f"the latest: {latest}."
             )
-    floored = f"It raised small eigenvalues in {figures['floored'] / len(time):.1%} of the periods."
-    if not sentences:
-        return Finding(
-            "screening", "ok", f"The screen completed and capped nothing. {floored}", "", figures
-        )
+            named += assets
+    sentences = sentences or ["The screen completed and capped nothing."]
+    if counts["floored"]:
+        sentences.append(f"It raised small eigenvalues in {counted(counts['floored'], 'period')}.")
     remedy = "fit.screened lists each period. The forecasts allow for them, but check your source."
-    return Finding("screening", "note", " ".join([*sentences, floored]), remedy, figures)
+    return Finding(
+        "screening",
+        "note" if named else "ok",
+        " ".join(sentences),
+        remedy if named else "",
+        {verb: float(count) for verb, count in counts.items()},
+        tuple(dict.fromkeys(named)),
+    )
 
 
 def stays_floored(fitted: FittedModel, time: np.ndarray) -> Finding:
@@ -64,8 +70,9 @@ def stays_floored(fitted: FittedModel, time: np.ndarray) -> Finding:
     involved = current if current.any() else longest >= _LONG_RUN
     end = len(time) - 1 if current.any() else int(runs.max(axis=1).argmax())
     length = int(runs[end].max())
+    assets = tuple(compress(fitted.structure.assets, involved))
     message = (
-        f"The variance of {listing(list(compress(fitted.structure.assets, involved)))} stayed far "
+        f"The variance of {listing(assets)} stayed far "
         f"under its usual level for {length:,} periods, from {period_label(time[end + 1 - length])}"
         f"{' on' if current.any() else ''}. The screen held it up, so its forecasts "
         f"{'are' if current.any() else 'were'} too high."
@@ -74,4 +81,5 @@ def stays_floored(fitted: FittedModel, time: np.ndarray) -> Finding:
         "If its prices were stale, mark those periods as missing. If the fall is real, as under a "
         "currency peg, fit again on the periods since, or leave the asset out."
     )
-    return Finding("floor", "warning" if current.any() else "note", message, remedy, figures)
+    level = "warning" if current.any() else "note"
+    return Finding("floor", level, message, remedy, figures, assets)

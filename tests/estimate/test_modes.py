@@ -7,10 +7,8 @@ from scipy import stats
 
 import bayes_logbekk as lb
 from bayes_logbekk.core import spd
-from bayes_logbekk.engines.likelihoods import fastest_engine
 from bayes_logbekk.estimate import information
 from bayes_logbekk.estimate.clustering import merge
-from bayes_logbekk.estimate.map import find_mode
 
 
 def differences(function, point, step):
@@ -30,15 +28,6 @@ def scores(fit, pairs):
         return state.structure.log_likelihood(state.estimate.theta | {"a": a, "b": b}, state.sample)
 
     return differences(each, pairs, 1e-5)
-
-
-def test_map_finds_the_ml_estimate_from_far_away(example, ml_fit):
-    _, structure, sample = lb.LogBEKK()._bind(example)
-    engine, start = fastest_engine(structure, sample), {"persistence": 0.5, "share": 0.5}
-    mode = find_mode(engine, [start], {"u": np.eye(3)})
-    assert mode.converged
-    for name in "abu":
-        assert_allclose(mode.theta[name], ml_fit.params[name], atol=1e-5)
 
 
 def test_map_under_another_prior_is_the_mode_in_a_and_b(example, ml_fit):

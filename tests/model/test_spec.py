@@ -1,6 +1,7 @@
 import dataclasses
 import pickle
 
+import pandas as pd
 import pytest
 
 import bayes_logbekk as lb
@@ -75,7 +76,9 @@ def test_a_wrong_file(tmp_path, text, message):
 def test_groups_by_element_by_matrix_and_by_sector(example):
     sectors = {"SP500": "stocks", "NASDAQ": "stocks", "WTI": "oil"}
     matrix = [[1, 2, 3], [2, 1, 3], [3, 3, 4]]
-    for groups in (sectors, matrix, list("abcacd")):
+    names = example["row"].values
+    backwards = pd.DataFrame(matrix, names, names).iloc[::-1, ::-1]
+    for groups in (sectors, pd.Series(sectors)[::-1], matrix, backwards, list("abcacd")):
         fit = lb.LogBEKK("grouped", groups=groups).fit(example, "ml")
         assert fit.groups.values.tolist() == matrix
         assert fit.a[0, 0] == fit.a[1, 1] != fit.a[2, 2]

@@ -15,7 +15,7 @@ import pytest
 import bayes_logbekk as lb
 
 FOLDER = Path(__file__).parent
-CORRECTIONS = ("none", "delta", "delta-literal", "bauer-vorkink", "smearing", "adaptive")
+CORRECTIONS = ("none", "delta", "delta-literal", "bauer-vorkink", "smearing", "adaptive", "robust")
 CASES = [
     (path.stem, method)
     for path in sorted(FOLDER.glob("*.json"))
