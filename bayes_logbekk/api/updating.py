@@ -16,7 +16,7 @@ from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.io.returns import as_returns
 from bayes_logbekk.series.appending import NothingNew, appended
 from bayes_logbekk.series.labels import has_dates, listing
-from bayes_logbekk.series.periods import Rhythm, kind_of
+from bayes_logbekk.series.periods import Rhythm, chronological, is_made_up, kind_of
 
 # A return that comes again may have been rounded, by this share of the asset's usual size.
 _SAME_RETURN = 0.02
@@ -28,18 +28,31 @@ def updated(
     """See `Fit.update`. `NothingNew` is raised if neither a period nor a return is new."""
     spec, held = fitted.structure.spec, fitted.observations.returns
     new, nothing_new = series_for(spec, new_cov), None
+    places = _places_in_gaps(old, new, fitted.n_fitted)
+    late = bool(places)
+    for count, (k, place) in enumerate(places.items()):
+        head = appended(old[: place + count], new[k : k + 1], spec.takes_missing)
+        old = xr.concat([head, old[place + count :]], "time")
+    if late:
+        held = None if held is None else np.insert(held, list(places.values()), np.nan, axis=0)
+        warn(
+            f"The fit had passed over {listing(new['time'].values[list(places)])}, and has taken "
+            "that in its place now. Forecasts made in between were without it.",
+            DataWarning,
+        )
+    cov, rest = old, new.drop_isel(time=list(places)) if late else new
     try:
-        cov = appended(old, new, spec.takes_missing)
+        cov = appended(old, rest, spec.takes_missing) if len(rest) else old
     except NothingNew as error:
-        cov, nothing_new = old, error
-    joined, added, late = np.full(cov.shape[:2], np.nan), len(cov) - len(old), False
+        nothing_new = error
+    joined, added = np.full(cov.shape[:2], np.nan), len(cov) - len(old)
     if held is not None:
         joined[: len(old)] = held
     if returns is not None:
         read = partial(as_returns, returns, given=len(new), dayfirst=dayfirst)
         if added:
             joined[-added:] = read(cov, last=added, earlier=held)
-        late = _merge_overlap(joined, read, cov, _span(cov, new), len(old), fitted.n_fitted)
+        late |= _merge_overlap(joined, read, cov, _span(cov, new), len(old), fitted.n_fitted)
     if nothing_new and not late:
         raise nothing_new
     if returns is None and held is not None:
@@ -51,6 +64,24 @@ def updated(
     if late:
         return replace(fitted, sample=fitted.transform.forward(observations)), cov
     return fitted.extended(observations), cov
+
+
+def _places_in_gaps(old: xr.DataArray, new: xr.DataArray, n_fitted: int) -> dict[int, int]:
+    """For each period of ``new`` that earlier updates passed over, how many of ``old`` precede it.
+
+    A missed run leaves such a gap, and so does the later of two runs if it saves first. A gap among
+    the fitted periods stays, since the estimates rest on those periods as they were.
+    """
+    rhythm, time = Rhythm.of(old), old["time"].to_index()
+    labels = rhythm.as_dates(new["time"].to_index())
+    if not has_dates(new) or kind_of(labels) != kind_of(time) or is_made_up(old).any():
+        return {}
+    if (order := chronological(time.append(labels))) is None:
+        return {}
+    places = np.cumsum(order < len(time))[np.argsort(order)][len(time) :]
+    lacking = ~rhythm.keys(labels).isin(rhythm.keys(time))
+    inside = lacking & (n_fitted <= places) & (places < len(time))
+    return {int(k): int(places[k]) for k in np.flatnonzero(inside)}
 
 
 def _span(cov: xr.DataArray, new: xr.DataArray) -> slice:
@@ -87,7 +118,7 @@ def _merge_overlap(
     except DataError as error:
         # Returns need only cover the added periods, which have been read if there are any.
         if n_held == len(cov):
-            warn(f"No period is new, and the returns were not used. {error}", DataWarning)
+            warn(f"The returns were not used. {error}", DataWarning)
         return False
     usual = np.ma.masked_invalid(np.abs(joined)).mean(axis=0).filled(0)
     if (differs := np.abs(given - joined) > _SAME_RETURN * usual).any():

@@ -103,6 +103,30 @@ def test_a_run_waits_for_another_and_adds_to_what_that_saved(run, days):
     assert lb.load("fit.nc").returns.equals(returns[:232])
 
 
+@pytest.mark.parametrize(
+    "runs", [[[231], [230]], [[230], [232], [231, 233]], [[233], [230, 231, 232]]]
+)
+def test_runs_in_any_order_lose_no_period(run, days, runs):
+    cov, returns, fit = days
+    for periods in runs:
+        lb.write(cov[periods], "today.csv")
+        lb.write(returns.iloc[periods], "r.csv")
+        output = run(f"{JOB} --json")
+    assert "had passed over 2024-02-" in output.err
+    end = max(map(max, runs)) + 1
+    expected = fit.update(cov[230:end], returns[230:end]).forecast(3)["mean"]
+    assert_allclose(json.loads(output.out)["mean"], expected)
+    assert lb.load("fit.nc").returns.equals(returns[:end])
+    assert run(f"{JOB} --json").out == output.out
+
+
+def test_a_gap_among_the_fitted_periods_stays(days):
+    cov = days[0]
+    later = lb.LogBEKK("scalar").fit(cov[:230].drop_isel(time=228), "ml").update(cov[230:232])
+    with pytest.raises(lb.DataError, match="before its last one"):
+        later.update(cov[228:229])
+
+
 def test_a_kill_while_saving_leaves_the_old_fit_and_no_lock(run):
     code = (
         "import os, xarray; from bayes_logbekk.cli import main;"
