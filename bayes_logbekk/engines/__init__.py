@@ -1,1 +1,5 @@
-"""The likelihood as a compiled function: by the scan itself, or by a faster form of it."""
+"""The likelihood in its fast forms, and its compilation for the optimiser and the sampler."""
+
+from bayes_logbekk.engines.caches import choose_cache_folder
+
+choose_cache_folder()

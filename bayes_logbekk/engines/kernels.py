@@ -4,22 +4,28 @@ No kernel depends on a size or on the data, so each is compiled once and kept on
 """
 
 import numpy as np
-from numba import njit
 
 from bayes_logbekk.core.spd import Array
-from bayes_logbekk.engines.tables import TERMS
+from bayes_logbekk.engines.caches import kernel
 
-# No fastmath, so that a seed gives the same draws whether the kernels are new or cached.
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
+# `tables.TERMS`, repeated here because Numba renews its cache only when this file changes.
+TERMS = 10
 
 
-@_kernel
+@kernel
+def _locate(decay: float, count: int, periods: float) -> tuple[int, float, float]:
+    """Which of ``count`` polynomials covers a decay, its argument there, and that one's slope."""
+    pieces_per_unit, gap = count / np.log1p(periods), 1 + (1 - decay) * periods
+    place = np.log(gap) * pieces_per_unit
+    piece = int(place) if 0 < place < count else (count - 1 if place > 0 else 0)
+    return piece, 2 * (place - piece) - 1, -2 * pieces_per_unit * periods / gap
+
+
+@kernel
 def _look_up(decay: Array, table: Array, starts: np.ndarray, periods: float) -> Array:
     """Each slot's value and its derivative in the decay, (L, 2, slots)."""
     sums, series = decay.shape
-    count = table.shape[0]
     found = np.empty((sums, 2, table.shape[2]))
-    pieces_per_unit = count / np.log1p(periods)
     for k in range(sums):
         i = 0
         while i < series:
@@ -27,10 +33,7 @@ def _look_up(decay: Array, table: Array, starts: np.ndarray, periods: float) -> 
             b, end = decay[k, i], i + 1
             while end < series and decay[k, end] == b:
                 end += 1
-            gap = 1 + (1 - b) * periods
-            place = np.log(gap) * pieces_per_unit
-            piece = int(place) if 0 < place < count else (count - 1 if place > 0 else 0)
-            s, ds = 2 * (place - piece) - 1, -2 * pieces_per_unit * periods / gap
+            piece, s, ds = _locate(b, len(table), periods)
             for slot in range(np.uint64(starts[i]), np.uint64(starts[end])):
                 value, slope = table[piece, TERMS - 1, slot], 0.0
                 for d in range(TERMS - 2, -1, -1):
@@ -40,7 +43,7 @@ def _look_up(decay: Array, table: Array, starts: np.ndarray, periods: float) -> 
     return found
 
 
-@_kernel
+@kernel
 def scatter(
     gain: Array,
     decay: Array,
@@ -93,7 +96,65 @@ def scatter(
     return out, total, d_gain, d_decay
 
 
-@_kernel
+@kernel
+def _sum(values: Array) -> float:
+    """Four running sums, since one would wait on itself."""
+    s0 = s1 = s2 = s3 = 0.0
+    for k in range(values.size // 4):
+        s0, s1 = s0 + values[4 * k], s1 + values[4 * k + 1]
+        s2, s3 = s2 + values[4 * k + 2], s3 + values[4 * k + 3]
+    for i in range(values.size - values.size % 4, values.size):
+        s0 += values[i]
+    return s0 + s1 + s2 + s3
+
+
+@kernel
+def quadratic_form(
+    gain: Array, decay: Array, precision: Array, products: Array, table: Array, periods: Array
+) -> tuple[Array, Array, Array]:
+    """`scatter`'s weighted sum and its gradient, for one sum (L = 1) and a dense ``precision``.
+
+    By symmetry, the sum is that over all ``(i, j)`` of ``P_ij`` times
+
+        G_ij − 2 a_i F_ij + a_i a_j (G_ij − w_i w_j + 2 b_i F_ij) / (1 − b_i b_j).
+
+    Row ``i`` needs no ``F_ji``, so the table is read once, in order, and nothing is stored.
+    """
+    a, b, series = gain[0].copy(), decay[0].copy(), gain.shape[1]
+    w, dw = np.empty(series), np.empty(series)
+    for i in range(series):
+        piece, s, ds = _locate(b[i], len(table), periods.item())
+        value, slope = 0.0, 0.0
+        for d in range(TERMS - 1, -1, -1):
+            value, slope = value * s + table[piece, d, i * (series + 1)], slope * s + value
+        w[i], dw[i] = value, slope * ds
+    # Each term is stored and summed afterwards, since a running sum would not vectorise.
+    by_gain, by_decay, totals = np.empty(series), np.empty(series), np.zeros(series)
+    d_gain, d_decay = np.zeros((1, series)), np.zeros((1, series))
+    for i in range(series):
+        piece, s, ds = _locate(b[i], len(table), periods.item())
+        a_i, b_i, w_i, dw_i, first = a[i], b[i], w[i], dw[i], np.uint64(i * (series + 1) + 1)
+        for j in range(np.uint64(series)):
+            f, df = table[piece, TERMS - 1, first + j], 0.0
+            for d in range(TERMS - 2, -1, -1):
+                f, df = f * s + table[piece, d, first + j], df * s + f
+            p, g, df = precision[i, j], products[i, j], df * ds
+            inverse = 1 / max(1 - b_i * b[j], 1e-15)
+            weight, both, own = p * inverse, g - w_i * w[j], 2 * b_i * f
+            totals[j] += p * (g - 2 * a_i * f) + a_i * a[j] * weight * (both + own)
+            d_gain[0, j] += a_i * weight * own
+            d_decay[0, j] += a_i * a[j] * weight * own * b_i * inverse
+            slope = 2 * (f + b_i * df - dw_i * w[j]) + b[j] * inverse * (2 * both + own)
+            by_gain[j] = a[j] * weight * (2 * both + own) - 2 * p * f
+            by_decay[j] = a[j] * weight * slope - 2 * p * df
+        d_gain[0, i] += _sum(by_gain)
+        d_decay[0, i] += a_i * _sum(by_decay)
+    total = np.zeros(())
+    total[()] = _sum(totals)
+    return total, d_gain, d_decay
+
+
+@kernel
 def residuals(gain: Array, decay: Array, forcing: Array, x: Array, loadings: np.ndarray) -> Array:
     """``x`` less its forecast, (T, m), in one pass over time."""
     sums, series = gain.shape
@@ -114,7 +175,7 @@ def residuals(gain: Array, decay: Array, forcing: Array, x: Array, loadings: np.
     return e
 
 
-@_kernel
+@kernel
 def residuals_adjoint(
     gain: Array, decay: Array, forcing: Array, d_e: Array, loadings: np.ndarray
 ) -> tuple[Array, Array, Array]:

@@ -167,7 +167,12 @@ class Tables(Engine):
     def _fixed_arrays(self, fixed: Params) -> Params:
         noise = self.structure.noise
         weights = self._layout.weights(noise.pair_precisions(NUMPY, fixed))
-        return {"weights": weights, "log_det": noise.log_det(NUMPY, fixed)}
+        log_det = noise.log_det(NUMPY, fixed)
+        if self._layout.complete and self.structure.dynamics.fast.pairs is not None:
+            return self._layout.as_matrices(weights, self.sample_arrays["gram"]) | {
+                "log_det": log_det
+            }
+        return {"weights": weights, "log_det": log_det}
 
     def _kernel(self, xp: Namespace, theta: Params, data: Params, weights: Tensor) -> list[Tensor]:
         from bayes_logbekk.engines.ops import Scatter
@@ -175,6 +180,13 @@ class Tables(Engine):
         tables = (data[name] for name in ("table", "gram", "starts", "links", "periods"))
         gains, decays = self.sums.gains(xp, theta), self.sums.decays(xp, theta)
         return Scatter().on(xp, gains, decays, weights, *tables)
+
+    def _quadratic_form(self, xp: Namespace, theta: Params, data: Params) -> Tensor:
+        from bayes_logbekk.engines.ops import QuadraticForm
+
+        tables = (data[name] for name in ("precision", "products", "table", "periods"))
+        gains, decays = self.sums.gains(xp, theta), self.sums.decays(xp, theta)
+        return QuadraticForm().on(xp, gains, decays, *tables)[0]
 
     def scatter(self, xp: Namespace, theta: Params, data: Params) -> Tensor:
         """``Σ_t e_t e_t'`` at the pairs of elements that the noise links."""
@@ -190,7 +202,9 @@ class Tables(Engine):
         periods = data["periods"]
         if conjugate := self.structure.scale.conjugate:
             return conjugate.log_marginal(xp, self.scatter(xp, theta, data), periods)
-        if "weights" in data:
+        if "precision" in data:
+            total = self._quadratic_form(xp, theta, data)
+        elif "weights" in data:
             total = self._kernel(xp, theta, data, data["weights"])[1]
         else:
             precisions = self.structure.noise.pair_precisions(xp, theta)
@@ -213,19 +227,13 @@ class Regressions(Engine):
     def _fixed_arrays(self, fixed: Params) -> Params:
         return fixed
 
-    def _terms(self, xp: Namespace, theta: Params, data: Params) -> Iterator[tuple[Tensor, Tensor]]:
-        """Each part's slopes and ``B``."""
-        for p, part in enumerate(self.structure.regressions):
-            slopes = part.slopes(xp, theta)
-            weights, tau = slopes[: regression.DECAYS.size], theta["tau"][p]
-            yield slopes, regression.start_loadings(xp, weights, tau, data[f"root_{p}"])
-
     def log_likelihood(self, xp: Namespace, theta: Params, data: Params) -> Tensor:
         from bayes_logbekk.engines.ops import LogMarginal
 
-        names, total = ("gram", "cross", "starts", "basis_grams"), 0.0
-        for p, terms in enumerate(self._terms(xp, theta, data)):
-            value = LogMarginal().on(xp, *terms, *(data[f"{name}_{p}"] for name in names))[0]
+        names, total = ("root", "gram", "cross", "starts", "basis_grams"), 0.0
+        for p, part in enumerate(self.structure.regressions):
+            sums = (data[f"{name}_{p}"] for name in names)
+            value = LogMarginal().on(xp, part.slopes(xp, theta), theta["tau"][p], *sums)[0]
             total = total + value / data["temperature"][p]
         return total
 
@@ -259,9 +267,10 @@ class RegressionsScan(Regressions, Scan):
 
     def of_residuals(self, xp: Namespace, theta: Params, data: Params, e: Tensor) -> Tensor:
         series, total = MatrixParts(self.structure.n).split(xp, e).T, 0.0
-        for p, (_, loadings) in enumerate(self._terms(xp, theta, data)):
-            own = series[self.structure.regressions[p].series]
-            value = regression.log_marginal(xp, own, loadings, data[f"basis_{p}"])
+        for p, part in enumerate(self.structure.regressions):
+            weights = part.slopes(xp, theta)[: regression.DECAYS.size]
+            loadings = regression.start_loadings(xp, weights, theta["tau"][p], data[f"root_{p}"])
+            value = regression.log_marginal(xp, series[part.series], loadings, data[f"basis_{p}"])
             total = total + value / data["temperature"][p]
         return total
 

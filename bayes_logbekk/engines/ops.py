@@ -6,18 +6,19 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
-import pytensor.tensor as pt
+from pytensor import tensor as pt
 from pytensor.gradient import DisconnectedType, disconnected_type
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from bayes_logbekk.engines import kernels, regression_kernels, tables
+from bayes_logbekk.engines import kernels, regression_kernels
+from bayes_logbekk.engines.caches import run_kernel
 from bayes_logbekk.model.backend import NUMPY, Namespace, Tensor
 
 # PyTensor keeps compiled graphs on disk, with our kernels inside. A changed kernel needs a new key.
 _VERSION = zlib.crc32(
-    b"".join(Path(str(m.__file__)).read_bytes() for m in (kernels, regression_kernels, tables))
+    b"".join(Path(str(m.__file__)).read_bytes() for m in (kernels, regression_kernels))
 )
 
 
@@ -34,7 +35,7 @@ class _KernelOp(Op):
         """The outputs: numbers for NumPy, and otherwise a node of the graph."""
         if xp is not NUMPY:
             return self(*inputs)
-        return type(self).kernel(*(np.asarray(value, order="C") for value in inputs))
+        return run_kernel(type(self).kernel, *(np.asarray(value, order="C") for value in inputs))
 
     def perform(self, node: Apply, inputs: Sequence[Any], storage: Sequence[list[Any]]) -> None:
         results = self.on(NUMPY, *inputs)
@@ -88,11 +89,8 @@ class _ResidualsAdjoint(_KernelOp):
     output_ranks = (2, 2, 2)
 
 
-class LogMarginal(_KernelOp):
-    """`regression_kernels.log_marginal`, whose value has gradients in the slopes and in ``B``."""
-
-    kernel = regression_kernels.log_marginal
-    output_ranks = (0, 1, 2)
+class _ValueAndGradients(_KernelOp):
+    """A kernel that returns a number, and its gradients in the first two inputs."""
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[i < 2] * 3 for i in range(len(node.inputs))]
@@ -106,12 +104,27 @@ class LogMarginal(_KernelOp):
         return [*gradients, *(disconnected_type() for _ in inputs[2:])]
 
 
+class QuadraticForm(_ValueAndGradients):
+    """`kernels.quadratic_form`."""
+
+    kernel = kernels.quadratic_form
+    output_ranks = (0, 2, 2)
+
+
+class LogMarginal(_ValueAndGradients):
+    """`regression_kernels.log_marginal`."""
+
+    kernel = regression_kernels.log_marginal
+    output_ranks = (0, 1, 0)
+
+
 @register_funcify_default_op_cache_key(_KernelOp)
 def _for_numba(op: _KernelOp, **_: Any) -> tuple[Callable[..., Any], int]:
     kernel = type(op).kernel
 
     @numba_njit
-    def call(*inputs: Any) -> Any:
-        return kernel(*inputs)
+    def call(first: Any, *others: Any) -> Any:
+        # A strided view has another type, for which the kernel would be compiled again.
+        return kernel(np.ascontiguousarray(first), *others)
 
     return call, _VERSION

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_logbekk.core.batches import pieces
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.engines.caches import run_kernel
 from bayes_logbekk.model.backend import NUMPY, Params
 from bayes_logbekk.model.dynamics import Dynamics
 from bayes_logbekk.model.dynamics.parts import MatrixParts
@@ -41,7 +42,7 @@ class PartData:
 
         for piece in pieces(len(self.y), self.y.shape[1], 20_000):
             own = self.covariates[piece] if len(self.covariates) > 1 else self.covariates
-            yield piece, design(self.y[piece], own, self.observed[piece], DECAYS)
+            yield piece, run_kernel(design, self.y[piece], own, self.observed[piece], DECAYS)
 
     @cached_property
     def _counts(self) -> np.ndarray:
@@ -58,9 +59,10 @@ class PartData:
         counts = self._counts[order]
         gram[:, 0, 0] += LEAST_VARIANCE * counts
         lengths, starts = np.unique(counts, return_index=True)
+        rows, cols = np.tril_indices(gram.shape[1])
         return {
-            "gram": np.ascontiguousarray(np.moveaxis(gram, 0, -1)),
-            "cross": np.ascontiguousarray(np.moveaxis(cross, 0, -1)),
+            "gram": np.ascontiguousarray(gram[:, rows, cols].T),
+            "cross": np.ascontiguousarray(cross.T).reshape(gram.shape[1], -1),
             "starts": np.append(starts, counts.size),
             "basis_grams": np.reshape([basis[:k].T @ basis[:k] for k in lengths], (-1, 6, 6)),
             "root": _start_root(gram, counts),
@@ -89,7 +91,7 @@ class PartData:
         spreads[0] = np.inf
         matrix, scores = np.zeros((slopes.size, slopes.size)), np.zeros((periods, slopes.size))
         for piece, rows in self._designs():
-            recursive_residuals(rows, effects, gains, spreads)
+            run_kernel(recursive_residuals, rows, effects, gains, spreads)
             for own, observed in zip(rows, self.observed[piece], strict=True):
                 own = own[: observed.sum()]
                 v, d = own @ np.append(1, -slopes), own[:, 1:]

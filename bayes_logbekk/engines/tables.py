@@ -15,8 +15,9 @@ import numpy as np
 from scipy import fft
 
 from bayes_logbekk.core.batches import pieces
-from bayes_logbekk.core.spd import Array, Index
+from bayes_logbekk.core.spd import Array, Index, unvech
 
+#: The coefficients of each polynomial. `kernels.TERMS` must be the same.
 TERMS = 10
 _PIECES_PER_UNIT = 2
 
@@ -72,6 +73,16 @@ class Layout:
         """The weight of each pair of series in the quadratic form."""
         repeated = np.repeat(precisions * self.multiplicity, self.summands.shape[1])
         return np.bincount(self.summands.ravel(), repeated, self.first.size)
+
+    @property
+    def complete(self) -> bool:
+        """Whether every series is linked to every other."""
+        return self.first.size == self.series * (self.series + 1) // 2
+
+    def as_matrices(self, weights: Array, gram: Array) -> dict[str, Array]:
+        """For a complete layout, the ``precision`` that has these `weights`, and ``G``."""
+        halved = np.where(self.first == self.second, weights, weights / 2)
+        return {"precision": unvech(halved), "products": unvech(gram)}
 
     def tabulate(self, y: Array) -> dict[str, np.ndarray]:
         """The arrays that the kernel needs, from the series (T, s)."""

@@ -1,17 +1,23 @@
 """NUTS on the PyMC model, started at the mode and whitened by the curvature there."""
 
+import threading
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pymc as pm
+import pytensor
 
 from bayes_logbekk.core.arguments import check_room
 from bayes_logbekk.core.batches import cores, one_blas_thread
+from bayes_logbekk.core.errors import LogBEKKWarning
+from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.progress import progress_bar
 from bayes_logbekk.core.spd import Array, compose, symmetrize
+from bayes_logbekk.engines.caches import GRAPH_LOCK, discard_cached_kernels
 from bayes_logbekk.engines.compiled import Density, log_posterior
 from bayes_logbekk.engines.likelihoods import Engine
-from bayes_logbekk.engines.native import NativeDensity, copier
 from bayes_logbekk.engines.pymc_model import engine_model
 from bayes_logbekk.estimate.optimise import maximise
 from bayes_logbekk.estimate.result import Posterior
@@ -20,6 +26,8 @@ from bayes_logbekk.model.coordinates import Coordinates
 
 # Beyond this many variables, the whitening costs more than it saves.
 _MOST_WHITENED = 1500
+# Without whitening, chains start within twice this of the given point.
+_START_SPREAD = 0.1
 _STATS = ("diverging", "energy", "logp", "n_steps", "step_size", "depth", "mean_tree_accept")
 _PYMC_NAMES = {"logp": "lp", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate"}
 
@@ -45,29 +53,8 @@ def _whitening(density: Density, start: Array) -> tuple[Array, Array]:
     return centre, compose(1 / np.sqrt(np.maximum(values, 0.25)), vectors)
 
 
-def _nutpie_model(density: NativeDensity) -> Any:
-    from nutpie.compile_pymc import CompiledPyMCModel
-
-    size = density.centre.size
-    return CompiledPyMCModel(
-        compiled_logp_func=density.function,
-        compiled_expand_func=copier(),
-        user_data=density.table,
-        logp_func=density,
-        expand_func=None,
-        initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
-        shape_info=(["point"], [slice(size)], [(size,)]),
-        n_expanded=size,
-        _n_dim=size,
-        _shapes={"point": (size,)},
-        _coords={},
-        dims={},
-        shared_data={},
-        shared_var_keys={},
-    )
-
-
-def _wait_for(model: Any, run: Run) -> Any:
+def _run_nutpie(model: Any, run: Run) -> tuple[Any, Params]:
+    """The posterior group, and the sampler's statistics under PyMC's names."""
     import nutpie
 
     settings = run.settings
@@ -84,42 +71,104 @@ def _wait_for(model: Any, run: Run) -> Any:
             blocking=False,
         )
         try:
-            return sampler.wait()
+            trace = sampler.wait()
         except BaseException:
             # Left to itself, nutpie answers an interrupt with the draws so far, as if it were done.
             sampler.cancel()
             raise
+    stats = {_PYMC_NAMES.get(name, name): trace["sample_stats"][name].values for name in _STATS}
+    return trace["posterior"], stats
+
+
+def _with_cached_density(
+    engine: Engine, arrays: Params, start: Array, run: Run
+) -> tuple[Array, Params]:
+    density = log_posterior(engine, arrays)
+    whitened = engine.structure.dynamics.near_normal and start.size <= _MOST_WHITENED
+    density = density.whitened(*_whitening(density, start) if whitened else (start, _START_SPREAD))
+    posterior, stats = _run_nutpie(density.for_nutpie(), run)
+    return density.points(posterior["point"].values), stats
+
+
+def _initial_values(engine: Engine, start: Array) -> Params:
+    coordinates = Coordinates(engine.structure.parameters())
+    return coordinates.split(coordinates.from_real(start))
+
+
+def _on_real_line(engine: Engine, posterior: Any) -> Array:
+    """A posterior group's free variables as vectors, (chain, draw, size)."""
+    coordinates = Coordinates(engine.structure.parameters())
+    free = np.dstack([posterior[parameter.name].values for parameter in coordinates.parameters])
+    return np.apply_along_axis(coordinates.to_real, -1, free)
+
+
+def _with_public_nutpie(
+    engine: Engine, arrays: Params, start: Array, run: Run
+) -> tuple[Array, Params]:
+    """nutpie as its manual shows it. It reads no cached code, and does not whiten."""
+    import nutpie
+
+    initial = _initial_values(engine, start)
+    with GRAPH_LOCK, pytensor.config.change_flags(numba__cache=False, numba__fastmath=False):
+        model = engine_model(engine, arrays)
+        discard_cached_kernels()
+        compiled = nutpie.compile_pymc_model(
+            model, initial_points=initial, var_names=list(initial), freeze_model=False
+        )
+        # Each chain would otherwise compile its starting point, outside the lock and these flags.
+        nutpie.sample(compiled, draws=1, tune=1, chains=1, seed=run.seed, progress_bar=False)
+    posterior, stats = _run_nutpie(compiled, run)
+    return _on_real_line(engine, posterior), stats
 
 
 def _with_nutpie(engine: Engine, arrays: Params, start: Array, run: Run) -> tuple[Array, Params]:
-    density = log_posterior(engine, arrays)
-    whitened = engine.structure.dynamics.near_normal and start.size <= _MOST_WHITENED
-    centre, root = _whitening(density, start) if whitened else (start, np.array(0.1))
-    trace = _wait_for(_nutpie_model(density.whitened(centre, root)), run)
-    stats = {_PYMC_NAMES.get(name, name): trace["sample_stats"][name].values for name in _STATS}
-    return centre + np.dot(trace["posterior"]["point"].values, root), stats
+    try:
+        return _with_cached_density(engine, arrays, start, run)
+    except (MemoryError, Warning):
+        raise
+    except Exception as error:
+        warn(
+            f"The cached form of the model failed ({type(error).__name__}: {error}), so nutpie "
+            "compiles it anew. That is slower, and gives other draws of the same posterior. If a "
+            f"cache is damaged, delete the folder {pytensor.config.base_compiledir / 'numba'}.",
+            LogBEKKWarning,
+        )
+    return _with_public_nutpie(engine, arrays, start, run)
 
 
 def _with_pymc(engine: Engine, arrays: Params, start: Array, run: Run) -> tuple[Array, Params]:
-    import pymc as pm
+    """PyMC takes Ctrl-C as the end of one chain. So it runs in a thread, which gets no signals."""
+    initial, cancelled = _initial_values(engine, start), threading.Event()
 
-    coordinates = Coordinates(engine.structure.parameters())
-    names = [parameter.name for parameter in coordinates.parameters]
-    trace = pm.sample(
-        **run.settings,
-        model=engine_model(engine, arrays),
-        nuts_sampler="pymc",
-        initvals=coordinates.split(coordinates.from_real(start)),
-        var_names=names,
-        random_seed=run.seed,
-        cores=1,
-        progressbar=bool(run.progress),
-        compute_convergence_checks=False,
-    )
-    shape = run.settings["chains"], run.settings["draws"], -1
-    free = np.concatenate([trace["posterior"][name].values.reshape(shape) for name in names], -1)
+    def stop_if_cancelled(**_: object) -> None:
+        if cancelled.is_set():
+            raise CancelledError
+
+    def sample() -> Any:
+        # It compiles as it goes.
+        with GRAPH_LOCK, one_blas_thread():
+            return pm.sample(
+                **run.settings,
+                model=engine_model(engine, arrays),
+                nuts_sampler="pymc",
+                initvals=initial,
+                var_names=list(initial),
+                random_seed=run.seed,
+                cores=1,
+                blas_cores=None,
+                progressbar=bool(run.progress),
+                compute_convergence_checks=False,
+                callback=stop_if_cancelled,
+            )
+
+    pool = ThreadPoolExecutor(1)
+    try:
+        trace = pool.submit(sample).result()
+    finally:
+        cancelled.set()
+        pool.shutdown(wait=False)
     stats = (_PYMC_NAMES.get(name, name) for name in _STATS)
-    real = np.apply_along_axis(coordinates.to_real, -1, free)
+    real = _on_real_line(engine, trace["posterior"])
     return real, {name: trace["sample_stats"][name].values for name in stats}
 
 

@@ -53,9 +53,9 @@ def test_changing_the_future_leaves_the_intervals_of_the_past(series):
 
 
 def test_refits_share_one_graph(series, monkeypatch):
-    build, built = compiled._natural, []
+    build, built = compiled._build_objective, []
     monkeypatch.setattr(compiled, "_functions", type(compiled._functions)())
-    monkeypatch.setattr(compiled, "_natural", lambda *args: built.append(1) or build(*args))
+    monkeypatch.setattr(compiled, "_build_objective", lambda *args: built.append(1) or build(*args))
     assert lb.backtest(series, "scalar", refit_every=16, n_jobs=1).failures.empty
     assert len(built) == 1
 

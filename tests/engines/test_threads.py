@@ -1,0 +1,67 @@
+"""Every public call gives, from any thread, what it gives alone."""
+
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+import pytensor
+import pytest
+from numpy.testing import assert_array_equal
+
+import bayes_logbekk as lb
+from bayes_logbekk.engines import compiled
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.LogBEKKWarning")
+
+
+def together(calls):
+    """Four threads that take turns as often as they can."""
+    before = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            return list(pool.map(lambda call: call(), calls))
+    finally:
+        sys.setswitchinterval(before)
+
+
+def test_fits_by_each_method(example, monkeypatch):
+    def estimate(name, method, periods):
+        model, short = lb.LogBEKK.named(name), {"draws": 50, "tune": 100, "chains": 2}
+        fit = model.fit(example[:periods], method, random_seed=1, **short)
+        return np.hstack([np.ravel(value) for value in fit.params.values()])
+
+    def settings():
+        return list(warnings.filters), pytensor.config.numba__fastmath, pytensor.config.cxx
+
+    kinds = [("paper", "nuts"), ("paper", "map"), ("paper", "ml"), ("robust", "map")]
+    calls = [partial(estimate, *kind, periods) for kind in kinds for periods in (150, 200, 240)]
+    alone, before = [call() for call in calls], settings()
+    monkeypatch.setattr(compiled, "_functions", {})
+    for found, expected in zip(together(calls), alone, strict=True):
+        assert_array_equal(found, expected)
+    assert len(compiled._functions) == 3
+    assert settings() == before
+
+
+@pytest.mark.parametrize("name", ["paper", "robust"])
+def test_forecasts_summaries_and_files_of_one_fit(name, example, tmp_path):
+    def calls(fit):
+        def forecast(horizon):
+            return fit.forecast(horizon, random_seed=1, paths=100).to_dataarray()
+
+        def reloaded(file):
+            fit.save(tmp_path / file)
+            return lb.load(tmp_path / file).fitted()
+
+        def summary():
+            return fit.summary().select_dtypes("number")
+
+        files = [partial(reloaded, file) for file in ("a.nc", "a.nc", "b.nc")]
+        return [summary, summary, *(partial(forecast, h) for h in (3, 9, 2, 5)), *files]
+
+    first, second = (lb.LogBEKK.named(name).fit(example, "map") for _ in range(2))
+    for found, call in zip(together(calls(first)), calls(second), strict=True):
+        assert_array_equal(found, call())
