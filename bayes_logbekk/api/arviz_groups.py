@@ -1,13 +1,25 @@
-"""The groups that `Fit.idata` gains on request, because they are large or few users need them."""
+"""A fit for PyMC and ArviZ. Groups that are large, or that few users need, come on request."""
+
+import copy
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from bayes_logbekk.api import labelling
+from bayes_logbekk.api.fit_base import FitBase
 from bayes_logbekk.api.labelling import SAMPLE_DIMS, dataset, free_draws, with_labels
-from bayes_logbekk.core.arguments import check_room
+from bayes_logbekk.core.arguments import check_room, seed_of, whole_number
+from bayes_logbekk.core.errors import choose
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.model.backend import NUMPY, one_draw
 from bayes_logbekk.model.centre import fitted_residuals
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+ENGINES = ("auto", "scan")
 
 
 def _chosen(fitted: FittedModel, draws: int | None) -> tuple[int, np.ndarray, np.ndarray]:
@@ -18,8 +30,7 @@ def _chosen(fitted: FittedModel, draws: int | None) -> tuple[int, np.ndarray, np
     return chains, each, (length * np.arange(chains)[:, None] + each).ravel()
 
 
-def log_likelihood(fitted: FittedModel, time: np.ndarray) -> xr.Dataset:
-    """See `Fit.add_log_likelihood`."""
+def _log_likelihood(fitted: FittedModel, time: np.ndarray) -> xr.Dataset:
     chains, each, places = _chosen(fitted, None)
     structure, sample = fitted.structure, fitted.fitted_sample
     check_room("The log likelihood", places.size * sample.periods, "Sample fewer draws.")
@@ -38,10 +49,9 @@ def log_likelihood(fitted: FittedModel, time: np.ndarray) -> xr.Dataset:
     return with_labels(structure, variables, time=time[: sample.periods])
 
 
-def posterior_predictive(
+def _posterior_predictive(
     fitted: FittedModel, time: np.ndarray, draws: int, seed: int
 ) -> xr.Dataset:
-    """See `Fit.add_predictive`."""
     chains, each, places = _chosen(fitted, draws)
     if fitted.estimate.posterior is None:
         each, places = np.arange(draws), np.zeros(draws, dtype=int)
@@ -57,8 +67,7 @@ def posterior_predictive(
     return with_labels(structure, variables, time=time[: sample.periods]).assign_coords(draw=each)
 
 
-def prior(fitted: FittedModel, draws: int, seed: int) -> xr.Dataset:
-    """See `Fit.add_prior`."""
+def _prior(fitted: FittedModel, draws: int, seed: int) -> xr.Dataset:
     structure, rng = fitted.structure, np.random.default_rng(seed)
     check_room("The prior draws", 4 * draws * structure.m, "Ask for fewer draws.")
     own = structure.parameters()
@@ -70,8 +79,120 @@ def prior(fitted: FittedModel, draws: int, seed: int) -> xr.Dataset:
     return dataset(structure, values, SAMPLE_DIMS)
 
 
-def log_prior(fitted: FittedModel) -> xr.Dataset:
-    """See `Fit.add_log_prior`."""
+def _log_prior(fitted: FittedModel) -> xr.Dataset:
     structure, free = fitted.structure, free_draws(fitted)
     values = {p.name: p.distribution().logpdf(free[p.name]) for p in structure.parameters()}
     return dataset(structure, values, SAMPLE_DIMS)
+
+
+class ForPyMC(FitBase):
+    """The methods of `Fit` that hand it to PyMC and ArviZ."""
+
+    @property
+    def idata(self) -> xr.DataTree:
+        """The fit for ArviZ and PyMC, with the coefficients and every free variable.
+
+        An ML or MAP estimate is a posterior of one draw. The tree is yours to change or add to,
+        which alters no result of the fit.
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> list(fit.idata["posterior"].data_vars)
+        ['a', 'b', 'persistence', 'share']
+        """
+        if "idata" not in self._made:
+            self._made.setdefault("idata", labelling.inference_data(self._fitted, self._time))
+        return self._made["idata"]
+
+    def to_pymc(self, engine: str = "scan") -> "pm.Model":
+        """The PyMC model of the fitted periods, with this fit's own plug-in scale and clusters.
+
+        With `idata`, it serves ``pm.compute_log_likelihood`` and
+        ``pm.sample_posterior_predictive``. Those draws are one step ahead, given the real periods
+        before; `forecast` and `iter_paths` go further. A model whose scale is integrated out has no
+        observed variable, so take `add_log_likelihood` and `add_predictive` there.
+
+        Parameters
+        ----------
+        engine : str
+            As in `LogBEKK.to_pymc`.
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> fit.to_pymc().observed_RVs
+        [gamma]
+        """
+        from bayes_logbekk.engines.pymc_model import users_model
+
+        fitted, scan = self._fitted, choose("engine", engine, ENGINES) == "scan"
+        fixed = copy.deepcopy(fitted.structure.scale.fixed(fitted.estimate.theta))
+        # The model borrows these arrays, and PyMC lets its user change them.
+        structure, sample = copy.deepcopy((fitted.structure, fitted.fitted_sample))
+        return users_model(structure, sample, fixed, pd.Index(self._time[: fitted.n_fitted]), scan)
+
+    def add_log_likelihood(self) -> xr.DataTree:
+        """Add each fitted period's log density under each draw to `idata`, and return that.
+
+        For the ``robust`` model it is the density under ``block`` noise, and not the tempered
+        likelihood that gave the draws.
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> each = fit.add_log_likelihood()["log_likelihood"]["gamma"]
+        >>> bool(np.isclose(each.sum(), fit.loglik))
+        True
+        """
+        self.idata["log_likelihood"] = _log_likelihood(self._fitted, self._time)
+        return self.idata
+
+    def add_predictive(self, draws: int = 25, random_seed: int | None = None) -> xr.DataTree:
+        """Add draws of each ``γ_t`` given the real ones before to `idata`, and return that.
+
+        Parameters
+        ----------
+        draws : int
+            The number for each chain. Each holds as many numbers as the series.
+        random_seed : int, optional
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> dict(fit.add_predictive(10)["posterior_predictive"].sizes)
+        {'chain': 1, 'draw': 10, 'time': 240, 'element': 6}
+        """
+        count, seed = whole_number("draws", draws), seed_of(random_seed)
+        drawn = _posterior_predictive(self._fitted, self._time, count, seed)
+        self.idata["posterior_predictive"] = drawn
+        return self.idata
+
+    def add_prior(self, draws: int = 1000, random_seed: int | None = None) -> xr.DataTree:
+        """Add draws from the prior of the posterior's variables to `idata`, and return that.
+
+        ArviZ's ``plot_prior_posterior`` needs them.
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> round(float(fit.add_prior(random_seed=1)["prior"]["a"].mean()), 1)
+        0.3
+        """
+        count, seed = whole_number("draws", draws), seed_of(random_seed)
+        self.idata["prior"] = _prior(self._fitted, count, seed)
+        return self.idata
+
+    def add_log_prior(self) -> xr.DataTree:
+        """Add each free variable's log prior density at each draw to `idata`, and return that.
+
+        ArviZ's ``psense_summary`` needs it, with `add_log_likelihood`.
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> list(fit.add_log_prior()["log_prior"].data_vars)
+        ['persistence', 'share']
+        """
+        self.idata["log_prior"] = _log_prior(self._fitted)
+        return self.idata

@@ -40,7 +40,8 @@ def _by_element(fit: Fit, table: pd.DataFrame, labels: list[str]) -> pd.DataFram
     for name in table.index.unique("parameter"):
         rows, dims = table.loc[name], structure.dims[name]
         if dims == ("element",):
-            rows = rows.iloc[structure.dynamics.to_elements(np.arange(len(rows)), dims)]
+            places = structure.dynamics.to_elements(np.arange(len(rows), dtype=float), dims)
+            rows = rows.iloc[places.astype(int)]
             rows = rows.set_axis(names)
         pieces[name] = rows
     return pd.concat(pieces, names=table.index.names)
@@ -86,7 +87,12 @@ def compare_estimates(
     >>> model, cov = lb.LogBEKK("scalar"), lb.example()
     >>> fits = {"early": model.fit(cov[:120], "ml"), "late": model.fit(cov[120:], "ml")}
     >>> table = lb.compare_estimates(fits, ["estimate", "se_sandwich"])
-    >>> table.loc["a", "all"].round(2).to_dict()  # doctest: +NORMALIZE_WHITESPACE
+    >>> table.round(2)
+                     early                 late
+                  estimate se_sandwich estimate se_sandwich
+    parameter of
+    a         all     0.45        0.05     0.49        0.07
+    b         all     0.50        0.06     0.26        0.10
     >>> lb.write(table, "estimates.tex")
     """
     named, labels, tables = _named(fits), list[str](), {}

@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from bayes_logbekk.analysis import impulse_responses as analysis
-from bayes_logbekk.analysis.posterior import coefficient_draws, kind_of
+from bayes_logbekk.analysis.posterior import SEED, coefficient_draws, kind_of
+from bayes_logbekk.api.fit_base import FitBase
 from bayes_logbekk.api.forecasts import MAX_HORIZON
 from bayes_logbekk.api.labelling import with_labels
 from bayes_logbekk.core.arguments import check_room, probability, seed_of, whole_number
@@ -68,60 +69,108 @@ def _shock(
     return analysis.variance_shock(forecast, factors), description
 
 
-def impulse_response(
-    fitted: FittedModel,
-    time: np.ndarray,
-    shock: Any,
-    horizon: int,
-    ci_prob: float,
-    *,
-    quantity: str | None,
-    weights: Any,
-    correction: str | None,
-    kind: str | None,
-    draws: int,
-    random_seed: int | None,
-) -> xr.Dataset:
-    """See `Fit.impulse_response`."""
-    structure, dynamics = fitted.structure, fitted.structure.dynamics
-    horizon, draws = (
-        whole_number("horizon", horizon, 1, MAX_HORIZON),
-        whole_number("draws", draws, 2),
-    )
-    ci_prob, seed = probability("ci_prob", ci_prob), seed_of(random_seed)
-    kind, correction = kind_of(fitted, kind), fitted.correction(correction)
-    if quantity is None:
-        quantity = "covariance" if weights is None else "portfolio-variance"
-    measured, vector = QUANTITIES[choose("quantity", quantity, QUANTITIES)], np.empty(0)
-    if measured.needs_weights != (weights is not None):
-        raise SpecError('weights and quantity="portfolio-variance" go together.')
-    if measured.needs_weights:
-        vector = by_asset(weights, structure.assets, "weights", fill=0, add_repeats=True)
-    check_horizon(correction, horizon, fitted.n_fitted)
-    check_room("One step of the responses", 2 * draws * structure.n**2, "Ask for fewer draws.")
-    forecast = analysis.next_matrix(fitted, correction)
-    chosen, description = _shock(fitted, time, forecast, shock)
+class ImpulseResponses(FitBase):
+    """The method of `Fit` that traces a shock through the forecasts."""
 
-    drawn = dynamics.expanded(coefficient_draws(fitted, kind, draws, seed))
-    # The point estimate goes first, as one more draw.
-    theta = {
-        name: np.concatenate([np.asarray(fitted.estimate.theta[name])[None], *drawn[name]])
-        for name in dynamics.required
-    }
-    steps = analysis.responses(
-        fitted, theta, forecast, chosen, horizon, correction, lambda c: measured.measure(c, vector)
-    )
-    values = np.stack([[each[0], *central(each[1:], ci_prob)] for each in steps], axis=1)
-    variables = {
-        name: (("horizon", *measured.dims), value)
-        for name, value in zip(("mean", "lower", "upper"), values, strict=True)
-    }
-    return with_labels(structure, variables, horizon=np.arange(1, horizon + 1)).assign_attrs(
-        quantity=quantity,
-        shock=description,
-        origin=period_label(time[-1]),
-        ci_prob=ci_prob,
-        correction=correction,
-        kind=kind,
-        random_seed=seed,
-    )
+    def impulse_response(
+        self,
+        shock: Any,
+        horizon: int = 20,
+        ci_prob: float = 0.9,
+        *,
+        quantity: str | None = None,
+        weights: Any = None,
+        correction: str | None = None,
+        kind: str | None = None,
+        draws: int = 400,
+        random_seed: int | None = SEED,
+    ) -> xr.Dataset:
+        """How the forecasts would change if a shock came in the period after the last.
+
+        The response is the forecast made after a shocked period, less the one made after a period
+        that came out as forecast. Step 1 is the period that follows the shock. The shock is taken
+        as real, so no screen caps it, and the bias correction does not learn from it.
+
+        Parameters
+        ----------
+        shock : mapping, sequence or date
+            Factors by asset: with ``{"BAC": 4.0}``, BAC's variance is 4 times its forecast, and the
+            other variances and all correlations are as forecast. Or the label of a past period,
+            whose `residuals` and returns come again.
+        horizon : int
+            The last step, up to 1,000.
+        ci_prob : float
+            The probability of the bands, which show the uncertainty of the coefficients.
+        quantity, weights, correction : optional
+            As in `forecast`.
+        kind : str, optional
+            The `posterior` of the bands: ``nuts`` (the default after NUTS) or ``sandwich``.
+        draws : int
+            The draws behind the bands. Each costs two matrix exponentials at each step.
+        random_seed : int, optional
+            The seed of the sandwich draws.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``mean``, at the point estimate, and ``lower`` and ``upper``, along ``horizon``, in the
+            units of the quantity.
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")
+        >>> response = fit.impulse_response({"WTI": 4.0}, horizon=3, quantity="volatility")
+        >>> response["mean"].sel(asset="WTI").values.round(1)
+        array([4.7, 4. , 3.4])
+        >>> fit.impulse_response("2008-10").attrs["shock"]
+        'the shock of 2008-10-31'
+        """
+        fitted, time = self._fitted, self._time
+        structure, dynamics = fitted.structure, fitted.structure.dynamics
+        horizon, draws = (
+            whole_number("horizon", horizon, 1, MAX_HORIZON),
+            whole_number("draws", draws, 2),
+        )
+        ci_prob, seed = probability("ci_prob", ci_prob), seed_of(random_seed)
+        kind, correction = kind_of(fitted, kind), fitted.correction(correction)
+        if quantity is None:
+            quantity = "covariance" if weights is None else "portfolio-variance"
+        measured, vector = QUANTITIES[choose("quantity", quantity, QUANTITIES)], np.empty(0)
+        if measured.needs_weights != (weights is not None):
+            raise SpecError('weights and quantity="portfolio-variance" go together.')
+        if measured.needs_weights:
+            vector = by_asset(weights, structure.assets, "weights", fill=0, add_repeats=True)
+        check_horizon(correction, horizon, fitted.n_fitted)
+        check_room("One step of the responses", 2 * draws * structure.n**2, "Ask for fewer draws.")
+        forecast = analysis.next_matrix(fitted, correction)
+        chosen, description = _shock(fitted, time, forecast, shock)
+
+        drawn = dynamics.expanded(coefficient_draws(fitted, kind, draws, seed))
+        # The point estimate goes first, as one more draw.
+        theta = {
+            name: np.concatenate([np.asarray(fitted.estimate.theta[name])[None], *drawn[name]])
+            for name in dynamics.required
+        }
+        steps = analysis.responses(
+            fitted,
+            theta,
+            forecast,
+            chosen,
+            horizon,
+            correction,
+            lambda c: measured.measure(c, vector),
+        )
+        values = np.stack([[each[0], *central(each[1:], ci_prob)] for each in steps], axis=1)
+        variables = {
+            name: (("horizon", *measured.dims), value)
+            for name, value in zip(("mean", "lower", "upper"), values, strict=True)
+        }
+        return with_labels(structure, variables, horizon=np.arange(1, horizon + 1)).assign_attrs(
+            quantity=quantity,
+            shock=description,
+            origin=period_label(time[-1]),
+            ci_prob=ci_prob,
+            correction=correction,
+            kind=kind,
+            random_seed=seed,
+        )

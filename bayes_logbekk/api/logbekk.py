@@ -10,7 +10,8 @@ import numpy as np
 import xarray as xr
 
 from bayes_logbekk.api import labelling, simulation, storage
-from bayes_logbekk.api.fit import ENGINES, Fit
+from bayes_logbekk.api.arviz_groups import ENGINES
+from bayes_logbekk.api.fit import Fit
 from bayes_logbekk.api.inputs import observations_of, series_for
 from bayes_logbekk.core.arguments import seed_of, whole_number
 from bayes_logbekk.core.errors import BoundaryWarning, ConvergenceWarning, SpecError, choose
@@ -66,16 +67,42 @@ class LogBEKK(Spec):
         The bias correction that fits and forecasts use unless they are told another.
     name, description : str, optional
         Shown in tables and reports.
+
+    References
+    ----------
+    Otranto, E. A matrix-variate log-normal model for covariance matrices.
+
+    Examples
+    --------
+    >>> model = lb.LogBEKK("scalar", noise="block")
+    >>> fit = model.fit(lb.example(), method="ml")
+    >>> fit.summary()["estimate"].round(2).tolist()
+    [0.36, 0.56]
     """
 
     @classmethod
     def named(cls, name: str) -> Self:
-        """One of the models that come with the package, which ``logbekk models`` lists."""
+        """One of the models that come with the package, which ``logbekk models`` lists.
+
+        Examples
+        --------
+        >>> lb.LogBEKK.named("robust").dynamics
+        'cascade'
+        """
         return cls.from_toml(named.path_of(name))
 
     @classmethod
     def from_toml(cls, path: PathLike) -> Self:
-        """A model from a file whose keys are this class's arguments."""
+        """A model from a file whose keys are this class's arguments.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> _ = Path("heavy.toml").write_text('tails = "student"')
+        >>> model = lb.LogBEKK.from_toml("heavy.toml")
+        >>> model.name, model.tails
+        ('heavy', 'student')
+        """
         values = {"name": Path(path).stem} | named.read_toml(path)
         try:
             return cls._from_mapping(values)
@@ -158,7 +185,9 @@ class LogBEKK(Spec):
         random_seed : int, optional
             The same seed gives the same draws. Without one, `Fit.random_seed` has the one used.
         draws, tune, chains, target_accept : optional
-            By default the model's ``sampling``, or else 1000, 1000, 4 and 0.8.
+            By default the model's ``sampling``. Next come any defaults that its dynamics sets:
+            ``cascade`` and ``hierarchical`` take a ``target_accept`` of 0.9, and ``hierarchical``
+            2,000 draws. What is left is 1,000, 1,000, 4 and 0.8.
         sampler : str
             ``nutpie``, or ``pymc`` for PyMC's own, slower NUTS.
         progress : bool, optional
@@ -171,6 +200,13 @@ class LogBEKK(Spec):
         -----
         ConvergenceWarning, BoundaryWarning
             If the estimator did not converge, or an estimate lies on the edge of the region.
+
+        Examples
+        --------
+        >>> cov = lb.example()
+        >>> ml, mode = lb.LogBEKK().fit(cov, method="ml"), lb.LogBEKK().fit(cov, method="map")
+        >>> round(ml.loglik, 2), round(mode.loglik, 2)
+        (-905.76, -905.76)
         """
         settings = self._sampling(
             draws=draws, tune=tune, chains=chains, target_accept=target_accept
@@ -238,6 +274,13 @@ class LogBEKK(Spec):
         -------
         xarray.DataArray
             (time, row, col). ``attrs["params"]`` holds the values used, as JSON.
+
+        Examples
+        --------
+        >>> model = lb.LogBEKK("scalar")
+        >>> cov = model.simulate(2000, {"a": 0.3, "b": 0.6}, assets=2, random_seed=1)
+        >>> model.fit(cov, method="ml").summary()["estimate"].round(1).tolist()
+        [0.3, 0.6]
         """
         periods, seed = whole_number("periods", periods, 1, MAX_PERIODS), seed_of(random_seed)
         given = params.params if isinstance(params, Fit) else {} if params is None else params
@@ -262,6 +305,12 @@ class LogBEKK(Spec):
         """Draws from the prior, and a series of ``γ_t`` under each, in ArviZ's groups.
 
         ``cov`` gives only what has no prior: the assets, ``γ̄``, clusters, and a plug-in scale.
+
+        Examples
+        --------
+        >>> tree = lb.LogBEKK().prior_predictive(lb.example(), draws=20, periods=50, random_seed=1)
+        >>> dict(tree["prior_predictive"].sizes)
+        {'chain': 1, 'draw': 20, 'time': 50, 'element': 6}
         """
         from bayes_logbekk.estimate.estimators import Problem, fixed_values
 
@@ -279,6 +328,12 @@ def load(path: PathLike) -> Fit:
     ------
     DataError
         If the file is missing, damaged, not a fit, or from a later release with a newer format.
+
+    Examples
+    --------
+    >>> lb.LogBEKK().fit(lb.example(), method="ml").save("fit.nc")
+    >>> lb.load("fit.nc").method
+    'ml'
     """
     fitted, cov, idata = storage.load(path, LogBEKK)
     return Fit(fitted, cov, labelling.add_free_variables(fitted, idata))

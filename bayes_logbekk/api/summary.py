@@ -38,7 +38,7 @@ def _coefficient(fitted: FittedModel, name: str, sandwich: Params, ci_prob: floa
     return pd.DataFrame(columns, index=index)
 
 
-def summary(fitted: FittedModel, ci_prob: float) -> pd.DataFrame:
+def summary_table(fitted: FittedModel, ci_prob: float) -> pd.DataFrame:
     """See `Fit.summary`."""
     names = [*fitted.structure.dynamics.dims, *fitted.structure.tails.dims]
     sandwich = coefficient_draws(fitted, "sandwich")

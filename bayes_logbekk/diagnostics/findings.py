@@ -94,7 +94,14 @@ class Diagnosis:
         return f"{len(topics)} of {len(self)} checks raised a warning: {', '.join(topics)}."
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each finding."""
+        """One row for each finding.
+
+        Examples
+        --------
+        >>> table = lb.LogBEKK().fit(lb.example(), method="ml").diagnose().to_frame()
+        >>> table["level"].head(2).to_dict()
+        {'noise': 'warning', 'intervals': 'note'}
+        """
         return pd.DataFrame([asdict(finding) for finding in self]).set_index("topic")
 
     def __repr__(self) -> str:
