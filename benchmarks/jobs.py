@@ -1,6 +1,6 @@
 """Jobs that run in a process of their own, so that their peak memory can be read.
 
-``python jobs.py NAME N T`` prints one JSON object.
+``python jobs.py JOB MODEL N T`` prints one JSON object.
 """
 
 import json
@@ -8,10 +8,12 @@ import resource
 import sys
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 import bayes_logbekk as lb
@@ -20,6 +22,7 @@ from bayes_logbekk.core import spd
 TRUTH = {
     "paper": {"a": 0.15, "b": 0.8},
     "forecast": {"w_fast": 0.4, "lambda_fast": 0.5, "w_slow": 0.48, "lambda_slow": 0.95},
+    "robust": {"w_0": 0.25, "w_60": 0.2, "w_85": 0.2, "w_95": 0.15, "w_99": 0.1},
 }
 
 
@@ -32,40 +35,53 @@ def timed(function: Callable[[], Any]) -> tuple[Any, float]:
     return function(), perf_counter() - began
 
 
-def map_and_forecast(n: int, periods: int) -> dict[str, float]:
-    model, cov = lb.LogBEKK.named("forecast"), simulated("forecast", n, periods)
+def _matrices(cov: np.ndarray) -> float:
+    """The baseline: the seconds for one logarithm and one exponential of every period."""
+    return timed(lambda: spd.expm(spd.logm(cov)))[1]
+
+
+def map_and_forecast(name: str, n: int, periods: int) -> dict[str, float]:
+    model, cov = lb.LogBEKK.named(name), simulated(name, n, periods)
     # Imports, and the graph for this n, are paid once in a process whatever the size.
     model.fit(cov[: 2 * n + 20], "map")
     fit, fitting = timed(lambda: model.fit(cov, "map"))
     one = timed(lambda: fit.forecast(1))[1]
     ten = timed(lambda: fit.forecast(10))[1]
-    peak = _peak()
-    matrices = timed(lambda: spd.expm(spd.logm(cov.values)))[1]
-    return {"fit": fitting, "one": one, "ten": ten, "matrices": matrices, "peak": peak}
+    result = {"fit": fitting, "one": one, "ten": ten, "peak": _peak()}
+    return result | {"matrices": _matrices(cov.values)}
 
 
-def _fit(name: str, method: str, n: int, periods: int) -> dict[str, float]:
-    cov = simulated(name, n, periods)
-    fit, seconds = timed(lambda: lb.LogBEKK.named(name).fit(cov, method, random_seed=1))
-    found, summarising = timed(fit.diagnose)
-    result = {"fit": seconds, "diagnose": summarising, "peak": _peak()}
-    result["matrices"] = timed(lambda: spd.expm(spd.logm(cov.values)))[1]
+def singular(name: str, n: int, periods: int) -> dict[str, float]:
+    """Each matrix is made from 78 returns, of one factor whose volatility drifts."""
+    rng, cov = np.random.default_rng(0), np.empty((periods, n, n))
+    for t, level in enumerate(np.exp(0.5 * np.sin(np.arange(periods) / 30))):
+        returns = level * (rng.normal(size=(78, 1)) + rng.normal(size=(78, n)))
+        cov[t] = returns.T @ returns
+    fit, fitting = timed(lambda: lb.LogBEKK.named(name).fit(cov, "map"))
+    result = {"fit": fitting, "one": timed(lambda: fit.forecast(1))[1], "peak": _peak()}
+    return result | {"matrices": _matrices(cov + np.eye(n))}
+
+
+def _fit(method: str, name: str, n: int, periods: int) -> dict[str, float]:
+    model, cov = lb.LogBEKK.named(name), simulated(name, n, periods)
+    if method == "nuts":
+        # Compile first, or load what was compiled.
+        model.fit(cov[: 2 * n + 20], draws=5, tune=5, chains=1)
+    fit, seconds = timed(lambda: model.fit(cov, method, random_seed=1))
+    found = fit.diagnose()
+    result = {"fit": seconds, "peak": _peak(), "matrices": _matrices(cov.values)}
     if method != "nuts":
         return result | {"converged": found["optimiser"].level == "ok"}
     steps = float(fit.idata["sample_stats"]["n_steps"].mean())
     return result | {"steps": steps, **found["mixing"].figures, **found["divergences"].figures}
 
 
-def backtest(n: int, periods: int) -> dict[str, float]:
-    from bayes_logbekk.engines import compiled
-
-    model, cov = lb.LogBEKK.named("forecast"), simulated("forecast", n, periods)
-    split = int(0.6 * periods)
-    first = timed(lambda: model.fit(cov[:split], "map"))[1]
-    again = timed(lambda: model.fit(cov[:split], "map"))[1]
+def backtest(name: str, n: int, periods: int) -> dict[str, float]:
+    """Twenty refits on one core. Every model gets the same series."""
+    cov, split = simulated("forecast", n, periods), int(0.6 * periods)
+    lb.LogBEKK.named(name).fit(cov[:split], "map")
     every = -(-(periods - split) // 20)
-    seconds = timed(lambda: lb.backtest(cov, ["forecast"], refit_every=every, n_jobs=1))[1]
-    return {"first": first, "fit": again, "backtest": seconds, "graphs": len(compiled._functions)}
+    return {"backtest": timed(lambda: lb.backtest(cov, [name], refit_every=every, n_jobs=1))[1]}
 
 
 def _peak() -> float:
@@ -77,14 +93,15 @@ def _peak() -> float:
     return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
 
 
-JOBS: dict[str, Callable[[int, int], dict[str, float]]] = {
+JOBS: dict[str, Callable[[str, int, int], dict[str, float]]] = {
     "map": map_and_forecast,
-    "forecast-nuts": lambda n, periods: _fit("forecast", "nuts", n, periods),
-    "paper-ml": lambda n, periods: _fit("paper", "ml", n, periods),
-    "paper-nuts": lambda n, periods: _fit("paper", "nuts", n, periods),
+    "singular": singular,
+    "ml": partial(_fit, "ml"),
+    "nuts": partial(_fit, "nuts"),
     "backtest": backtest,
 }
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", lb.LogBEKKWarning)
-    print(json.dumps(JOBS[sys.argv[1]](int(sys.argv[2]), int(sys.argv[3]))))
+    job, name, n, periods = sys.argv[1:]
+    print(json.dumps(JOBS[job](name, int(n), int(periods))))

@@ -1,4 +1,4 @@
-"""Measure speed and memory, each beside its baseline, and print the table of docs/studies/speed.md.
+"""Measure speed and memory, each beside its baseline: the figures of docs/studies/speed.md.
 
 Run it on an idle machine: ``uv run python benchmarks/run.py [SECTION ...]``.
 """
@@ -95,21 +95,31 @@ def processes(banks: xr.DataArray) -> Iterator[Row]:
             mine, other = _seconds(ours, folder, "ours"), _seconds(theirs, folder, "theirs")
             work = f"`logbekk fit --method nuts` on banks6, whole process, caches {state}"
             yield work, f"{mine:.1f} s", f"{other:.0f} s", f"{other / mine:.3g} times as fast"
-        _seconds(
-            [*LOGBEKK, "fit", "banks6.csv", "--method", "ml", "--out", "fit.nc"], folder, "ours"
-        )
-        for line in ("--help", "inspect banks6.csv", "forecast fit.nc"):
+
+
+def commands(_: xr.DataArray) -> Iterator[Row]:
+    """The commands of a daily job, beside `inspect` of the series that the fit holds."""
+    cov = simulated("robust", 30, 2500)
+    shocks = np.random.default_rng(0).normal(size=(*cov.shape[:2], 1))
+    returns = (np.linalg.cholesky(cov) @ shocks)[..., 0]
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        lb.write(cov, folder / "rc.csv")
+        lb.LogBEKK.named("robust").fit(cov, "map", returns=returns).save(folder / "fit.nc")
+        (folder / "w.csv").write_text("".join(f"{asset},1\n" for asset in cov["row"].values))
+        seconds = {}
+        for line in ("inspect rc.csv", "--help", "forecast fit.nc", "risk fit.nc --weights w.csv"):
             command = [sys.executable, "-X", "importtime", *LOGBEKK[1:], *line.split()]
-            imports = subprocess.run(
-                command, cwd=folder, check=True, capture_output=True, text=True
-            )
-            seconds = _seconds([*LOGBEKK, *line.split()], folder, "ours")
-            verdict = "Imports PyMC" if "pymc" in imports.stderr else "No import of PyMC"
-            yield f"`logbekk {line.split()[0]}`, whole process", f"{seconds:.1f} s", "", verdict
+            done = subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True)
+            seconds[line] = min(_seconds([*LOGBEKK, *line.split()], folder, "ours") for _ in "123")
+            mine, other = seconds[line], seconds["inspect rc.csv"]
+            remark = "imports PyMC" if "pymc" in done.stderr else "no import of PyMC"
+            work = f"`logbekk {line.split()[0]}`, whole process, n = 30"
+            yield work, f"{mine:.1f} s", f"{other:.1f} s", f"{mine / other:.2f} times; {remark}"
 
 
-def _job(name: str, n: int, periods: int = 2500) -> dict[str, float]:
-    command = [sys.executable, str(HERE / "jobs.py"), name, str(n), str(periods)]
+def _job(job: str, name: str, n: int, periods: int = 2500) -> dict[str, float]:
+    command = [sys.executable, str(HERE / "jobs.py"), job, name, str(n), str(periods)]
     return json.loads(subprocess.check_output(command))
 
 
@@ -119,28 +129,32 @@ def _beside_matrices(work: str, seconds: float, job: dict[str, float], remark: s
 
 
 def scale(_: xr.DataArray) -> Iterator[Row]:
-    for n, periods in ((50, 2500), (100, 1250), (100, 2500)):
-        job = _job("map", n, periods)
-        work = f"`forecast` by MAP and one step ahead, n = {n}, T = {periods:,}"
+    for n in (10, 30, 100):
+        job = _job("map", "robust", n)
+        work = f"`robust` by MAP and one step ahead, n = {n}"
         yield _beside_matrices(work, job["fit"] + job["one"], job)
     yield _beside_matrices("The same, ten steps ahead", job["fit"] + job["ten"], job)
-    job = _job("paper-ml", 50)
+    job = _job("singular", "robust", 300, 1000)
+    work = "`robust` by MAP and one step ahead, n = 300, T = 1,000, singular"
+    yield _beside_matrices(work, job["fit"] + job["one"], job)
+    job = _job("ml", "paper", 50)
     converged = "; converged" if job["converged"] else "; did not converge"
     yield _beside_matrices("`paper` by ML, n = 50", job["fit"], job, converged)
-    job = _job("backtest", 10)
-    ratio = f"{job['backtest'] / job['fit']:.1f} times the cost; {job['graphs']} graph built"
-    work = "Backtest of `forecast` with 20 refits, n = 10, one core, beside one fit"
-    yield work, f"{job['backtest']:.1f} s", f"{job['fit']:.1f} s", ratio
+    mine, other = (_job("backtest", name, 10)["backtest"] for name in ("robust", "forecast"))
+    work = "Backtest of `robust` with 20 refits, n = 10, one core, beside that of `forecast`"
+    yield work, f"{mine:.1f} s", f"{other:.1f} s", f"{mine / other:.2f} times the cost"
 
 
 def posteriors(_: xr.DataArray) -> Iterator[Row]:
-    for name, n in (("forecast", 100), ("paper", 30)):
-        job = _job(f"{name}-nuts", n)
+    for name, n in (("robust", 10), ("robust", 100), ("paper", 30)):
+        job = _job("nuts", name, n)
         remark = f"; R̂ {job['r_hat']:.3f}, {job['divergences']} divergences"
         yield _beside_matrices(f"`{name}` by NUTS, n = {n}", job["fit"], job, remark)
 
 
-SECTIONS = {section.__name__: section for section in (gradients, processes, scale, posteriors)}
+SECTIONS = {
+    section.__name__: section for section in (gradients, processes, commands, scale, posteriors)
+}
 
 
 def main() -> None:

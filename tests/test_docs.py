@@ -12,6 +12,7 @@ after one is what it prints, this package's warnings included, on a terminal 80 
     The page runs only under ``-m slow``.
 
 To write the real output into a page: ``pytest -n0 -m "" tests/test_docs.py -k NAME --renew``.
+That also renews each picture that the page both saves and shows.
 """
 
 import contextlib
@@ -25,6 +26,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+from PIL import Image
 
 import bayes_logbekk as lb
 from bayes_logbekk.cli import build_parser, main
@@ -156,6 +158,11 @@ def test_examples_print_what_is_shown(page, tmp_path, monkeypatch, request):
     renewed = EXAMPLE.sub(checked, text_of(page))
     if renew:
         page.write_text(renewed, encoding="utf-8")
+        for picture in map(Path, re.findall(r"\]\(([^)]*\.png)\)", renewed)):
+            if Path(picture.name).exists():
+                # A palette makes the file far smaller.
+                image = Image.open(picture.name).convert("RGB")
+                image.quantize(256, Image.Quantize.MAXCOVERAGE).save(page.parent / picture)
 
 
 @each_page

@@ -69,7 +69,9 @@ def test_three_ways_to_the_expected_information_agree():
     dense = information.of_pairs(residuals, np.arange(m), exact=False)[0]
     assert_allclose(by_columns[0], dense.reshape(2, m, 2, m).sum(axis=(1, 3)))
     moved = {k: state.estimate.theta[k] + 1e-7 * np.eye(3)[:, [i]] for i, k in enumerate("ab", 1)}
-    for found, wanted in zip(information.along(residuals, moved, 1e-7), by_columns, strict=True):
+    for found, wanted in zip(
+        information.by_differences(residuals, moved, 1e-7), by_columns, strict=True
+    ):
         assert_allclose(found, wanted, rtol=1e-4, atol=1e-4)
 
 
