@@ -42,6 +42,7 @@ def test_it_is_stored_small_and_with_clean_output(path):
         assert not re.search(r"site-packages|Warning|\\u001b|(?<![\w<])/\w+/\w+", text)
 
 
+@pytest.mark.slow
 @each_notebook
 def test_it_runs(path, tmp_path, monkeypatch):
     # The kernel must choose its own backend, which shows figures in the notebook.

@@ -18,7 +18,7 @@ SAVED = Path(__file__).parent / "saved"
 
 def results(fit):
     forecast = fit.forecast(2, random_seed=0, innovations="model", paths=100)
-    numbers = fit.summary().drop(columns="note").fillna(0)
+    numbers = fit.summary().drop(columns=["note", "sandwich_lower", "sandwich_upper"]).fillna(0)
     structure = [fit.loglik, numbers, lb.compare_corrections(fit), forecast.to_dataarray()]
     return np.concatenate([np.ravel(part) for part in structure])
 

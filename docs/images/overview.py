@@ -1,4 +1,4 @@
-"""Draw the README's figure: ``python docs/figure.py``."""
+"""Draw the README's figure: ``python docs/images/overview.py``."""
 
 from pathlib import Path
 
@@ -7,20 +7,20 @@ from PIL import Image
 
 import bayes_logbekk as lb
 
-fit = lb.LogBEKK().fit(lb.example(), random_seed=1)
+fit = lb.LogBEKK.named("robust").fit(lb.example(), random_seed=1)
 forecast = fit.forecast(horizon=12, quantity="volatility", random_seed=1)
 
 figure, axes = plt.subplots(2, 2, figsize=(10, 5.4), width_ratios=(2, 1), layout="constrained")
 lb.plot_fitted(fit, assets="SP500", ax=axes[0, 0])
 lb.plot_forecast(forecast, fit=fit, assets="SP500", ax=axes[0, 1])
 lb.plot_fitted(fit, quantity="correlation", assets=["SP500", "WTI"], ax=axes[1, 0])
-lb.plot_posterior(fit, assets="SP500", ax=axes[1, 1])
+lb.plot_posterior(lb.LogBEKK().fit(fit.cov, random_seed=1), assets="SP500", ax=axes[1, 1])
 
 titles = [
     "S&P 500: monthly volatility in percent, one step ahead",
     "The next twelve months",
     "S&P 500 and crude oil: correlation",
-    "The posterior of the S&P 500's (a, b)",
+    "The paper's model: a posterior",
 ]
 for ax, title in zip(axes.flat, titles, strict=True):
     ax.set_title(title, loc="left", fontsize="medium")
