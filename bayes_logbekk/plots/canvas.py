@@ -142,9 +142,14 @@ def round_numbers(limits: tuple[float, float], log: bool = False) -> ticker.Loca
     return ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
 
 
+def plain_number(value: float, _position: int | None = None) -> str:
+    """A tick's label, with amounts of money in full: 0.002, 5,000,000."""
+    return (f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:zg}").replace("-", "−")
+
+
 def log_scale(ax: Axes) -> None:
     """A logarithmic y axis with plain numbers, to set once the data are drawn."""
     ax.set_yscale("log")
     ax.yaxis.set_major_locator(round_numbers(ax.get_ylim(), log=True))
-    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_major_formatter(plain_number)
     ax.yaxis.set_minor_locator(ticker.NullLocator())

@@ -29,7 +29,9 @@ def default_title(view: FitView) -> str:
 def lead(portfolio: Portfolio, weighted: bool) -> str:
     """Which period and which portfolio the first screen is about."""
     attrs, n, held = portfolio.risk.attrs, len(portfolio.view.assets), len(portfolio.held)
-    period = f"{attrs['start']}, from data up to" if "start" in attrs else "the period after"
+    period = f"the {portfolio.noun} after"
+    if "start" in attrs:
+        period = f"{attrs['start']}, from data up to"
     holding = f"Equal weights in {n} assets"
     if weighted:
         holding = f"A portfolio of {counted(held, 'asset')}" + (f" out of {n}" if held < n else "")
@@ -37,9 +39,11 @@ def lead(portfolio: Portfolio, weighted: bool) -> str:
 
 
 def units(portfolio: Portfolio) -> str:
-    year = portfolio.periods_a_year
-    span = f"Volatilities are for a year of {year:g} periods, and losses" if year else "Figures are"
-    return f"{span} for one period. Units: {portfolio.risk.attrs['units']}."
+    year, noun = portfolio.periods_a_year, portfolio.noun
+    span = f"Volatilities are for a year of {year:g} {noun}s, and losses" if year else "Figures are"
+    shares = " So they are shares of the portfolio's value, in percent if the data are."
+    whole = abs(portfolio.weights.sum() - 1) < 1e-6
+    return f"{span} for one {noun}. Units: {portfolio.risk.attrs['units']}." + shares * bool(whole)
 
 
 def data_facts(fit: Fit) -> dict[str, str]:

@@ -42,7 +42,7 @@ def _of_portfolio(portfolio: Portfolio) -> dict[str, Captioned]:
     figures = {
         "portfolio": Captioned(
             "The portfolio's volatility",
-            "Each period, and what was forecast for it.",
+            f"Each {portfolio.noun}, and what was forecast for it.",
             tiled(plot_volatility, portfolio),
         )
     }

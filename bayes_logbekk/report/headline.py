@@ -50,13 +50,13 @@ def _value_at_risk(portfolio: Portfolio, breaches: Breaches | None) -> Card:
         return Card("Value at risk", f"It needs the assets' returns, and the fit has {lacks}.", "–")
     figures = portfolio.risk.sel(level=level)
     text = (
-        f"One period in {1 / level:g} loses more, and then "
+        f"One {portfolio.noun} in {1 / level:g} loses more, and then "
         f"{amount(figures['expected_shortfall'].item())} on average."
     )
     if breaches:
         text += (
-            f" Passed in {breaches.count} of the last {counted(breaches.periods, 'period')}, with "
-            f"{breaches.expected:.1f} expected."
+            f" Exceeded in {breaches.count} of the last {counted(breaches.periods, portfolio.noun)}"
+            f", with {breaches.expected:.1f} expected."
         )
     title = f"Value at risk, {confidence(level)}"
     return Card(title, text, amount(figures["value_at_risk"].item()))
@@ -69,13 +69,13 @@ def _movers(portfolio: Portfolio) -> Card:
     return Card("Moved most", "Forecast volatility, against the forecast before.", rows=rows)
 
 
-def _against_ewma(record: Record | None) -> Card:
+def _against_ewma(record: Record | None, noun: str) -> Card:
     if record is None:
         return Card("Against EWMA", "The fitted periods are too few to estimate EWMA.", "–")
     figure = "better" if record.model < record.ewma else "worse"
     if not record.singular:
         figure = f"{abs(record.model / record.ewma - 1):.0%} {figure}"
-    periods = counted(record.periods, "period")
+    periods = counted(record.periods, noun)
     text = (
         f"Forecast error on the {periods} added since the fit."
         if record.out_of_sample
@@ -93,7 +93,7 @@ def cards(portfolio: Portfolio, record: Record | None, breaches: Breaches | None
         _volatility(portfolio),
         _value_at_risk(portfolio, breaches),
         _movers(portfolio),
-        _against_ewma(record),
+        _against_ewma(record, portfolio.noun),
     ]
 
 
@@ -128,7 +128,7 @@ def _doubts(
     if record and record.worse:
         yield "EWMA has forecast better"
     if breaches and breaches.too_many:
-        yield "losses have passed the value at risk too often"
+        yield "losses have exceeded the value at risk too often"
 
 
 def reliability(

@@ -68,6 +68,7 @@ def _for_the_analyst(view: FitView) -> dict[str, Any]:
         # Where each element has its own half-life, the heat map shows them.
         "persistence": None if has_many_pairs(view) else tables.persistence(fit),
         "corrections": tables.corrections(comparison),
+        "biases": tables.biases(view, compare_corrections(fit, by="asset", sample="auto")),
         "scored": comparison.attrs,
         "added": view.time.size - fit.n_fitted,
         "fewest_added": FEWEST_ADDED,

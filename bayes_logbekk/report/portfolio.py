@@ -11,6 +11,7 @@ from bayes_logbekk.analysis import historical_simulation as tails
 from bayes_logbekk.core.notices import collected
 from bayes_logbekk.core.spd import Array, Index, diagonal
 from bayes_logbekk.plots.view import FitView
+from bayes_logbekk.series.periods import Rhythm
 
 #: How many of the latest periods the plots show, and the breaches are counted in.
 RECENT = 250
@@ -45,6 +46,11 @@ class Portfolio:
     def periods_a_year(self) -> float | None:
         """None unless volatilities are to be annualised."""
         return self.risk.attrs.get("periods_a_year")
+
+    @cached_property
+    def noun(self) -> str:
+        """What a manager calls one period: ``day`` or ``month``, where the dates show it."""
+        return Rhythm.of(self.view.fit.cov).noun
 
     @property
     def factor(self) -> float:

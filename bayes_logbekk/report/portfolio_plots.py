@@ -34,7 +34,7 @@ def plot_value_at_risk(portfolio: Portfolio, *, ax: c.Canvas) -> c.Panels:
     (keys["value at risk, as a loss"],) = panel.plot(x, -limits, color=c.BLUE, lw=0.8)
     if np.any(breached := returns < -limits):
         (keys["breach"],) = panel.plot(x[breached], returns[breached], "o", color=c.VERMILION, ms=4)
-    panel.yaxis.set_major_formatter("{x:,.6g}")
-    set_title(panel, "return over one period")
+    panel.yaxis.set_major_formatter(c.plain_number)
+    set_title(panel, f"return over one {portfolio.noun}")
     ax.legend(keys)
     return axes

@@ -194,3 +194,10 @@ def persistence(fit: Fit) -> Table | None:
 
 def corrections(comparison: pd.DataFrame) -> Table:
     return _table(comparison, _CORRECTIONS, int(comparison["qlike"].argmin()))
+
+
+def biases(view: FitView, by_asset: pd.DataFrame) -> Table:
+    """Each asset's bias under each correction. Of a delta's sources, the first is shown."""
+    first = by_asset["bias"].groupby(["correction", "asset"], sort=False).first()
+    names = first.index.unique("correction")
+    return _by_asset(view, {name: (first[name][view.assets].to_numpy(), "+z.1%") for name in names})

@@ -33,6 +33,16 @@ def test_the_cards_hold_the_next_periods_figures(messy_page, messy_fit):
     assert "Against EWMA, out of sample" in page
 
 
+def test_the_first_screen_names_the_period_and_each_asset_has_its_bias(messy_page, messy_fit):
+    page = html.unescape(messy_page.read_text(encoding="utf-8"))
+    assert "One month in 100 loses more" in page and "a year of 12 months" in page
+    row = re.search(r'"Bias by asset".*?>WTI</th>(.*?)</tr>', page, re.DOTALL)[1]
+    added = slice(messy_fit.n_fitted, None)
+    realized, fitted = messy_fit.cov[added, 2, 2], messy_fit.fitted()[added, 2, 2]
+    bias = fitted.where(realized.notnull()).mean() / realized.mean() - 1
+    assert row.endswith(f"<td>{bias.item():+.1%}</td>")
+
+
 def test_the_record_out_of_sample_is_that_of_a_backtest(example):
     record = record_of(portfolio(lb.LogBEKK().fit(example[:180], "ml").update(example[180:])))
     result = lb.backtest(example, ["paper", "ewma"], method="ml", train=180, n_jobs=1)
