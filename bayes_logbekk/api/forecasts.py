@@ -152,6 +152,7 @@ def forecast(
     result = with_labels(structure, variables, horizon=steps)
     if year:
         result = result * (year / result["horizon"] if cumulative else year) ** kind.power
+        result.attrs["periods_a_year"] = year
     if (dates := dates_ahead(cov, horizon)) is not None:
         result = result.assign_coords(date=("horizon", dates))
     # A correlation with itself has an interval of no width but for rounding.

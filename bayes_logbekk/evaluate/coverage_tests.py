@@ -60,7 +60,7 @@ def quantile_loss(returns: Array, value_at_risk: Array, level: float) -> Array:
 
 
 def fz0_loss(returns: Array, value_at_risk: Array, shortfall: Array, level: float) -> Array:
-    """The joint loss of both figures (Fissler and Ziegel, 2016; Patton, Ziegel and Chen, 2017).
+    """The joint loss of both figures (Fissler and Ziegel, 2016; Patton, Ziegel and Chen, 2019).
 
     ``max(0, −r − VaR) / (level ES) + VaR / ES + log ES − 1``. Differences of it have no units. It
     is NaN where the expected shortfall is not positive.

@@ -139,8 +139,8 @@ class Backtest:
         ----------
         Kupiec (1995), Techniques for verifying the accuracy of risk measurement models.
         Christoffersen (1998), Evaluating interval forecasts. Basel Committee on Banking Supervision
-        (1996), Supervisory framework for the use of backtesting. Patton, Ziegel and Chen (2017),
-        Dynamic semiparametric models for expected shortfall, arXiv:1707.05108.
+        (1996), Supervisory framework for the use of backtesting. Patton, Ziegel and Chen (2019),
+        Dynamic semiparametric models for expected shortfall (and value-at-risk).
 
         Examples
         --------
