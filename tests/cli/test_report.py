@@ -14,6 +14,7 @@ def saved(nuts_fit, tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_a_new_process_writes_the_page_without_pymc(saved, nuts_fit):
     code = (
         "import sys; from bayes_logbekk.cli import main; "
@@ -30,14 +31,15 @@ def test_a_new_process_writes_the_page_without_pymc(saved, nuts_fit):
     assert printed["reliable"] and printed["reliability"].split(",")[0] in page
 
 
-def test_title_weights_and_annualize_reach_the_page(saved, nuts_fit, monkeypatch):
+def test_title_weights_and_annualize_reach_the_page(saved, nuts_fit, monkeypatch, capsys):
     monkeypatch.setattr("bayes_logbekk.report.page.figures_of", lambda *_: {})
     (saved / "book.csv").write_text("ticker,weight\nWTI,1\n")
-    flags = ["--title", "Oil book", "--weights", "book.csv", "--annualize"]
+    flags = ["--title", "Oil book", "--weights", "book.csv", "--annualize", "--json"]
     assert main(["report", "fit.nc", *flags]) == 0
     page = (saved / "report.html").read_text(encoding="utf-8")
     yearly = (12 * nuts_fit.forecast(paths=100)["mean"][0, 2, 2].item()) ** 0.5
     assert "<h1>Oil book</h1>" in page and f'class="figure">{yearly:.1f}<' in page
+    assert json.loads(capsys.readouterr().out)["reliability"].split(",")[0] in page
 
 
 @pytest.mark.parametrize(

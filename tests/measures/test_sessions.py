@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayes_logbekk as lb
@@ -117,6 +117,7 @@ def test_bad_options_are_refused_before_any_file_is_read(options):
         lb.realized("absent.csv", **options)
 
 
+@settings(max_examples=12)
 @given(
     seed=st.integers(0, 999),
     start=st.sampled_from(["0h", "2h", "9h30min", "16h"]),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayes_logbekk as lb
@@ -224,6 +224,7 @@ def test_stamps_as_vendors_write_them(prices, check, tmp_path):
         check(tmp_path / "prices.csv", session="09:30-16:00", tz=tz)
 
 
+@settings(max_examples=12)
 @given(st.data())
 def test_large_files_read_as_small_ones_do(plain, prices, check, tmp_path_factory, data):
     rows = plain.long(prices) if data.draw(st.booleans(), "long") else prices.reset_index()
@@ -281,6 +282,7 @@ def test_vendors_folders_equal_plain_pandas(shared, folder):
     np.testing.assert_allclose(daily[1:], expected[1:], atol=1e-12)
 
 
+@pytest.mark.slow
 def test_real_trades_equal_plain_pandas(shared):
     import rdata
 

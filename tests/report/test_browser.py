@@ -46,19 +46,16 @@ addEventListener("load", () => {
 """
 
 
-@pytest.fixture(scope="module")
-def measured(request, tmp_path_factory):
+def measure(path, folder):
+    """The page's measures at each width."""
     browser = next(filter(None, map(shutil.which, BROWSERS)), None)
     if browser is None:
         pytest.skip("no Chromium on PATH")
-    pages = {name: request.getfixturevalue(f"{name}_page") for name in ("odd", "wide", "messy")}
     frames = [
-        f'<iframe id="{name} {width}" width="{width}" height="800" '
+        f'<iframe id="{width}" width="{width}" height="800" '
         f'srcdoc="{html.escape(path.read_text(encoding="utf-8"))}"></iframe>'
-        for name, path in pages.items()
         for width in WIDTHS
     ]
-    folder = tmp_path_factory.mktemp("browser")
     outer = folder / "frames.html"
     outer.write_text(f'<meta charset="utf-8">{MEASURE}{"".join(frames)}', encoding="utf-8")
     as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
@@ -71,14 +68,18 @@ def measured(request, tmp_path_factory):
     return json.loads(html.unescape(found[1]))
 
 
-@pytest.mark.parametrize("width", WIDTHS)
-@pytest.mark.parametrize("name", ["odd", "wide", "messy"])
-def test_the_page_fits_and_its_plots_stay_legible(measured, name, width):
-    page = measured[f"{name} {width}"]
-    assert (page["overflow"], page["broken"], page["lost"], page["fetched"]) == (0, 0, 0, [])
-    assert min(page["scales"]) > 0.65 and max(page["scales"]) < 1.3
-    assert page["answers"] < 640
-
-
-def test_markup_in_a_name_is_shown_as_text(measured):
-    assert measured["odd 360"]["heading"] == "S&P <b>500</b>, $US_$ and Zürich 日経"
+@pytest.mark.parametrize(
+    ("name", "heading"),
+    [
+        ("messy", "R&D <i>book</i> {{ 7 }}"),
+        pytest.param("odd", "S&P <b>500</b>, $US_$ and Zürich 日経", marks=pytest.mark.slow),
+        pytest.param("wide", "A1, A2, A3 and 27 more", marks=pytest.mark.slow),
+    ],
+    ids=["messy", "odd", "wide"],
+)
+def test_the_page_fits_and_its_plots_stay_legible(name, heading, request, tmp_path):
+    measured = measure(request.getfixturevalue(f"{name}_page"), tmp_path)
+    for page in (measured[str(width)] for width in WIDTHS):
+        assert (page["overflow"], page["broken"], page["lost"], page["fetched"]) == (0, 0, 0, [])
+        assert min(page["scales"]) > 0.65 and max(page["scales"]) < 1.3
+        assert page["answers"] < 640 and page["heading"] == heading

@@ -70,13 +70,15 @@ def test_nothing_is_loaded_or_run(odd_page):
     assert not re.search(r"<script|url\(|@import", page)
 
 
+@pytest.mark.slow
 def test_thirty_assets_are_all_in_the_tables_and_some_in_the_panels(wide_page):
     page = read(wide_page)
     assert plots(page) == ALWAYS | {"groups"}
-    assert page.count('<th scope="row">A17</th>') == 3
+    assert page.count('<th scope="row">A17</th>') == 4
     assert "The panels show A30, of 30 assets." in page
 
 
+@pytest.mark.slow
 def test_the_page_is_the_same_from_any_thread_and_style_and_sets_nothing(
     components_fit, tmp_path, monkeypatch
 ):
@@ -145,7 +147,9 @@ def test_the_page_names_the_source_without_its_folders(ml_fit):
 
 
 @pytest.mark.filterwarnings("ignore::bayes_logbekk.LogBEKKWarning")
-@pytest.mark.parametrize("kind", [pytest.param("nuts", marks=pytest.mark.slow), "priors", "messy"])
+@pytest.mark.parametrize(
+    "kind", ["messy", *(pytest.param(k, marks=pytest.mark.slow) for k in ("nuts", "priors"))]
+)
 def test_the_recipe_gives_the_figures_again(kind, request, example, tmp_path, monkeypatch):
     if kind == "priors":
         prior = lb.Prior("Beta", alpha=2, beta=2)

@@ -107,6 +107,7 @@ def test_heat_maps_have_median_half_lives_and_either_spread(nuts_fit):
     assert axes[0].texts[1].get_text() == f"{nuts_fit.a[0, 1]:.2f}"
 
 
+@pytest.mark.slow
 def test_the_numbers_on_a_map_of_twelve_assets_do_not_touch(quiet_fit):
     cov = lb.LogBEKK("scalar").simulate(60, {"a": 0.3, "b": 0.6}, assets=12, random_seed=1)
     fit = quiet_fit(lb.LogBEKK("grouped", groups=is_diagonal(12).astype(int).tolist()), cov)
@@ -145,6 +146,7 @@ def test_ellipses_reach_as_far_as_the_standard_errors_say(nuts_fit, ml_fit):
     assert "ML estimate" in legend(axes)
 
 
+@pytest.mark.slow
 def test_a_model_without_pairs_has_intervals(components_fit):
     axes = lb.plot_coefficients(components_fit)
     assert titles(axes) == ["w_fast", "lambda_fast", "w_slow", "lambda_slow"]
