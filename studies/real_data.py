@@ -1,4 +1,4 @@
-"""Where the paper's model and real series part: the table of docs/models/paper.md.
+"""Where the paper's model and real series part: the table of docs/studies/assumptions.md.
 
 Run it with ``uv run python studies/real_data.py``.
 """
