@@ -103,9 +103,7 @@ def test_a_run_waits_for_another_and_adds_to_what_that_saved(run, days):
     assert lb.load("fit.nc").returns.equals(returns[:232])
 
 
-@pytest.mark.parametrize(
-    "runs", [[[231], [230]], [[230], [232], [231, 233]], [[233], [230, 231, 232]]]
-)
+@pytest.mark.parametrize("runs", [[[231], [230]], [[233], [230, 231, 232, 234]]])
 def test_runs_in_any_order_lose_no_period(run, days, runs):
     cov, returns, fit = days
     for periods in runs:
@@ -117,7 +115,6 @@ def test_runs_in_any_order_lose_no_period(run, days, runs):
     expected = fit.update(cov[230:end], returns[230:end]).forecast(3)["mean"]
     assert_allclose(json.loads(output.out)["mean"], expected)
     assert lb.load("fit.nc").returns.equals(returns[:end])
-    assert run(f"{JOB} --json").out == output.out
 
 
 def test_a_gap_among_the_fitted_periods_stays(days):

@@ -53,8 +53,15 @@ def test_an_expanding_sample_joins_the_scores_of_its_fits(series, updated):
     assert lb.compare(updated, expanding=True)["fits"].tolist() == [10, 10]
 
 
-def test_a_refit_has_the_samplers_settings_and_reweighting_follows_it(example, monkeypatch):
-    cov, sizes, refit = example[:130], [], lb.Fit._refit
+@pytest.fixture(scope="module")
+def short_run(example):
+    posterior = lb.LogBEKK().fit(example[:130], draws=200, tune=200, chains=2, random_seed=1)
+    return {"nuts": posterior, "ml": lb.LogBEKK().fit(example[:130], "ml")}
+
+
+@pytest.mark.filterwarnings("ignore::bayes_logbekk.ConvergenceWarning")
+def test_a_refit_has_the_samplers_settings(short_run, monkeypatch):
+    sizes, refit = [], lb.Fit._refit
 
     def recording(fit, periods):
         again = refit(fit, periods)
@@ -62,11 +69,15 @@ def test_a_refit_has_the_samplers_settings_and_reweighting_follows_it(example, m
         return again
 
     monkeypatch.setattr(lb.Fit, "_refit", recording)
-    posterior = lb.LogBEKK().fit(cov, draws=200, tune=200, chains=2, random_seed=1)
-    fits = {"nuts": posterior, "ml": lb.LogBEKK().fit(cov, "ml")}
-    reweighted = lb.compare(fits, train=118, expanding=True).loc["nuts"]
-    exact = lb.compare(fits, train=118, refit_every=1).loc["nuts"]
-    assert set(sizes) == {("nuts", 400), ("ml", 1)}
+    lb.compare(short_run, train=118)
+    assert sizes == [("nuts", 400), ("ml", 1)]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayes_logbekk.ConvergenceWarning")
+def test_reweighted_draws_score_as_refits_do(short_run):
+    reweighted = lb.compare(short_run, train=118, expanding=True).loc["nuts"]
+    exact = lb.compare(short_run, train=118, refit_every=1).loc["nuts"]
     assert reweighted["fits"] < 6 < exact["fits"]
     assert reweighted["elpd"] == pytest.approx(exact["elpd"], abs=1.5)
 

@@ -18,13 +18,14 @@ from bayes_logbekk.model.named import names
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")
 
 
-def test_changing_the_future_leaves_the_forecasts_of_the_past(series):
+@pytest.mark.parametrize("models", [["robust"], pytest.param(names(), marks=pytest.mark.slow)])
+def test_changing_the_future_leaves_the_forecasts_of_the_past(series, models):
     changed, cut = series.copy(), 140
     changed[cut:] = spd.rescale(series.values[: cut - 1 : -1], np.array([5.0, 0.3, 1.0]))
     before, after = (
         lb.backtest(
             cov,
-            [*names(), *BASELINES],
+            [*models, *BASELINES],
             train=100,
             refit_every=30,
             horizons=(1, 4),

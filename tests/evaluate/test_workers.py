@@ -57,13 +57,17 @@ def test_an_executor_of_threads_gives_the_serial_result(check_equals_serial):
         check_equals_serial(executor=executor)
 
 
-def test_dask_gives_the_serial_result(check_equals_serial):
+@pytest.mark.parametrize("processes", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_dask_gives_the_serial_result(check_equals_serial, processes):
     distributed = pytest.importorskip("distributed")
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster:
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=2, processes=processes, **loopback
+    ) as cluster:
         check_equals_serial(scheduler=cluster.scheduler_address)
 
 
+@pytest.mark.slow
 def test_a_dask_worker_that_restarts_costs_no_window(series, monkeypatch):
     distributed = pytest.importorskip("distributed")
     run = partial(lb.backtest, series, ["ewma", "caw"], refit_every=8)
@@ -100,6 +104,7 @@ def test_without_dask_the_message_says_how_to_install_it(series, monkeypatch):
         lb.backtest(series, "caw", scheduler="never reached")
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
