@@ -45,7 +45,7 @@ def print_table(title: str, columns: Columns, flip: bool = False) -> None:
 def all_losses(
     name: str, cov: xr.DataArray, returns: Path | None, args: argparse.Namespace
 ) -> xr.DataArray:
-    """The losses of ``robust``, of the other models under every correction, and of the baselines."""
+    """The losses of ``robust``, the other models under every correction, and the baselines."""
     runs = {
         "robust": {"models": "robust"},
         "returns": {"models": {WITH_RETURNS: "robust"}, "returns": returns},
