@@ -1,6 +1,8 @@
 """A fit for PyMC and ArviZ. Groups that are large, or that few users need, come on request."""
 
 import copy
+from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +13,8 @@ from bayes_logbekk.api import labelling
 from bayes_logbekk.api.fit_base import FitBase
 from bayes_logbekk.api.labelling import SAMPLE_DIMS, dataset, free_draws, with_labels
 from bayes_logbekk.core.arguments import check_room, seed_of, whole_number
-from bayes_logbekk.core.errors import choose
+from bayes_logbekk.core.errors import SpecError, choose
+from bayes_logbekk.estimate.result import Posterior
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.model.backend import NUMPY, one_draw
 from bayes_logbekk.model.centre import fitted_residuals
@@ -20,6 +23,24 @@ if TYPE_CHECKING:
     import pymc as pm
 
 ENGINES = ("auto", "scan")
+
+
+def _with_draws_of(idata: xr.DataTree, fitted: FittedModel) -> FittedModel:
+    """The fit with the draws that the user's tree holds, which may have been thinned."""
+    if (own := fitted.estimate.posterior) is None:
+        return fitted
+    kept, draws = idata["posterior"] if "posterior" in idata else {}, {}
+    for name, values in own.draws.items():
+        found = kept.get(name)
+        if found is None or found.dims[:2] != SAMPLE_DIMS or found.shape[2:] != values.shape[2:]:
+            raise SpecError(
+                f"idata's posterior no longer holds all of {name} by chain and draw. Add groups "
+                "before you drop variables or elements."
+            )
+        draws[name] = found.values
+    stats = {"diverging": np.zeros(draws[name].shape[:2], dtype=bool)}
+    estimate = replace(fitted.estimate, posterior=Posterior(draws, stats))
+    return FittedModel(fitted.structure, fitted.sample, fitted.n_fitted, estimate)
 
 
 def _chosen(fitted: FittedModel, draws: int | None) -> tuple[int, np.ndarray, np.ndarray]:
@@ -93,7 +114,7 @@ class ForPyMC(FitBase):
         """The fit for ArviZ and PyMC, with the coefficients and every free variable.
 
         An ML or MAP estimate is a posterior of one draw. The tree is yours to change or add to,
-        which alters no result of the fit.
+        which alters no result of the fit. Groups that you add then follow the draws that it holds.
 
         Examples
         --------
@@ -132,6 +153,16 @@ class ForPyMC(FitBase):
         structure, sample = copy.deepcopy((fitted.structure, fitted.fitted_sample))
         return users_model(structure, sample, fixed, pd.Index(self._time[: fitted.n_fitted]), scan)
 
+    def _add(self, name: str, make: Callable[[FittedModel], xr.Dataset]) -> xr.DataTree:
+        """Add a group that goes draw by draw with the tree's posterior, under the same labels."""
+        idata = self.idata
+        group = make(_with_draws_of(idata, self._fitted))
+        if self._fitted.estimate.posterior is not None:
+            labels = {dim: idata["posterior"][dim].values[group[dim]] for dim in SAMPLE_DIMS}
+            group = group.assign_coords(labels)
+        idata[name] = group
+        return idata
+
     def add_log_likelihood(self) -> xr.DataTree:
         """Add each fitted period's log density under each draw to `idata`, and return that.
 
@@ -145,8 +176,7 @@ class ForPyMC(FitBase):
         >>> bool(np.isclose(each.sum(), fit.loglik))
         True
         """
-        self.idata["log_likelihood"] = _log_likelihood(self._fitted, self._time)
-        return self.idata
+        return self._add("log_likelihood", lambda fitted: _log_likelihood(fitted, self._time))
 
     def add_predictive(self, draws: int = 25, random_seed: int | None = None) -> xr.DataTree:
         """Add draws of each ``γ_t`` given the real ones before to `idata`, and return that.
@@ -164,9 +194,10 @@ class ForPyMC(FitBase):
         {'chain': 1, 'draw': 10, 'time': 240, 'element': 6}
         """
         count, seed = whole_number("draws", draws), seed_of(random_seed)
-        drawn = _posterior_predictive(self._fitted, self._time, count, seed)
-        self.idata["posterior_predictive"] = drawn
-        return self.idata
+        return self._add(
+            "posterior_predictive",
+            lambda fitted: _posterior_predictive(fitted, self._time, count, seed),
+        )
 
     def add_prior(self, draws: int = 1000, random_seed: int | None = None) -> xr.DataTree:
         """Add draws from the prior of the posterior's variables to `idata`, and return that.
@@ -194,5 +225,4 @@ class ForPyMC(FitBase):
         >>> list(fit.add_log_prior()["log_prior"].data_vars)
         ['persistence', 'share']
         """
-        self.idata["log_prior"] = _log_prior(self._fitted)
-        return self.idata
+        return self._add("log_prior", _log_prior)

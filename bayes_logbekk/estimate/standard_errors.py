@@ -194,9 +194,13 @@ class Frequentist:
         return self._quadratic.jacobian(changes)
 
     def _root(self, source: str) -> Params:
-        return self.to_coefficients(
-            _fewest_rows(self._quadratic.root.T if source == "hessian" else self.influence)
-        )
+        if source == "hessian":
+            return self.to_coefficients(_fewest_rows(self._quadratic.root.T))
+        # The prior of a tempered regression can outweigh its data. The scatter of the mode alone
+        # is then a fraction of its distance from the truth.
+        if self.structure.regressions:
+            return self.to_coefficients(self.sandwich_posterior_root)
+        return self.to_coefficients(_fewest_rows(self.influence))
 
     def joint_root(self, source: str) -> Params:
         """A root (k, ...) of the covariance of all distinct entries, NaN where unidentified."""

@@ -170,3 +170,25 @@ def test_changing_what_a_fit_returns_never_changes_the_fit(loaded, nuts_fit, tmp
     for result in [*results(), fit.add_log_prior(), fit.add_predictive(1)]:
         overwrite(result)
     assert all(now.equals(then) for now, then in zip(results(), before, strict=True))
+
+
+@pytest.mark.parametrize("groups", [["posterior"], ["posterior", "sample_stats"]], ids=len)
+def test_a_thinned_posterior_is_saved_and_changes_no_result(groups, nuts_fit, tmp_path):
+    fit = lb.Fit(nuts_fit._fitted, nuts_fit.cov)
+    for group in groups:
+        fit.idata[group] = fit.idata[group].isel(draw=slice(None, None, 10))
+    fit.save(tmp_path / "fit.nc")
+    loaded = lb.load(tmp_path / "fit.nc")
+    assert loaded.idata["posterior"].sizes["draw"] == 100
+    assert loaded.summary().equals(nuts_fit.summary())
+    xr.testing.assert_allclose(*(f.forecast(2, random_seed=1) for f in (loaded, nuts_fit)))
+    # What is added later belongs to the draws that were kept.
+    assert_agrees_with_pymc(loaded, slice(2))
+    assert loaded.add_predictive(5)["posterior_predictive"]["draw"].isin(range(0, 1000, 10)).all()
+
+
+def test_no_group_is_added_to_a_posterior_that_lacks_elements(nuts_fit):
+    fit = lb.Fit(nuts_fit._fitted, nuts_fit.cov)
+    fit.idata["posterior"] = fit.idata["posterior"].isel(element=[0, 1])
+    with pytest.raises(lb.SpecError, match="before you drop"):
+        fit.add_log_likelihood()

@@ -187,3 +187,13 @@ def test_the_bands_are_the_quantiles_of_each_draws_response(nuts_fit):
 def test_a_wrong_shock_is_refused(ml_fit, shock, words):
     with pytest.raises(lb.SpecError, match=words):
         ml_fit.impulse_response(shock)
+
+
+def test_robusts_sandwich_error_is_the_spread_of_its_sandwich_posterior():
+    truth = lb.LogBEKK().simulate(1500, {"a": 0.2, "b": 0.75}, assets=4, random_seed=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lb.BoundaryWarning)
+        table = lb.LogBEKK.named("robust").fit(truth, "map").summary()
+    # Clipping to the region can only narrow an interval.
+    widths = table["sandwich_upper"] - table["sandwich_lower"]
+    assert (widths < 1.1 * 2 * 1.645 * table["se_sandwich"]).all()
