@@ -41,8 +41,8 @@ def assert_agrees_with_pymc(fit, draws=slice(None)):
     ("model", "method"),
     [
         (lb.LogBEKK(), "ml"),
-        (lb.LogBEKK("hadamard"), "ml"),
-        (lb.LogBEKK("scalar", "symmetric", "student"), "map"),
+        pytest.param(lb.LogBEKK("hadamard"), "ml", marks=pytest.mark.slow),
+        pytest.param(lb.LogBEKK("scalar", "symmetric", "student"), "map", marks=pytest.mark.slow),
         (lb.LogBEKK.named("robust"), "map"),
     ],
     ids=repr,
@@ -53,6 +53,7 @@ def test_pymcs_densities_agree_after_a_mode_was_saved_and_loaded(model, method, 
 
 
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_they_agree_for_fits_of_every_format(path):
     assert_agrees_with_pymc(lb.load(path), slice(2))
 
@@ -79,6 +80,7 @@ def test_pymcs_predictive_draws_are_one_step_ahead_at_the_estimate(example):
     assert_allclose((gamma - mu).std(axis=0), sds, rtol=0.15)
 
 
+@pytest.mark.slow
 def test_the_scan_engine_finds_the_same_mode(example, monkeypatch):
     model = lb.LogBEKK("scalar", tails="student")
     expected = model.fit(example[:30], "map")
@@ -109,6 +111,7 @@ def run_arviz_recipes(fit):
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.slow
 def test_the_recipes_for_arviz(nuts_fit):
     assert run_arviz_recipes(lb.Fit(nuts_fit._fitted, nuts_fit.cov)) > 0.15
 
@@ -183,7 +186,8 @@ def test_a_thinned_posterior_is_saved_and_changes_no_result(groups, nuts_fit, tm
     assert loaded.summary().equals(nuts_fit.summary())
     xr.testing.assert_allclose(*(f.forecast(2, random_seed=1) for f in (loaded, nuts_fit)))
     # What is added later belongs to the draws that were kept.
-    assert_agrees_with_pymc(loaded, slice(2))
+    own = lb.Fit(nuts_fit._fitted, nuts_fit.cov).add_log_prior()["log_prior"].to_dataset()
+    assert loaded.add_log_prior()["log_prior"].to_dataset().equals(own.sel(draw=range(0, 1000, 10)))
     assert loaded.add_predictive(5)["posterior_predictive"]["draw"].isin(range(0, 1000, 10)).all()
 
 
