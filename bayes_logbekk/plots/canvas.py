@@ -142,7 +142,7 @@ def round_numbers(limits: tuple[float, float], log: bool = False) -> ticker.Loca
     return ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
 
 
-def plain_number(value: float, _position: int | None = None) -> str:
+def plain_number(value: float, _position: float) -> str:
     """A tick's label, with amounts of money in full: 0.002, 5,000,000."""
     return (f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:zg}").replace("-", "−")
 

@@ -19,7 +19,7 @@ _DRAWS, _MOST_GROUPS = 1500, 6
 _ELLIPSES = {"hessian": ("Hessian", c.BLACK, "-"), "sandwich": ("sandwich", c.VERMILION, "--")}
 # The planes that can be drawn: each axis has a name, and the coefficients whose sum it shows. In
 # each, the two axes add up to the persistence.
-_PLANES = (
+_PLANES: tuple[dict[str, tuple[str, ...]], ...] = (
     {"a": ("a",), "b": ("b",)},
     {"w_fast": ("w_fast",), "w_slow": ("w_slow",)},
     {"fast weights": WEIGHTS[:2], "slow weights": WEIGHTS[2:]},
@@ -127,7 +127,7 @@ def plot_posterior(
     centres, roots = zip(*map(view.at_mode, plane.values()), strict=True)
     if view.sampled:
         posterior = fit.posterior(draws=_DRAWS)
-        draws = [np.vstack(sum(posterior[k].values for k in each)) for each in plane.values()]
+        draws = [np.vstack(np.sum([posterior[k] for k in each], axis=0)) for each in plane.values()]
     keys: dict[str, Artist] = {}
     for panel, (k, title) in zip(axes, entries.items(), strict=True):
         if view.sampled:

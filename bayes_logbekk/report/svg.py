@@ -43,12 +43,12 @@ class _Renderer(RendererSVG):
             "font-size": f"{prop.get_size_in_points():.2f}",
             "font-family": f"{_FONT}, Verdana, Arial, sans-serif",
         }
-        self.writer.element("text", s, attrib=attributes)  # type: ignore[attr-defined]
+        self.writer.element("text", s, attrib=attributes)
 
 
 def blank_figure(size: tuple[float, float]) -> Figure:
     """A white figure of this many inches, which pyplot knows nothing of."""
-    figure = Figure(size, _POINTS_PER_INCH, facecolor="white", edgecolor="white", layout="none")
+    figure = Figure(size, _POINTS_PER_INCH, facecolor="white", edgecolor="white", layout="none")  # type: ignore[arg-type]
     FigureCanvasSVG(figure)
     return figure
 
