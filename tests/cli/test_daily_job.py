@@ -28,11 +28,18 @@ def days(example):
     return cov, returns, lb.LogBEKK.named("robust").fit(cov[:230], "map", returns=returns[:230])
 
 
+@pytest.fixture(scope="module")
+def saved(days, tmp_path_factory):
+    path = tmp_path_factory.mktemp("saved") / "fit.nc"
+    days[2].save(path)
+    return path.read_bytes()
+
+
 @pytest.fixture
-def run(capsys, tmp_path, monkeypatch, days):
-    cov, returns, fit = days
+def run(capsys, tmp_path, monkeypatch, days, saved):
+    cov, returns, _ = days
     monkeypatch.chdir(tmp_path)
-    fit.save("fit.nc")
+    Path("fit.nc").write_bytes(saved)
     lb.write(cov[230:231], "today.csv")
     lb.write(returns[230:231], "r.csv")
 
@@ -44,7 +51,7 @@ def run(capsys, tmp_path, monkeypatch, days):
     return run
 
 
-@pytest.mark.parametrize("first", [230, 225])
+@pytest.mark.parametrize("first", [230, pytest.param(225, marks=pytest.mark.slow)])
 def test_the_same_command_twice_gives_the_same_bytes(run, days, first):
     lb.write(days[0][first:231], "today.csv")
     outputs = [(run(f"{JOB} --json").out, Path("next.csv").read_bytes()) for _ in range(2)]
@@ -72,6 +79,7 @@ def test_other_matrices_or_returns_for_a_held_period_are_refused(run, days):
     assert Path("fit.nc").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_returns_that_come_a_run_late_fill_their_gap(run, days):
     cov, returns, fit = days
     assert "count as missing" in run(JOB.replace("--returns r.csv", "")).err
@@ -80,6 +88,7 @@ def test_returns_that_come_a_run_late_fill_their_gap(run, days):
     assert lb.load("fit.nc").returns.equals(returns[:231])
 
 
+@pytest.mark.slow
 def test_a_robust_fit_takes_a_day_that_lacks_an_asset(run, days):
     today = days[0][230:231].copy(deep=True)
     today[0, 2, :] = today[0, :, 2] = np.nan
@@ -103,7 +112,9 @@ def test_a_run_waits_for_another_and_adds_to_what_that_saved(run, days):
     assert lb.load("fit.nc").returns.equals(returns[:232])
 
 
-@pytest.mark.parametrize("runs", [[[231], [230]], [[233], [230, 231, 232, 234]]])
+@pytest.mark.parametrize(
+    "runs", [[[231], [230]], pytest.param([[233], [230, 231, 232, 234]], marks=pytest.mark.slow)]
+)
 def test_runs_in_any_order_lose_no_period(run, days, runs):
     cov, returns, fit = days
     for periods in runs:
@@ -124,6 +135,7 @@ def test_a_gap_among_the_fitted_periods_stays(days):
         later.update(cov[228:229])
 
 
+@pytest.mark.slow
 def test_a_kill_while_saving_leaves_the_old_fit_and_no_lock(run):
     code = (
         "import os, xarray; from bayes_logbekk.cli import main;"

@@ -60,7 +60,7 @@ def test_an_executor_of_threads_gives_the_serial_result(check_equals_serial):
 @pytest.mark.parametrize("processes", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_dask_gives_the_serial_result(check_equals_serial, processes):
     distributed = pytest.importorskip("distributed")
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
     with distributed.LocalCluster(
         n_workers=1, threads_per_worker=2, processes=processes, **loopback
     ) as cluster:
