@@ -127,7 +127,10 @@ def plot_posterior(
     centres, roots = zip(*map(view.at_mode, plane.values()), strict=True)
     if view.sampled:
         posterior = fit.posterior(draws=_DRAWS)
-        draws = [np.vstack(np.sum([posterior[k] for k in each], axis=0)) for each in plane.values()]
+        draws = [
+            np.sum([np.concatenate(posterior[k].values) for k in each], 0)
+            for each in plane.values()
+        ]
     keys: dict[str, Artist] = {}
     for panel, (k, title) in zip(axes, entries.items(), strict=True):
         if view.sampled:
