@@ -27,18 +27,21 @@ from bayes_logbekk.model.transform import Transform
 UNCOMPILED = Mode(VMLinker(use_cloop=False, c_thunks=False), "fast_compile")
 MODELS = [
     lb.LogBEKK(),
+    lb.LogBEKK("hadamard"),
+    lb.LogBEKK("components", "block"),
+    lb.LogBEKK("cascade", "block", screen=True),
+]
+# Other mixes of the same kernels.
+MORE_MODELS = [
     lb.LogBEKK(region="stationary"),
     lb.LogBEKK(noise="block"),
     lb.LogBEKK("scalar", "symmetric"),
     lb.LogBEKK("scalar", "block", scale="plug-in"),
     lb.LogBEKK("grouped", groups=list("abbcba"), scale="estimated", tails="student"),
     lb.LogBEKK("hierarchical"),
-    lb.LogBEKK("hadamard"),
     lb.LogBEKK("hadamard", "block"),
-    lb.LogBEKK("components", "block"),
     lb.LogBEKK("components", "block", "student"),
     lb.LogBEKK("components", "symmetric", scale="plug-in"),
-    lb.LogBEKK("cascade", "block", screen=True),
     lb.LogBEKK("cascade", "block", "student"),
 ]
 
@@ -64,7 +67,9 @@ def points(model, spreads=(0.3, 1.0)):
     ]
 
 
-@pytest.mark.parametrize("model", MODELS, ids=repr)
+@pytest.mark.parametrize(
+    "model", MODELS + [pytest.param(m, marks=pytest.mark.slow) for m in MORE_MODELS], ids=repr
+)
 def test_every_engine_has_the_scans_value_and_gradient(model, example, monkeypatch):
     # Seven days a week, with returns and holes, for the dynamics that make use of them.
     cov = example[:40].assign_coords(time=pd.date_range("2024-01-01", periods=40)).copy()

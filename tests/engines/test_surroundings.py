@@ -34,6 +34,7 @@ def damage(folder):
         path.write_bytes(path.read_bytes()[:40])
 
 
+@pytest.mark.slow
 def test_without_the_private_parts_the_public_route_gives_the_same_posterior(
     example, nuts_fit, monkeypatch
 ):
@@ -45,7 +46,8 @@ def test_without_the_private_parts_the_public_route_gives_the_same_posterior(
     assert_allclose(found["sd"], expected["sd"], rtol=0.25)
 
 
-def test_a_damaged_model_in_the_cache_leads_to_the_public_route(example, nuts_fit, monkeypatch):
+@pytest.mark.parametrize("fault", ["a damaged cache", "a changed library"])
+def test_a_fault_leads_to_the_public_route(fault, example, nuts_fit, monkeypatch):
     class TakenError(Exception):
         pass
 
@@ -56,7 +58,10 @@ def test_a_damaged_model_in_the_cache_leads_to_the_public_route(example, nuts_fi
         raise EOFError("Ran out of input")
 
     monkeypatch.setattr(compiled, "_functions", {})
-    monkeypatch.setattr("numba.core.caching.IndexDataCacheFile.load", truncated)
+    if fault == "a damaged cache":
+        monkeypatch.setattr("numba.core.caching.IndexDataCacheFile.load", truncated)
+    else:
+        monkeypatch.setitem(sys.modules, "bayes_logbekk.engines.native", None)
     monkeypatch.setattr(nuts, "_with_public_nutpie", take)
     with pytest.warns(lb.LogBEKKWarning, match="delete the folder"), pytest.raises(TakenError):
         lb.LogBEKK().fit(example)

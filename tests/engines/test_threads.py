@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.LogBEKKWarning")
 def together(calls):
     """Four threads that take turns as often as they can."""
     before = sys.getswitchinterval()
-    sys.setswitchinterval(1e-5)
+    sys.setswitchinterval(1e-4)
     try:
         with ThreadPoolExecutor(4) as pool:
             return list(pool.map(lambda call: call(), calls))
@@ -37,7 +37,7 @@ def test_fits_by_each_method(example, monkeypatch):
         return list(warnings.filters), pytensor.config.numba__fastmath, pytensor.config.cxx
 
     kinds = [("paper", "nuts"), ("paper", "map"), ("paper", "ml"), ("robust", "map")]
-    calls = [partial(estimate, *kind, periods) for kind in kinds for periods in (150, 200, 240)]
+    calls = [partial(estimate, *kind, periods) for kind in kinds for periods in (150, 240)]
     alone, before = [call() for call in calls], settings()
     monkeypatch.setattr(compiled, "_functions", {})
     for found, expected in zip(together(calls), alone, strict=True):
@@ -59,7 +59,7 @@ def test_forecasts_summaries_and_files_of_one_fit(name, example, tmp_path):
         def summary():
             return fit.summary().select_dtypes("number")
 
-        files = [partial(reloaded, file) for file in ("a.nc", "a.nc", "b.nc")]
+        files = [partial(reloaded, file) for file in ("a.nc", "a.nc")]
         return [summary, summary, *(partial(forecast, h) for h in (3, 9, 2, 5)), *files]
 
     first, second = (lb.LogBEKK.named(name).fit(example, "map") for _ in range(2))

@@ -17,7 +17,10 @@ import bayes_logbekk as lb
 FOLDER = Path(__file__).parent
 CORRECTIONS = ("none", "delta", "delta-literal", "bauer-vorkink", "smearing", "adaptive", "robust")
 CASES = [
-    (path.stem, method)
+    # Each model's sampler is compiled anew, which takes up to a minute.
+    pytest.param(
+        path.stem, method, marks=[pytest.mark.slow] * (method == "nuts" and path.stem != "paper")
+    )
     for path in sorted(FOLDER.glob("*.json"))
     for method in json.loads(path.read_text())
 ]

@@ -28,7 +28,6 @@ COEFFICIENTS = {
         "w_slow": [0.4, 0.45, 0.55, 0.5],
         "lambda_slow": [0.93, 0.94, 0.92, 0.95],
     },
-    "cascade": {"w_0": 0.25, "w_60": 0.2, "w_85": 0.15, "w_95": 0.15, "w_99": 0.1},
 }
 U = 0.2 * np.array([[1.5, 0.6, 0.4], [0.6, 1.0, 0.5], [0.4, 0.5, 0.8]])
 SCALES = {
@@ -77,11 +76,25 @@ def standardised_errors(fit, truth):
     return errors / np.sqrt(np.diag(np.linalg.inv(np.inner(scores, scores))))
 
 
-@pytest.mark.parametrize("dynamics", DYNAMICS)
+@pytest.mark.parametrize("dynamics", [name for name in DYNAMICS if name != "cascade"])
 def test_every_dynamics_is_recovered(dynamics):
     groups = list("vccvcv") if DYNAMICS[dynamics].takes_groups else None
     model, truth = lb.LogBEKK(dynamics, groups=groups), COEFFICIENTS[dynamics]
     assert_recovers_dynamics(fit_simulated(model, truth, model.methods[0]), truth)
+
+
+def test_the_cascade_is_recovered():
+    """Neighbouring weights stand in for each other, so the sharp check is that of all at once."""
+    truth = {"w_0": 0.25, "w_60": 0.2, "w_85": 0.15, "w_95": 0.15, "w_99": 0.1}
+    fit = fit_simulated(lb.LogBEKK("cascade"), truth, "map")
+    estimates, covariance = fit.summary()["estimate"], np.asarray(fit.param_cov("hessian"))
+
+    def wald_p_value(weights):
+        errors = estimates.to_numpy() - np.repeat(weights, 4)
+        return stats.chi2.sf(errors @ np.linalg.solve(covariance, errors), errors.size)
+
+    weights = np.array(list(truth.values()))
+    assert wald_p_value(weights) > LEVEL > wald_p_value(0.85 * weights)
 
 
 def test_negative_coefficients_are_recovered_in_the_stationary_region():

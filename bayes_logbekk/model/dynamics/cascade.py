@@ -42,7 +42,8 @@ class Cascade(Dynamics):
 
     derived: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(WEIGHTS, ("part",))
     methods = ("map", "nuts")
-    sampling: ClassVar[Mapping[str, float]] = {"target_accept": 0.9}
+    # The sampler starts whitened, so tuning is quick, while weights near 0 need many draws.
+    sampling: ClassVar[Mapping[str, float]] = {"target_accept": 0.9, "tune": 500, "draws": 1500}
 
     @cached_property
     def parts(self) -> MatrixParts:
