@@ -29,7 +29,7 @@ def _with_draws_of(idata: xr.DataTree, fitted: FittedModel) -> FittedModel:
     """The fit with the draws that the user's tree holds, which may have been thinned."""
     if (own := fitted.estimate.posterior) is None:
         return fitted
-    kept, draws = idata["posterior"] if "posterior" in idata else {}, {}
+    kept, draws = idata.children.get("posterior", xr.DataTree()).dataset, {}
     for name, values in own.draws.items():
         found = kept.get(name)
         if found is None or found.dims[:2] != SAMPLE_DIMS or found.shape[2:] != values.shape[2:]:
@@ -158,7 +158,8 @@ class ForPyMC(FitBase):
         idata = self.idata
         group = make(_with_draws_of(idata, self._fitted))
         if self._fitted.estimate.posterior is not None:
-            labels = {dim: idata["posterior"][dim].values[group[dim]] for dim in SAMPLE_DIMS}
+            kept = idata.children["posterior"].dataset
+            labels = {dim: kept[dim].values[group[dim].values] for dim in SAMPLE_DIMS}
             group = group.assign_coords(labels)
         idata[name] = group
         return idata

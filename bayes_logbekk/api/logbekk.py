@@ -186,8 +186,8 @@ class LogBEKK(Spec):
             The same seed gives the same draws. Without one, `Fit.random_seed` has the one used.
         draws, tune, chains, target_accept : optional
             By default the model's ``sampling``. Next come any defaults that its dynamics sets:
-            ``cascade`` and ``hierarchical`` take a ``target_accept`` of 0.9, and ``hierarchical``
-            2,000 draws. What is left is 1,000, 1,000, 4 and 0.8.
+            ``cascade`` takes 1,500 draws after 500 of tuning, ``hierarchical`` 2,000 draws, and
+            both a ``target_accept`` of 0.9. What is left is 1,000, 1,000, 4 and 0.8.
         sampler : str
             ``nutpie``, or ``pymc`` for PyMC's own, slower NUTS.
         progress : bool, optional
