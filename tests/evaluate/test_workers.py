@@ -60,7 +60,7 @@ def test_an_executor_of_threads_gives_the_serial_result(check_equals_serial):
 @pytest.mark.parametrize("processes", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_dask_gives_the_serial_result(check_equals_serial, processes):
     distributed = pytest.importorskip("distributed")
-    loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(
         n_workers=1, threads_per_worker=2, processes=processes, **loopback
     ) as cluster:
@@ -71,7 +71,7 @@ def test_dask_gives_the_serial_result(check_equals_serial, processes):
 def test_a_dask_worker_that_restarts_costs_no_window(series, monkeypatch):
     distributed = pytest.importorskip("distributed")
     run = partial(lb.backtest, series, ["ewma", "caw"], refit_every=8)
-    loopback = {"host": "127.0.0.1", "dashboard_address": None}
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     on_executor, restarted = workers._on_executor, []
 
     def with_a_restart(executor, shared, tasks):
