@@ -38,7 +38,7 @@ def garch_volatilities(returns: Array, n_fitted: int) -> Array:
             f"model needs {FEWEST_RETURNS} that vary."
         )
     r = returns / size
-    model = arch_model(r[:n_fitted], mean="Zero", p=1, o=1, q=1, dist="t", rescale=False)
+    model = arch_model(r[:n_fitted], mean="zero", p=1, o=1, q=1, dist="t", rescale=False)
     fit = model.fit(disp="off", show_warning=False)
     if fit.convergence_flag:
         warn(f"The GARCH fit stopped early: {fit.optimization_result.message}", ConvergenceWarning)
