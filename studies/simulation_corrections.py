@@ -16,6 +16,9 @@ NOISES = [("kronecker", 0.1), ("kronecker", 0.3), ("block", 0.5)]
 SCORED = np.arange(10, 401, 20)
 PAIRS = 250
 
+#: Those of the paper's model. The robust correction is for screened matrices.
+NAMES = [name for name in CORRECTIONS if name != "robust"]
+
 
 def replicate(truth: Truth, periods: int, rng: np.random.Generator) -> Array:
     """The bias of the variances in percent, and 100 times the excess QLIKE, (2, corrections)."""
@@ -23,7 +26,7 @@ def replicate(truth: Truth, periods: int, rng: np.random.Generator) -> Array:
     cov, mu = truth.draw(scored[-1] + 1, rng)
     target = truth.conditional_mean(mu[scored], PAIRS, rng)
     fit = lb.LogBEKK().fit(cov[:periods], "ml").update(cov[periods:])
-    forecasts = np.array([fit.fitted(name).values[scored] for name in CORRECTIONS])
+    forecasts = np.array([fit.fitted(name).values[scored] for name in NAMES])
     bias = (diagonal(forecasts) / diagonal(target)).mean(axis=(1, 2)) - 1
     # The expected QLIKE of a forecast, less that of the true mean, is its QLIKE on that mean.
     return 100 * np.array([bias, qlike(forecasts, target).mean(axis=1)])
@@ -32,7 +35,7 @@ def replicate(truth: Truth, periods: int, rng: np.random.Generator) -> Array:
 def tables(seed: int, quick: bool) -> list[Table]:
     grid = (NOISES[-1:], [3], [250]) if quick else (NOISES, [3, 10], [500, 2500])
     count = 2 if quick else 20
-    header = ["Noise", "n", "T", *(f"`{name}`" for name in CORRECTIONS)]
+    header = ["Noise", "n", "T", *(f"`{name}`" for name in NAMES)]
     bias = Table(f"Bias of the variances, % ({count} replications)", header)
     excess = Table("QLIKE above that of the true mean, × 100", header)
     for (noise, sd), n, periods in product(*grid):
