@@ -162,7 +162,7 @@ def main() -> None:
         for name in ("dji10", "dj30_weekly")
     }
     damage_table(series["dji10"], args.places)
-    print("\n| Series | Assets | Draws | QLIKE over CAW's |\n|---|--:|--:|--:|")
+    print("\n| Series | Assets | Returns in a period | QLIKE over CAW's |\n|---|--:|--:|--:|")
     for name, draws in (("dji10", 5), ("dj30_weekly", 20), ("dji10", 1)):
         ratio = np.mean([singular_ratio(series[name], draws, seed) for seed in range(3)])
         print(f"| {name} | {series[name].shape[1]} | {draws} | {ratio:.2f} |", flush=True)

@@ -16,7 +16,7 @@ import bayes_logbekk as lb
 from bayes_logbekk.core import spd
 from bayes_logbekk.core.spd import Array
 
-SERIES = ("banks6", "dji10", "dj30_weekly", "fxgold7", "crypto5")
+SERIES = ("banks6", "dji10", "dj30_weekly")
 DECAYS = np.array([0, 0.6, 0.85, 0.95, 0.99])
 WEIGHTS = ["w_0", "w_60", "w_85", "w_95", "w_99"]
 BURN_IN = 500
