@@ -25,9 +25,9 @@ from .model.priors import Prior as Prior
 from .plots.breaches import plot_breaches as plot_breaches
 from .plots.coefficients import plot_coefficients as plot_coefficients
 from .plots.coefficients import plot_groups as plot_groups
+from .plots.corrections import plot_corrections as plot_corrections
 from .plots.fan import plot_forecast as plot_forecast
 from .plots.fan import plot_impulse_response as plot_impulse_response
-from .plots.corrections import plot_corrections as plot_corrections
 from .plots.fitted import plot_fitted as plot_fitted
 from .plots.losses import plot_losses as plot_losses
 from .plots.posterior import plot_posterior as plot_posterior

@@ -82,14 +82,18 @@ def enlarged(residuals: Array, n: int) -> Noise:
 
 
 def coverage(
-    weights: Array, gamma_bar: Array, noise: Noise, periods: int, count: int
+    weights: Array, gamma_bar: Array, noise: Noise, periods: int, count: int, method: str = "nuts"
 ) -> tuple[float, float, float]:
-    """How often 90% intervals hold the weights and their sums, and the sums' worst bias in sds."""
+    """How often 90% intervals hold the weights and their sums, and the sums' worst bias in sds.
+
+    After MAP, the intervals are those of the sandwich posterior.
+    """
     held, sums_held, errors = [], [], []
     for seed in range(count):
         cov = simulate(weights, gamma_bar, noise(BURN_IN + periods, np.random.default_rng(seed)))
-        fit = MODEL.fit(cov, chains=1, draws=600, tune=400, random_seed=seed)
-        draws = fit.posterior()[WEIGHTS].to_dataarray().transpose("chain", "draw", ...).values[0]
+        fit = MODEL.fit(cov, method, chains=1, draws=600, tune=400, random_seed=seed)
+        posterior = fit.posterior() if method == "nuts" else fit.posterior(kind="sandwich")
+        draws = posterior[WEIGHTS].to_dataarray().transpose("chain", "draw", ...).values[0]
         sums, total = draws.sum(axis=1), weights.sum(axis=0)
         for found, values, truth in ((held, draws, weights), (sums_held, sums, total)):
             low, high = np.quantile(values, [0.05, 0.95], axis=0)
@@ -99,14 +103,16 @@ def coverage(
     return float(np.mean(held)), float(np.mean(sums_held)), float(bias)
 
 
-def coverage_row(name: str, cov: xr.DataArray, count: int, n: int | None = None) -> str:
+def coverage_row(
+    name: str, cov: xr.DataArray, count: int, method: str, n: int | None = None
+) -> str:
     weights, gamma_bar, residuals = truth_of(cov)
     noise = resampled(residuals)
     if n:
         gamma_bar, noise = spd.vech(spd.logm(0.6 * np.eye(n) + 0.4)), enlarged(residuals, n)
-    held, sums, bias = coverage(weights, gamma_bar, noise, len(cov), count)
+    held, sums, bias = coverage(weights, gamma_bar, noise, len(cov), count, method)
     size = f"{n or cov.shape[1]} | {len(cov):,} | {count}"
-    return f"| {name} | {size} | {held:.0%} | {sums:.0%} | {bias:.1f} |"
+    return f"| {method.upper()} | {name} | {size} | {held:.0%} | {sums:.0%} | {bias:.1f} |"
 
 
 def main() -> None:
@@ -123,11 +129,12 @@ def main() -> None:
     print("| Series | Largest R̂ | Least effective size | Divergences |\n|---|--:|--:|--:|")
     for name in args.series:
         print(mixing_row(name, load(name)), flush=True)
-    print("\n| Residuals of | Assets | Periods | Series | Weights | Sums | Bias of a sum, in sds |")
-    print("|---|--:|--:|--:|--:|--:|--:|")
-    for name in ("dji10", "dj30_weekly"):
-        print(coverage_row(name, load(name), args.count), flush=True)
-    print(coverage_row("dj30_weekly", load("dj30_weekly"), args.count // 2, 100))
+    print("\n| Fit | Residuals of | Assets | Periods | Series | Weights | Sums | Bias of a sum |")
+    print("|---|---|--:|--:|--:|--:|--:|--:|")
+    for method in ("nuts", "map"):
+        for name in ("dji10", "dj30_weekly"):
+            print(coverage_row(name, load(name), args.count, method), flush=True)
+    print(coverage_row("dj30_weekly", load("dj30_weekly"), args.count // 2, "nuts", 100))
 
 
 if __name__ == "__main__":
