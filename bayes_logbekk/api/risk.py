@@ -28,6 +28,8 @@ _NEEDS_RETURNS = (
 _MOST_LEVERAGE = 20
 # Returns in decimals have a median size far below this, even for months.
 _LARGEST_DECIMAL = 0.15
+# Returns that vary this many times as much as their forecasts say cover more than the series does.
+_WIDER_RETURNS = 1.25
 # Overnight moves do not make returns this many times as volatile as the series says. Units do.
 _OTHER_UNITS = 5
 
@@ -59,7 +61,7 @@ def risk(
     attrs: dict[str, Any] = {
         "origin": period_label(time[-1]),
         "horizon": horizon,
-        "units": _units(past),
+        "units": _units(fitted, weights, past),
         "correction": correction,
         "history": len(past.periods),
     }
@@ -87,15 +89,28 @@ def risk(
     return result.assign_attrs(attrs, note=" ".join(notes))
 
 
-def _units(past: figures.PastReturns) -> str:
+def _in_percent(fitted: FittedModel, weights: Array, past: figures.PastReturns) -> bool:
+    """Whether the returns of the assets held are too large to be decimals."""
+    if (returns := fitted.observations.returns) is None or not len(past.periods):
+        return False
+    return bool(np.nanmedian(np.abs(returns[past.periods][:, weights != 0])) > _LARGEST_DECIMAL)
+
+
+def _units(fitted: FittedModel, weights: Array, past: figures.PastReturns) -> str:
     """The figures' units. The volatility has others if the series and the returns differ."""
+    units = "weights times returns" + " (percents, it seems)" * _in_percent(fitted, weights, past)
     ratio = past.standardised.std() if len(past.periods) > 1 else 1.0
-    if not ratio or 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
-        return "weights times returns"
-    return (
-        "weights times returns, but volatilities follow the series, on about "
-        f"{10 ** -np.round(np.log10(ratio)):g} times that scale"
-    )
+    if ratio and not 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
+        return (
+            f"{units}, but the series has other units, and puts volatilities on about "
+            f"{10 ** -np.round(np.log10(ratio)):g} times that scale"
+        )
+    if ratio > _WIDER_RETURNS:
+        return (
+            f"{units}. The returns vary {ratio:.1f} times as much as the volatility says, as when "
+            "the series leaves out the night"
+        )
+    return units
 
 
 def _notes(
@@ -135,9 +150,9 @@ def _notes(
             f"{counted(count, 'period')}. There the rest of the portfolio gives the shape of the "
             "tail."
         )
-    money = np.abs(weights).sum() > _MOST_LEVERAGE
-    if money and np.nanmedian(np.abs(used[:, held])) > _LARGEST_DECIMAL:
+    if np.abs(weights).sum() > _MOST_LEVERAGE and _in_percent(fitted, weights, past):
         yield (
-            "The weights look like money and the returns like percents. If so, divide the losses "
-            "by 100 to have them in money, and the volatility too if the series is in percent."
+            "The weights look like money and the returns like percents. Unless you have divided "
+            "the weights by 100, divide the losses by 100 to have them in money, and the "
+            "volatility too if the series is in percent."
         )

@@ -29,8 +29,8 @@ def add_weights_option(parser: argparse._ActionsContainer, default: str = "") ->
         "--weights",
         type=_weights,
         metavar="W",
-        help="a portfolio in shares or money, negative if short: a file of names and weights, or "
-        "BAC=0.6,JPM=0.4, or 0.6,0.4 in the order of the assets"
+        help="a portfolio in fractions or money, negative if short: a file of names and weights, "
+        "or BAC=0.6,JPM=0.4, or 0.6,0.4 in the order of the assets"
         + (f" (default: {default})" if default else ""),
     )
 

@@ -97,7 +97,10 @@ class Cleaner:
             return path
         opens = track.open[keep][last]
         first = np.diff(self._spell[path.session], prepend=spell) > 0
-        at = np.flatnonzero(first & (opens > 0) & (opens < np.inf))
+        usable = (opens > 0) & (opens < np.inf)
+        if not self.options.overnight:
+            self._note("first bar", asset, time[last][first & ~usable])
+        at = np.flatnonzero(first & usable)
         return Path(
             np.insert(path.time, at, path.time[at] - to_close + to_open),
             np.insert(path.session, at, path.session[at]),
@@ -198,6 +201,11 @@ class Cleaner:
                 request.notice(
                     f"Found {many} at the start or the end of the data, where a bad tick cannot be "
                     f"told from a real move: {where}. Prices there are used as they are."
+                )
+            elif what == "first bar":
+                request.notice(
+                    f"Found {many} of a session with no open: {where}. Such a bar's return is "
+                    "left out, so that day's variance is too low."
                 )
             elif what == "jump":
                 request.notice(

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -161,6 +163,9 @@ def test_losses_are_in_the_units_of_the_returns(example, returns, robust):
     percent = robust.risk(horizon=2)
     assert_allclose(decimal["value_at_risk"], percent["value_at_risk"] / 100, rtol=1e-4)
     assert "100 times that scale" in decimal.attrs["units"]
+    assert percent.attrs["units"] == "weights times returns (percents, it seems)"
+    nights = lb.LogBEKK().fit(example / 4, "ml", returns=returns).risk()
+    assert re.search(r"vary (1\.[89]|2\.[0-2]) times as much.*night", nights.attrs["units"])
     with pytest.warns(lb.DataWarning, match="look like money"):
         robust.risk([1e6, 0, 0])
 

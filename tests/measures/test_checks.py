@@ -124,3 +124,12 @@ def test_period_returns_have_the_labels_of_the_matrices(closes):
         np.testing.assert_allclose(returns, expected[first:])
     complete = closes.dropna()
     np.testing.assert_allclose(lb.period_returns(complete), np.log(complete).diff()[1:])
+
+
+def test_a_first_bar_with_no_open_is_named(bars, plain):
+    opens = bars.shift().bfill()
+    opens.iloc[79, 1] = np.nan
+    files = {name: pd.DataFrame({"open": opens[name], "close": bars[name]}) for name in bars}
+    cov, said = told(files)
+    assert "1 first bar of a session with no open: BBB at 2024-01-23 09:30" in said
+    assert cov[1, 1, 1] == pytest.approx(plain.within_days(bars)[1, 1, 1])
