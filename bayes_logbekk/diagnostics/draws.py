@@ -10,7 +10,7 @@ from bayes_logbekk.forecast.fitted_model import FittedModel
 
 def convergence(draws: Array) -> dict[str, Array]:
     """R̂ and the effective sample sizes of draws (chain, draw, k), from ArviZ."""
-    from arviz_stats.base import array_stats
+    from bayes_logbekk.diagnostics.thread_safe_arviz import array_stats
 
     axes = {"chain_axis": 0, "draw_axis": 1}
     if draws.shape[1] < 4:

@@ -70,7 +70,7 @@ class Prior:
 
     Examples
     --------
-    >>> Prior("Beta", alpha=20, beta=2)
+    >>> lb.Prior("Beta", alpha=20, beta=2)
     Prior('Beta', alpha=20, beta=2)
     """
 

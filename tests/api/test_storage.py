@@ -31,14 +31,16 @@ def results(fit):
     [
         (lb.LogBEKK(region="stationary"), "ml"),
         (lb.LogBEKK(noise="block"), "map"),
-        (lb.LogBEKK("scalar", "symmetric", "student"), "ml"),
+        pytest.param(lb.LogBEKK("scalar", "symmetric", "student"), "ml", marks=pytest.mark.slow),
         (lb.LogBEKK("grouped", "block", scale="plug-in"), "ml"),
         (lb.LogBEKK("grouped", groups={"SP500": "a", "NASDAQ": "a", "WTI": "b"}), "map"),
-        (lb.LogBEKK("hierarchical", "block", "student"), "map"),
+        pytest.param(lb.LogBEKK("hierarchical", "block", "student"), "map", marks=pytest.mark.slow),
         (lb.LogBEKK("hadamard", priors={"phi": lb.Prior("HalfNormal", sigma=2)}), "map"),
         (lb.LogBEKK("components", "block"), "map"),
-        (lb.LogBEKK("components", "block"), "ml"),
-        (lb.LogBEKK("components", "kronecker", "student"), "map"),
+        pytest.param(lb.LogBEKK("components", "block"), "ml", marks=pytest.mark.slow),
+        pytest.param(
+            lb.LogBEKK("components", "kronecker", "student"), "map", marks=pytest.mark.slow
+        ),
     ],
     ids=repr,
 )

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -44,6 +45,13 @@ MORE_MODELS = [
     lb.LogBEKK("components", "symmetric", scale="plug-in"),
     lb.LogBEKK("cascade", "block", "student"),
 ]
+
+
+@pytest.fixture(autouse=True)
+def no_compiler():
+    """Even in an uncompiled graph, each step of a scan would go through the C++ compiler."""
+    with pytensor.config.change_flags(cxx=""):
+        yield
 
 
 def density(model):

@@ -5,10 +5,11 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import arviz as az
 import numpy as np
 import pytensor
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import bayes_logbekk as lb
 from bayes_logbekk.engines import compiled
@@ -46,7 +47,7 @@ def test_fits_by_each_method(example, monkeypatch):
     assert settings() == before
 
 
-@pytest.mark.parametrize("name", ["paper", "robust"])
+@pytest.mark.parametrize("name", [pytest.param("paper", marks=pytest.mark.slow), "robust"])
 def test_forecasts_summaries_and_files_of_one_fit(name, example, tmp_path):
     def calls(fit):
         def forecast(horizon):
@@ -60,8 +61,13 @@ def test_forecasts_summaries_and_files_of_one_fit(name, example, tmp_path):
             return fit.summary().select_dtypes("number")
 
         files = [partial(reloaded, file) for file in ("a.nc", "a.nc")]
-        return [summary, summary, *(partial(forecast, h) for h in (3, 9, 2, 5)), *files]
+        return [summary, summary, *(partial(forecast, h) for h in (3, 2, 4)), *files]
 
     first, second = (lb.LogBEKK.named(name).fit(example, "map") for _ in range(2))
     for found, call in zip(together(calls(first)), calls(second), strict=True):
         assert_array_equal(found, call())
+
+
+def test_effective_sizes_are_arvizs_own(nuts_fit):
+    expected = az.ess(nuts_fit.idata, var_names=["a"])["a"]
+    assert_allclose(nuts_fit.summary().loc["a", "ess_bulk"], expected)

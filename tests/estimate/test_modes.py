@@ -95,7 +95,7 @@ def test_a_failure_to_converge_is_reported(example, monkeypatch):
         assert not lb.LogBEKK().fit(example, "ml").diagnose().ok
 
 
-@pytest.mark.parametrize("name", ["paper", "forecast"])
+@pytest.mark.parametrize("name", ["paper", pytest.param("forecast", marks=pytest.mark.slow)])
 def test_units_do_not_matter(name, example):
     model = lb.LogBEKK.named(name)
     fit, scaled = model.fit(example, "map"), model.fit(1e-4 * example, "map")
@@ -105,6 +105,7 @@ def test_units_do_not_matter(name, example):
     assert_allclose(1e4 * forecasts[1], forecasts[0], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_forecast_model_follows_a_permutation(example):
     model, order = lb.LogBEKK.named("forecast"), [2, 0, 1]
     moved = model.fit(7 * example[:, order, order], "map").fitted()

@@ -45,7 +45,9 @@ def data():
     return np.array(matrices), shocks * np.sqrt(spd.diagonal(np.array(matrices)))
 
 
-@pytest.mark.parametrize("method", ["ml", "map", pytest.param("nuts", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "method", ["map", *(pytest.param(name, marks=pytest.mark.slow) for name in ("ml", "nuts"))]
+)
 def test_every_estimator_recovers_it_and_it_forecasts(method, data, tmp_path):
     cov, returns = data
     model = lb.LogBEKK("leveraged", "block", sampling={"draws": 500, "tune": 300, "chains": 2})

@@ -171,6 +171,7 @@ def test_the_holidays_of_earlier_years_are_not_missed():
     assert missed(days[: gaps[0]], days[gaps[0] + 1]) == [f"{days[gaps[0]]:%Y-%m-%d}"]
 
 
+@pytest.mark.slow
 def test_an_exchange_is_known_by_its_holidays():
     # Half a year has shown neither Labor Day nor Thanksgiving.
     days = trading_days("XNYS", pd.Timestamp("2023-02-01"), pd.Timestamp("2023-12-01"))

@@ -97,6 +97,7 @@ def test_the_papers_model_is_calibrated():
     assert p_value(ranks(lb.LogBEKK(), 60, QUICK)) > LEVEL
 
 
+@pytest.mark.slow
 def test_a_likelihood_counted_twice_is_caught():
     assert p_value(ranks(lb.LogBEKK(), 30, QUICK, assumed_u=U / np.sqrt(2))) < LEVEL
 

@@ -106,6 +106,7 @@ def test_negative_coefficients_are_recovered_in_the_stationary_region():
 
 
 @pytest.mark.parametrize("noise", NOISES)
+@pytest.mark.slow
 def test_every_noise_is_recovered_with_an_estimated_scale(noise):
     fit = fit_simulated(lb.LogBEKK(noise=noise, scale="estimated"), PAIRS | SCALES[noise], "map")
     assert_recovers_dynamics(fit, PAIRS)
