@@ -101,7 +101,7 @@ def commands(_: xr.DataArray) -> Iterator[Row]:
     """The commands of a daily job, beside `inspect` of the series that the fit holds."""
     cov = simulated("robust", 30, 2500)
     shocks = np.random.default_rng(0).normal(size=(*cov.shape[:2], 1))
-    returns = (np.linalg.cholesky(cov) @ shocks)[..., 0]
+    returns = (np.linalg.cholesky(cov.values) @ shocks)[..., 0]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         lb.write(cov, folder / "rc.csv")

@@ -133,7 +133,8 @@ class FittedModel:
         """The paths from each of these rising origins. After NUTS each path has its own draw."""
         estimate, names = self.estimate, self.structure.dynamics.required if bootstrap else None
         theta = estimate.at(np.linspace(0, estimate.size - 1, paths).round().astype(int), names)
-        recursion = self.structure.filter(theta if estimate.posterior else estimate.theta)
+        shared = None if estimate.posterior else self.history.filter
+        recursion = shared or self.structure.filter(theta)
         z, seen = recursion.origin, 0
         for origin in map(int, origins):
             z, seen = recursion.state_after(self.sample, slice(seen, origin), z), origin
@@ -141,7 +142,7 @@ class FittedModel:
             states = np.broadcast_to(z, (paths, *recursion.state_shape))
             day = int(self.sample.next_day[origin])
             yield SimulatedPaths(
-                self.structure, theta, states, self.transform, day, pool, (seed, origin)
+                self.structure, theta, states, self.transform, day, pool, (seed, origin), shared
             )
 
     def variance_intervals(

@@ -14,6 +14,7 @@ from bayes_logbekk.core.batches import cores, one_blas_thread, pieces
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.forecast.mean import History
 from bayes_logbekk.model.backend import Params, one_draw
+from bayes_logbekk.model.filters import Filter
 from bayes_logbekk.model.structure import Structure
 from bayes_logbekk.model.transform import Transform
 
@@ -95,13 +96,13 @@ class SimulatedPaths:
     day: int
     pool: ResidualPool | None
     seed: tuple[int, ...]
+    #: The filter of every path, if their coefficients are all the same.
+    shared: Filter | None = None
 
     def _block(self, paths: slice) -> Iterator[PathStep]:
         theta, z, pool = one_draw(self.theta, paths), self.z[paths], self.pool
-        rng, recursion = (
-            np.random.default_rng([*self.seed, paths.start]),
-            self.structure.filter(theta),
-        )
+        rng = np.random.default_rng([*self.seed, paths.start])
+        recursion = self.shared or self.structure.filter(theta)
         for day in count(self.day):
             if pool is None:
                 e, returns, drawn = self.structure.draw_noise(theta, len(z), rng), None, None
@@ -109,7 +110,9 @@ class SimulatedPaths:
                 rows = pool.draw(len(z), rng)
                 e, returns, drawn = pool.residuals[rows], pool.returns[rows], pool.periods[rows]
             mean, gamma_bar = recursion.mean(z), self.transform.gamma_bar
+            # Every block waits here at once, so each keeps as little as it can.
             x = mean + e
+            del e
             yield PathStep(gamma_bar + mean, gamma_bar + x, drawn)
             z = recursion.step(z, self.transform.unseen(x, np.array(day), returns))
 
@@ -145,8 +148,14 @@ def intervals(
     wanted, steps = np.concatenate([ends, ends - margin, ends + margin]).clip(0, 1), []
     with ThreadPoolExecutor(cores()) as pool, one_blas_thread():
         for _ in range(horizon):
-            draws = np.concatenate(list(pool.map(advance, range(len(blocks)))))
-            steps.append(_quantiles(draws, wanted))
+            # One array of all paths, sorted in place: at 300 assets, each copy takes 0.7 GB.
+            done = 0
+            for block in pool.map(advance, range(len(blocks))):
+                if not (done or steps):
+                    draws = np.empty((*block.shape[1:], len(paths.z)))
+                draws[..., done : done + len(block)] = np.moveaxis(block, 0, -1)
+                done += len(block)
+            steps.append(_sort_for_quantiles(draws, wanted))
     found, below, above = np.split(np.stack(steps, axis=1), 3)
     return found, (above - below) / 4
 
@@ -169,16 +178,17 @@ def exact_interval(
 
 def central(draws: Array, ci_prob: float, axis: int = 0) -> Array:
     """The ends of the equal-tailed interval, on a new first axis."""
-    return _quantiles(draws, _probabilities(ci_prob), axis)
+    return _sort_for_quantiles(np.moveaxis(draws, axis, -1).copy(), _probabilities(ci_prob))
 
 
 def _probabilities(ci_prob: float) -> Array:
     return np.array([1 - ci_prob, 1 + ci_prob]) / 2
 
 
-def _quantiles(draws: Array, probabilities: Array, axis: int = 0) -> Array:
+def _sort_for_quantiles(ordered: Array, probabilities: Array) -> Array:
+    """Sort the last axis in place, and return its quantiles on a new first axis."""
     # Sorting contiguous rows is several times as quick as the partitions of `np.quantile`.
-    ordered = np.sort(np.moveaxis(draws, axis, -1).copy(), axis=-1)
+    ordered.sort()
     place = (ordered.shape[-1] - 1) * probabilities
     below, above = (
         ordered[..., np.floor(place).astype(int)],
