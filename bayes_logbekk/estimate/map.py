@@ -69,9 +69,11 @@ def find_mode(
     # A user's prior may vanish on the edge on which ML ended.
     margin = 1e-3 if structure.spec.priors and with_prior else _MARGIN
     points = [box.enter(start, margin) for start in starts]
+    # A regression's mode is taken in log odds, so it never lies on a bound.
+    interior = bool(structure.regressions)
     for updates in range(_MAX_ROUNDS):
         density = box.wrap(objective(engine, engine.arrays(fixed), with_prior))
-        found = [maximise(density, point, box.lower, box.upper) for point in points]
+        found = [maximise(density, point, box.lower, box.upper, interior) for point in points]
         point, _, converged = max(found, key=lambda result: np.nan_to_num(result[1], nan=-np.inf))
         points = [point]
         free = box.coordinates.split(box.leave(point))
