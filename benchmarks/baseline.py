@@ -4,6 +4,7 @@
 is spared the ML fit that our own process includes.
 """
 
+import os
 import sys
 
 import numpy as np
@@ -36,6 +37,13 @@ def model(cov: np.ndarray, u: np.ndarray) -> pm.Model:
 
 if __name__ == "__main__":
     with model(np.load(sys.argv[1]), np.load(sys.argv[2])):
+        # By default PyMC would take only half of the cores, where ours takes all.
         pm.sample(
-            1000, tune=1000, chains=4, nuts_sampler="nutpie", random_seed=1, progressbar=False
+            1000,
+            tune=1000,
+            chains=4,
+            cores=os.cpu_count(),
+            nuts_sampler="nutpie",
+            random_seed=1,
+            progressbar=False,
         )
