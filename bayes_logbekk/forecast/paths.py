@@ -145,7 +145,8 @@ def intervals(
 
     ends = _probabilities(ci_prob)
     margin = 2 * np.sqrt(ends.prod() / len(paths.z))
-    wanted, steps = np.concatenate([ends, ends - margin, ends + margin]).clip(0, 1), []
+    wanted = np.concatenate([ends, ends - margin, ends + margin]).clip(0, 1)
+    steps: list[Array] = []
     with ThreadPoolExecutor(cores()) as pool, one_blas_thread():
         for _ in range(horizon):
             # One array of all paths, sorted in place: at 300 assets, each copy takes 0.7 GB.
