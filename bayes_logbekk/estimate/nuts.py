@@ -1,7 +1,7 @@
 """NUTS on the PyMC model, started at the mode and whitened by the curvature there."""
 
 import threading
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -163,7 +163,11 @@ def _with_pymc(engine: Engine, arrays: Params, start: Array, run: Run) -> tuple[
 
     pool = ThreadPoolExecutor(1)
     try:
-        trace = pool.submit(sample).result()
+        future = pool.submit(sample)
+        # A wait with no end would not wake for a signal that reached another thread.
+        while not wait([future], timeout=0.1).done:
+            pass
+        trace = future.result()
     finally:
         cancelled.set()
         pool.shutdown(wait=False)

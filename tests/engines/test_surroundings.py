@@ -110,7 +110,7 @@ def test_ctrl_c_stops_pymcs_sampler(example, monkeypatch):
     def sample(callback, **_):
         """As PyMC's does, it would swallow an interrupt."""
         try:
-            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
             for _ in range(6000):
                 callback(trace=None, draw=None)
                 stopped.wait(0.01)
