@@ -13,6 +13,7 @@ import numpy as np
 
 import bayes_logbekk as lb
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.forecast import losses
 
 TRAIN, AFTER = 0.6, 60
 MODELS = ("forecast", "robust")
@@ -103,8 +104,7 @@ DAMAGES: dict[Damage, tuple[str, str]] = {
 
 
 def qlike(forecasts: Array, realized: Array) -> float:
-    ratio = np.linalg.solve(forecasts, realized)
-    return float(np.mean(np.linalg.trace(ratio) - np.linalg.slogdet(ratio)[1]) - ratio.shape[-1])
+    return float(losses.qlike(forecasts, realized).mean())
 
 
 def one_step(model: str, cov: Array, split: int) -> Array:

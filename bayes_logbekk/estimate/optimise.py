@@ -39,12 +39,17 @@ def _curvature(
 
 
 def _bfgs(
-    density: "Density", point: Array, information: Array, lower: Array, upper: Array
+    density: "Density",
+    point: Array,
+    value: float,
+    gradient: Array,
+    information: Array,
+    lower: Array,
+    upper: Array,
 ) -> Array:
     """BFGS from a known curvature, for as long as its steps stay in the box and climb."""
     if not (np.isfinite(information).all() and is_positive_definite(information)):
         return point
-    value, gradient = density(point)
     for _ in range(_BFGS_STEPS):
         step = np.linalg.solve(information, gradient)
         if step @ gradient < (_TARGET_DISTANCE / 100) ** 2:
@@ -115,7 +120,7 @@ def maximise(
             probes = point.size if interior else _PROBES
             width, information = _curvature(density, point, gradient, upper, probes)
             if interior and information is not None:
-                point = _bfgs(density, point, information, lower, upper)
+                point = _bfgs(density, point, value, gradient, information, lower, upper)
             before = value
             point = _lbfgs(density, point, value, width, lower, upper)
             value, gradient = density(point)
