@@ -12,10 +12,10 @@ from .core.errors import LogBEKKWarning as LogBEKKWarning
 from .core.errors import SpecError as SpecError
 from .diagnostics.findings import Diagnosis as Diagnosis
 from .diagnostics.findings import Finding as Finding
-from .evaluate.backtest import backtest as backtest
-from .evaluate.compare import compare as compare
-from .evaluate.corrections import compare_corrections as compare_corrections
-from .evaluate.result import Backtest as Backtest
+from .evaluate.backtest.result import Backtest as Backtest
+from .evaluate.backtest.run import backtest as backtest
+from .evaluate.scoring.compare import compare as compare
+from .evaluate.scoring.corrections import compare_corrections as compare_corrections
 from .io.export import write as write
 from .io.reader import read as read
 from .measures.realized import period_returns as period_returns

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 import bayes_logbekk as lb
-from bayes_logbekk.evaluate.equal_loss import standard_error
+from bayes_logbekk.evaluate.scoring.equal_loss import standard_error
 
 HORIZONS = {
     "banks6": (1, 5, 22),

@@ -8,7 +8,7 @@ import argparse
 import numpy as np
 from scipy.signal import lfilter
 
-from bayes_logbekk.evaluate.equal_loss import confidence_set, cosine_count, diebold_mariano
+from bayes_logbekk.evaluate.scoring.equal_loss import confidence_set, cosine_count, diebold_mariano
 
 #: Periods and horizon.
 CASES = ((20, 1), (96, 1), (250, 22), (85, 12), (1000, 1), (30, 22))

@@ -7,8 +7,9 @@ import pandas as pd
 
 from bayes_logbekk.api.fit import Fit
 from bayes_logbekk.core.errors import SpecError, choose
+from bayes_logbekk.core.wording import listing
 from bayes_logbekk.model.groups import find_elements
-from bayes_logbekk.series.labels import listing, repeated
+from bayes_logbekk.series.labels import repeated
 
 _AFTER_NUTS, _AT_A_MODE = ("estimate", "sd"), ("estimate", "se_hessian", "se_sandwich")
 _COLUMNS = (

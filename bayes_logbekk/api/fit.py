@@ -19,10 +19,10 @@ from bayes_logbekk.core.errors import DataWarning
 from bayes_logbekk.core.files import PathLike
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import unvech
+from bayes_logbekk.core.wording import period_label
 from bayes_logbekk.diagnostics import screening
 from bayes_logbekk.diagnostics.findings import Diagnosis, Finding
 from bayes_logbekk.forecast.fitted_model import FittedModel
-from bayes_logbekk.series.labels import period_label
 
 if TYPE_CHECKING:
     from bayes_logbekk.api.logbekk import LogBEKK

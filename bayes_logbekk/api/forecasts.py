@@ -13,12 +13,12 @@ from bayes_logbekk.core.arguments import check_room, probability, seed_of, whole
 from bayes_logbekk.core.errors import DataWarning, SpecError, choose
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.core.wording import counted, option, period_label
 from bayes_logbekk.diagnostics.outliers import warn_of_outliers
 from bayes_logbekk.forecast.bias_corrections import check_horizon
 from bayes_logbekk.forecast.fitted_model import PATHS, FittedModel
 from bayes_logbekk.forecast.paths import INNOVATIONS, SimulatedPaths, exact_interval, intervals
 from bayes_logbekk.forecast.quantities import QUANTITIES, Quantity
-from bayes_logbekk.series.labels import counted, option, period_label
 from bayes_logbekk.series.periods import Rhythm, kind_of, next_periods
 
 MAX_HORIZON = 1000

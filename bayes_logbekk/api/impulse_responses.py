@@ -15,11 +15,11 @@ from bayes_logbekk.api.labelling import with_labels
 from bayes_logbekk.core.arguments import check_room, probability, seed_of, whole_number
 from bayes_logbekk.core.errors import SpecError, choose
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.core.wording import listing, period_label
 from bayes_logbekk.forecast.bias_corrections import check_horizon
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.forecast.paths import central
 from bayes_logbekk.forecast.quantities import QUANTITIES
-from bayes_logbekk.series.labels import listing, period_label
 from bayes_logbekk.series.names import by_asset
 
 # Beyond this factor, a shocked matrix could round to one that is not positive definite.

@@ -9,11 +9,11 @@ import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.core.wording import listing, period_label
 from bayes_logbekk.io.series import as_series
 from bayes_logbekk.model.observations import Observations
 from bayes_logbekk.model.spec import Spec
 from bayes_logbekk.series.checks import observed
-from bayes_logbekk.series.labels import listing, period_label
 
 # Whether a series is daily is judged on periods that every fit has, so `update` cannot change it.
 _FIRST_PERIODS = 20

@@ -9,8 +9,8 @@ import xarray as xr
 
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.core.wording import option
 from bayes_logbekk.io.weights import read_weights
-from bayes_logbekk.series.labels import option
 from bayes_logbekk.series.names import by_asset
 from bayes_logbekk.series.periods import Rhythm
 

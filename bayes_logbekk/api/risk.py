@@ -22,9 +22,9 @@ from bayes_logbekk.core.arguments import seed_of, whole_number
 from bayes_logbekk.core.errors import DataWarning, SpecError
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.core.wording import counted, listing, option, period_label, times
 from bayes_logbekk.diagnostics.outliers import warn_of_outliers
 from bayes_logbekk.forecast.fitted_model import FittedModel
-from bayes_logbekk.series.labels import counted, listing, option, period_label, times
 
 _NEEDS_RETURNS = (
     "Value at risk and expected shortfall need the assets' returns, and this fit has none for the "

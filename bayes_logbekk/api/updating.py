@@ -12,10 +12,11 @@ from bayes_logbekk.api.inputs import observations_of, series_for
 from bayes_logbekk.core.errors import DataError, DataWarning
 from bayes_logbekk.core.notices import collected, warn
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.core.wording import listing
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.io.returns import as_returns
 from bayes_logbekk.series.appending import NothingNew, appended
-from bayes_logbekk.series.labels import has_dates, listing
+from bayes_logbekk.series.labels import has_dates
 from bayes_logbekk.series.periods import Rhythm, chronological, is_made_up, kind_of
 
 # A return that comes again may have been rounded, by this share of the asset's usual size.

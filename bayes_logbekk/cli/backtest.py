@@ -10,7 +10,7 @@ from bayes_logbekk.cli.reading import add_reading_options, add_returns_option, n
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayes_logbekk.evaluate.result import Backtest
+    from bayes_logbekk.evaluate.backtest.result import Backtest
 
 _RISK_HEADINGS = {
     "traffic_light": "light",
@@ -195,10 +195,10 @@ def _save_plot(result: "Backtest", path: str, kind: str) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from bayes_logbekk.core.errors import SpecError
-    from bayes_logbekk.evaluate.backtest import backtest
-    from bayes_logbekk.evaluate.lineup import lineup
+    from bayes_logbekk.core.wording import counted, period_label
+    from bayes_logbekk.evaluate.backtest.lineup import lineup
+    from bayes_logbekk.evaluate.backtest.run import backtest
     from bayes_logbekk.io.returns import as_returns
-    from bayes_logbekk.series.labels import counted, period_label
 
     lists: dict[str, Any] = {
         name: [item for group in groups for item in group]

@@ -93,7 +93,8 @@ def _text(table: "pd.DataFrame", **formats: Any) -> str:
 
 
 def _describe(fit: "Fit") -> str:
-    from bayes_logbekk.series.labels import has_dates, listing, period_label
+    from bayes_logbekk.core.wording import listing, period_label
+    from bayes_logbekk.series.labels import has_dates
 
     cov, model = fit.cov, fit.model
     time = cov["time"].values
@@ -108,7 +109,7 @@ def _describe(fit: "Fit") -> str:
 
 def show(fits: dict[str, "Fit"], as_json: bool, every_row: bool = False) -> None:
     """Print the estimates of all fits, and the diagnostics and corrections of the last."""
-    from bayes_logbekk.evaluate.corrections import compare_corrections
+    from bayes_logbekk.evaluate.scoring.corrections import compare_corrections
 
     fit = list(fits.values())[-1]
     summaries = {method: each.summary() for method, each in fits.items()}

@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _show(report: dict[str, Any], keep: bool) -> None:
-    from bayes_logbekk.series.labels import counted, listing
+    from bayes_logbekk.core.wording import counted, listing
 
     span = f"{report['first']} to {report['last']}" if report["first"] else "with no dates"
     facts = {

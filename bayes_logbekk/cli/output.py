@@ -30,7 +30,7 @@ def print_json(result: Any) -> None:
 
 def print_dataset(result: "xr.Dataset", **more: Any) -> None:
     """Print a Dataset as one JSON object: its attributes, ``more``, its variables and labels."""
-    from bayes_logbekk.series.labels import period_label
+    from bayes_logbekk.core.wording import period_label
 
     arrays = {
         name: list(map(period_label, each.values)) if each.dtype.kind == "M" else each.values
@@ -41,7 +41,7 @@ def print_dataset(result: "xr.Dataset", **more: Any) -> None:
 
 def periods_after(origin: str, count: int, dates: Iterable[Any]) -> str:
     """``the 5 periods after 2024-03-01``, and their first and last dates if those are known."""
-    from bayes_logbekk.series.labels import period_label
+    from bayes_logbekk.core.wording import period_label
 
     span = " to ".join(dict.fromkeys(map(period_label, dates)))
     periods = "period" if count == 1 else f"{count} periods"

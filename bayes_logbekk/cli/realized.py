@@ -88,12 +88,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from bayes_logbekk.core.wording import counted, period_label
     from bayes_logbekk.io.export import write
     from bayes_logbekk.io.request import Request
     from bayes_logbekk.measures.options import Options
     from bayes_logbekk.measures.realized import covariances_and_returns
     from bayes_logbekk.measures.windowed import windowed
-    from bayes_logbekk.series.labels import counted, period_label
 
     _check_outputs(args)
     source = args.files if len(args.files) > 1 else args.files[0]

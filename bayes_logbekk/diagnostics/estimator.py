@@ -4,12 +4,12 @@ from itertools import compress
 
 import numpy as np
 
+from bayes_logbekk.core.wording import listing
 from bayes_logbekk.diagnostics.draws import assets_of, convergence, posterior_of, rows_of
 from bayes_logbekk.diagnostics.findings import Finding, of_coefficients
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.model.regions import ON_EDGE, Edge
 from bayes_logbekk.model.scale import Sampled
-from bayes_logbekk.series.labels import listing
 
 _R_HAT, _ESS, _BFMI = 1.01, 400, 0.3
 _DIVERGENT_SHARE = 0.001

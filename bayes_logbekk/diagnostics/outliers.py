@@ -10,11 +10,11 @@ from bayes_logbekk.core.batches import pieces
 from bayes_logbekk.core.errors import DataWarning
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array, composed_diagonal, diagonal
+from bayes_logbekk.core.wording import counted, listing, times
 from bayes_logbekk.diagnostics.findings import Finding
 from bayes_logbekk.diagnostics.spikes import spikes
 from bayes_logbekk.forecast.bias_corrections import adaptive_weights
 from bayes_logbekk.forecast.fitted_model import FittedModel
-from bayes_logbekk.series.labels import counted, listing, times
 
 _MEAN_RATIOS = ("smearing", "adaptive")
 # A ratio is a gross outlier if it is this many times the median ratio.

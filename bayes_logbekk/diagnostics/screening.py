@@ -5,9 +5,9 @@ from itertools import compress
 import numpy as np
 
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.core.wording import counted, listing, period_label
 from bayes_logbekk.diagnostics.findings import Finding
 from bayes_logbekk.forecast.fitted_model import FittedModel
-from bayes_logbekk.series.labels import counted, listing, period_label
 
 # An asset stays floored if the floor at least doubles its variance for this many periods in a row.
 _LONG_RUN, _DOUBLED = 20, 2.0

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_logbekk.core.spd import diagonal
+from bayes_logbekk.core.wording import listing, times
 from bayes_logbekk.diagnostics.findings import Finding
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.model.screen import CAP
-from bayes_logbekk.series.labels import listing, times
 
 # Older spikes have faded. A variance's usual level is its median over the periods just before.
 _RECENT, _BEFORE = 100, 20

@@ -8,10 +8,10 @@ import numpy as np
 from bayes_logbekk.core.batches import pieces
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import correlation, diagonal, diagonal_elements, rescale
+from bayes_logbekk.core.wording import counted, listing
 from bayes_logbekk.model.observations import Observations
 from bayes_logbekk.model.spec import Spec
 from bayes_logbekk.model.transform import Sample, fit_transform
-from bayes_logbekk.series.labels import counted, listing
 
 MIN_PERIODS = 20
 # A mix of assets with this share of their mean variance has none but for rounding.

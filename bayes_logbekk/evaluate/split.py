@@ -5,7 +5,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from bayes_logbekk.core.errors import DataError, SpecError
-from bayes_logbekk.series.labels import counted
+from bayes_logbekk.core.wording import counted
 
 
 def training_periods(train: Any, total: int) -> int:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.wording import option
 from bayes_logbekk.io.request import Ambiguous, Request
-from bayes_logbekk.series.labels import as_name, option
+from bayes_logbekk.series.labels import as_name
 from bayes_logbekk.series.periods import YEAR_FIRST, YEAR_LAST
 
 _MONTH_NAMES = (

@@ -13,9 +13,10 @@ import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.files import PathLike, atomic, check_writable
+from bayes_logbekk.core.wording import listing
 from bayes_logbekk.io.flatten import Result, flat_table, variable_name
 from bayes_logbekk.io.latex import write_latex
-from bayes_logbekk.series.labels import as_name, listing, repeated
+from bayes_logbekk.series.labels import as_name, repeated
 
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
 # Text that a spreadsheet would take for a formula, or that already looks guarded against that.

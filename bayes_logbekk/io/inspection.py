@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayes_logbekk.core import spd
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.wording import counted, listing, period_label
 from bayes_logbekk.io import formats
 from bayes_logbekk.io.layouts import arrange
 from bayes_logbekk.io.request import Request
@@ -24,7 +25,6 @@ from bayes_logbekk.series.checks import (
     observed,
     observed_correlation,
 )
-from bayes_logbekk.series.labels import counted, listing, period_label
 from bayes_logbekk.series.validate import checked
 
 # The smallest eigenvalue of a correlation matrix, as a share of its trace.

@@ -11,7 +11,8 @@ import pandas as pd
 
 from bayes_logbekk.core.errors import DataWarning
 from bayes_logbekk.core.notices import warn
-from bayes_logbekk.series.labels import as_name, listing
+from bayes_logbekk.core.wording import listing
+from bayes_logbekk.series.labels import as_name
 
 _DIGITS = 4
 # A tabular cannot break across pages, and what runs past the foot is lost. So many rows fit.

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from bayes_logbekk.core.errors import DataError, choose
-from bayes_logbekk.series.labels import listing, option, repeated
+from bayes_logbekk.core.wording import listing, option
+from bayes_logbekk.series.labels import repeated
 from bayes_logbekk.series.names import unified
 from bayes_logbekk.series.notes import Notes
 

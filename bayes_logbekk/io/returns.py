@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.core.wording import period_label
 from bayes_logbekk.io import formats
 from bayes_logbekk.io.layouts.blocks import asset_codes, pick_values
 from bayes_logbekk.io.layouts.raw import as_floats
@@ -18,7 +19,6 @@ from bayes_logbekk.io.layouts.tables import is_anonymous
 from bayes_logbekk.io.layouts.variables import one_table
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.table import Column, Table, read_time, split_time
-from bayes_logbekk.series.labels import period_label
 from bayes_logbekk.series.limits import check_shape
 from bayes_logbekk.series.names import find
 from bayes_logbekk.series.returns import aligned, check_units

@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.wording import counted, listing, option
 from bayes_logbekk.io.formats import is_path
 from bayes_logbekk.io.layouts import arrange
 from bayes_logbekk.io.request import Request
-from bayes_logbekk.series.labels import counted, default_names, listing, option
+from bayes_logbekk.series.labels import default_names
 from bayes_logbekk.series.names import find, suggestion
 from bayes_logbekk.series.validate import (
     Raw,

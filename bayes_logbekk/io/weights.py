@@ -7,12 +7,12 @@ import pandas as pd
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.files import PathLike
+from bayes_logbekk.core.wording import listing
 from bayes_logbekk.io import formats
 from bayes_logbekk.io.layouts.tables import is_anonymous
 from bayes_logbekk.io.layouts.variables import one_table
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.table import Column, Table, holds_dates, is_time_name
-from bayes_logbekk.series.labels import listing
 
 # In order of preference, where a table has several columns that could be meant.
 _NAME_COLUMNS = (

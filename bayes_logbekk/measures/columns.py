@@ -8,12 +8,13 @@ import numpy as np
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.core.wording import listing, option
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.series import choose_assets
 from bayes_logbekk.io.table import Column, Table
 from bayes_logbekk.measures import tables
 from bayes_logbekk.measures.stamps import split_stamps
-from bayes_logbekk.series.labels import default_names, listing, option
+from bayes_logbekk.series.labels import default_names
 
 # The usual names of each field, in lower case, with all but the letters removed.
 _FIELDS = {

@@ -10,9 +10,10 @@ from typing import Any
 import pandas as pd
 
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.wording import listing
 from bayes_logbekk.io.formats import is_path
 from bayes_logbekk.io.request import Request
-from bayes_logbekk.series.labels import as_name, default_names, listing
+from bayes_logbekk.series.labels import as_name, default_names
 
 _SUFFIX = re.compile(
     r"(\.(csv|tsv|txt|dat|xlsx?|parquet|pq|feather|arrow|rds|rda|rdata|mat|nc|h5|zip|gz|bz2|xz))+$",

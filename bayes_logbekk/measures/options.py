@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_logbekk.core.arguments import whole_number
 from bayes_logbekk.core.errors import SpecError, choose
-from bayes_logbekk.series.labels import option
+from bayes_logbekk.core.wording import option
 
 MINUTE = 60_000_000
 HOUR = 60 * MINUTE

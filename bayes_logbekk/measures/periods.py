@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.core.wording import counted, listing, option, period_label
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.measures.cleaning import is_last
 from bayes_logbekk.measures.closures import stretches
 from bayes_logbekk.measures.options import MINUTE
 from bayes_logbekk.measures.sampling import Sample
 from bayes_logbekk.measures.sessions import Sessions, as_dates
-from bayes_logbekk.series.labels import counted, listing, option, period_label
 
 # Intraday returns are counted on this grid, so that a busy day counts for no more than a calm one.
 COUNTING_STEP = 5 * MINUTE

@@ -12,6 +12,7 @@ import pandas as pd
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.progress import progress_bar
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.core.wording import counted, listing, option
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.measures.cleaning import Cleaner, Moves
 from bayes_logbekk.measures.covariance import add_products
@@ -22,7 +23,6 @@ from bayes_logbekk.measures.sampling import sample, with_tail
 from bayes_logbekk.measures.sessions import Sessions, as_dates, daily_sessions, intraday_sessions
 from bayes_logbekk.measures.sources import Kind, read_sources
 from bayes_logbekk.measures.tape import Marks, Tape, Track
-from bayes_logbekk.series.labels import counted, listing, option
 from bayes_logbekk.series.limits import check_size
 
 # A block is the fewest whole sessions that hold this many rows.

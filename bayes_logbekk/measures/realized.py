@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.wording import counted, listing, period_label
 from bayes_logbekk.io import formats
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.series import finish
 from bayes_logbekk.measures.options import Options
 from bayes_logbekk.measures.pipeline import Measured, measure
-from bayes_logbekk.series.labels import counted, listing, period_label
 from bayes_logbekk.series.validate import Raw
 
 

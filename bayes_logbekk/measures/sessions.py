@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.wording import counted, listing, option, period_label
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.measures.closures import Gaps, find_days, look_like_ends, stretches
 from bayes_logbekk.measures.options import DAY, HOUR, MINUTE, Options
 from bayes_logbekk.measures.schedule import Schedule, schedule
 from bayes_logbekk.measures.sources import Kind
 from bayes_logbekk.measures.tape import Marks
-from bayes_logbekk.series.labels import counted, listing, option, period_label
 
 _OUTSIDE = np.iinfo(np.int64).min
 # The microseconds from a stamp to a bar's open and to its close. They put the two in order, and

@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.progress import progress_bar
+from bayes_logbekk.core.wording import listing, option
 from bayes_logbekk.io import formats
 from bayes_logbekk.io.layouts.blocks import asset_codes
 from bayes_logbekk.io.request import Request
@@ -25,7 +26,6 @@ from bayes_logbekk.measures.options import Options
 from bayes_logbekk.measures.stamps import marks_ends, read_stamps, written_days
 from bayes_logbekk.measures.streaming import Irregular, open_stream
 from bayes_logbekk.measures.tape import Rows, Tape
-from bayes_logbekk.series.labels import listing, option
 from bayes_logbekk.series.limits import check_size
 from bayes_logbekk.series.names import unified
 

@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.wording import option
 from bayes_logbekk.io.dates import are_dates, looks_like_date, parse_periods
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.table import Column, Table, read_time, split_time
 from bayes_logbekk.measures import zones
 from bayes_logbekk.measures.options import DAY
-from bayes_logbekk.series.labels import option
 
 _NAME = re.compile(
     r".*(time|date|stamp|epoch|unix).*|(.*[ _.])?(ts|t|start|end|utc)([ _.].*)?|.*(_at|caldt)",

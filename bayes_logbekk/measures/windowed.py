@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from bayes_logbekk.core.errors import DataError, SpecError
+from bayes_logbekk.core.wording import counted, listing
 from bayes_logbekk.io import formats
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.series import finish
 from bayes_logbekk.measures.signals import observe
-from bayes_logbekk.series.labels import counted, listing
 from bayes_logbekk.series.limits import check_shape, check_size
 from bayes_logbekk.series.validate import Raw
 

@@ -9,7 +9,8 @@ import xarray as xr
 
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import Index, vech_indices
-from bayes_logbekk.series.labels import as_name, listing, repeated
+from bayes_logbekk.core.wording import listing
+from bayes_logbekk.series.labels import as_name, repeated
 from bayes_logbekk.series.names import axis_names, find, matrix_by_asset, suggestion
 
 _FORMS = (

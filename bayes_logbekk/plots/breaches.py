@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.artist import Artist
 
 from bayes_logbekk.core.errors import SpecError, choose
-from bayes_logbekk.evaluate.plan import several
-from bayes_logbekk.evaluate.result import Backtest
-from bayes_logbekk.evaluate.risk_summary import at_level
+from bayes_logbekk.evaluate.backtest.plan import several
+from bayes_logbekk.evaluate.backtest.result import Backtest
+from bayes_logbekk.evaluate.scoring.risk_summary import at_level
 from bayes_logbekk.plots import canvas as c
 from bayes_logbekk.plots.text import set_title, shortened
 

@@ -13,8 +13,8 @@ from matplotlib.legend import Legend
 from numpy.typing import NDArray
 
 from bayes_logbekk.core.errors import SpecError
+from bayes_logbekk.core.wording import period_label
 from bayes_logbekk.plots.text import literal, shortened
-from bayes_logbekk.series.labels import period_label
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"

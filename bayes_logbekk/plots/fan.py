@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from bayes_logbekk.api.fit import Fit
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.core.wording import period_label
 from bayes_logbekk.forecast.losses import is_singular
 from bayes_logbekk.forecast.quantities import QUANTITIES
 from bayes_logbekk.plots import canvas as c
 from bayes_logbekk.plots.selection import SHOWN, Assets, pairs, positions
 from bayes_logbekk.plots.text import literal, pair_name, set_title, shortened
 from bayes_logbekk.plots.view import FitView
-from bayes_logbekk.series.labels import period_label
 
 _ENDS = ("mean", "lower", "upper")
 

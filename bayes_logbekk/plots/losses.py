@@ -4,8 +4,8 @@ import pandas as pd
 from matplotlib.artist import Artist
 
 from bayes_logbekk.core.errors import SpecError, choose
-from bayes_logbekk.evaluate.baselines import BASELINES
-from bayes_logbekk.evaluate.result import Backtest
+from bayes_logbekk.evaluate.backtest.result import Backtest
+from bayes_logbekk.evaluate.forecasters.baselines import BASELINES
 from bayes_logbekk.plots import canvas as c
 from bayes_logbekk.plots.text import set_title, shortened
 

@@ -9,9 +9,10 @@ import xarray as xr
 
 from bayes_logbekk import __version__
 from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.core.wording import counted, listing, period_label
 from bayes_logbekk.plots.view import FitView
 from bayes_logbekk.report.portfolio import Portfolio
-from bayes_logbekk.series.labels import counted, has_dates, listing, period_label
+from bayes_logbekk.series.labels import has_dates
 
 METHODS = {"ml": "maximum likelihood", "map": "posterior mode (MAP)", "nuts": "NUTS"}
 

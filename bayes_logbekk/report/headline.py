@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bayes_logbekk.core.wording import counted, listing
 from bayes_logbekk.diagnostics.findings import Diagnosis, Finding
 from bayes_logbekk.report.portfolio import Portfolio
 from bayes_logbekk.report.record import SIGNIFICANT, Breaches, Record
 from bayes_logbekk.report.tables import amount, confidence
-from bayes_logbekk.series.labels import counted, listing
 
 _MOVERS, _MOST_NAMED = 3, 4
 # What a finding that threatens the forecast means, for a reader who is no statistician.

@@ -8,8 +8,9 @@ import jinja2
 from bayes_logbekk.api.fit import Fit
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.files import PathLike, atomic, check_writable
+from bayes_logbekk.core.wording import listing
 from bayes_logbekk.diagnostics.findings import Diagnosis
-from bayes_logbekk.evaluate.corrections import FEWEST_ADDED, pooled_and_by_asset
+from bayes_logbekk.evaluate.scoring.corrections import FEWEST_ADDED, pooled_and_by_asset
 from bayes_logbekk.plots.coefficients import has_many_pairs
 from bayes_logbekk.plots.selection import SHOWN, Assets, positions
 from bayes_logbekk.plots.view import FitView
@@ -17,7 +18,6 @@ from bayes_logbekk.report import content, headline, tables
 from bayes_logbekk.report.figures import figures_of
 from bayes_logbekk.report.portfolio import RECENT, Portfolio
 from bayes_logbekk.report.record import breaches_of, record_of
-from bayes_logbekk.series.labels import listing
 
 #: The most assets with panels of their own. Their correlations alone then take 105.
 MOST_SHOWN = 15

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_logbekk.core.errors import DataError
-from bayes_logbekk.evaluate.baselines import FEWEST, baseline_forecasts
-from bayes_logbekk.evaluate.corrections import FEWEST_ADDED
-from bayes_logbekk.evaluate.coverage_tests import kupiec
-from bayes_logbekk.evaluate.equal_loss import diebold_mariano
+from bayes_logbekk.evaluate.forecasters.baselines import FEWEST, baseline_forecasts
+from bayes_logbekk.evaluate.scoring.corrections import FEWEST_ADDED
+from bayes_logbekk.evaluate.scoring.coverage_tests import kupiec
+from bayes_logbekk.evaluate.scoring.equal_loss import diebold_mariano
 from bayes_logbekk.forecast.losses import is_singular, qlike
 from bayes_logbekk.report.portfolio import Portfolio
 

@@ -10,9 +10,9 @@ import xarray as xr
 from bayes_logbekk.api.fit import Fit
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import correlation, diagonal
+from bayes_logbekk.core.wording import listing, period_label
 from bayes_logbekk.plots.view import FitView
 from bayes_logbekk.report.portfolio import Portfolio
-from bayes_logbekk.series.labels import listing, period_label
 
 _LONG = 20
 _MOST_SCREENED = 500

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bayes_logbekk.core import spd
 from bayes_logbekk.core.spd import Array
-from bayes_logbekk.series.labels import listing
+from bayes_logbekk.core.wording import listing
 
 # An eigenvalue below this share of the trace is rounding error, and so would its logarithm be.
 SINGULAR = 1e-14

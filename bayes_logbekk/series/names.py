@@ -15,7 +15,8 @@ import xarray as xr
 
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import Array
-from bayes_logbekk.series.labels import as_name, counted, listing, repeated
+from bayes_logbekk.core.wording import counted, listing
+from bayes_logbekk.series.labels import as_name, repeated
 from bayes_logbekk.series.notes import Notes
 
 # Marks of zero width and of direction, which come along with text that is pasted.

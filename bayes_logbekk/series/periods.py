@@ -15,8 +15,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_logbekk.core.wording import period_label
 from bayes_logbekk.series.holidays import trading_days, without_holidays
-from bayes_logbekk.series.labels import has_dates, period_label
+from bayes_logbekk.series.labels import has_dates
 
 # 2006-01 may be a month or a week, so such labels stay text. They sort by year, then number.
 YEAR_FIRST = re.compile(r"(\d{4})\s*[-/_.:]?\s*[WwQqMm]?(\d{1,2})")

@@ -6,8 +6,9 @@ import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array, diagonal
+from bayes_logbekk.core.wording import counted, listing, period_label
 from bayes_logbekk.series.checks import observed
-from bayes_logbekk.series.labels import counted, has_dates, has_names, listing, period_label
+from bayes_logbekk.series.labels import has_dates, has_names
 from bayes_logbekk.series.names import find_alike, suggestion
 from bayes_logbekk.series.notes import Notes
 from bayes_logbekk.series.periods import Rhythm, chronological, is_made_up, kind_of, length_of

@@ -10,19 +10,10 @@ import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.core.wording import counted, listing, option, period_label
 from bayes_logbekk.series import checks
 from bayes_logbekk.series.checks import Fault
-from bayes_logbekk.series.labels import (
-    DIMS,
-    as_name,
-    counted,
-    default_names,
-    labelled,
-    listing,
-    option,
-    period_label,
-    repeated,
-)
+from bayes_logbekk.series.labels import DIMS, as_name, default_names, labelled, repeated
 from bayes_logbekk.series.limits import check_size
 from bayes_logbekk.series.names import lookalikes, unified
 from bayes_logbekk.series.notes import Notes

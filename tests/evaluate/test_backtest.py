@@ -4,7 +4,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayes_logbekk as lb
-from bayes_logbekk.evaluate import baselines
+from bayes_logbekk.evaluate.forecasters import baselines
 
 BASELINES = list(baselines.BASELINES)
 

@@ -7,7 +7,7 @@ from scipy.optimize import approx_fprime, minimize, minimize_scalar
 
 import bayes_logbekk as lb
 from bayes_logbekk.core import spd
-from bayes_logbekk.evaluate import baselines
+from bayes_logbekk.evaluate.forecasters import baselines
 
 TRAIN = 100
 ORIGINS = np.arange(TRAIN, 150)

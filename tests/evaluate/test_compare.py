@@ -7,7 +7,7 @@ from scipy.stats import multivariate_normal
 
 import bayes_logbekk as lb
 from bayes_logbekk.core import spd
-from bayes_logbekk.evaluate.compare import rank
+from bayes_logbekk.evaluate.scoring.compare import rank
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")
 

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import bayes_logbekk as lb
-from bayes_logbekk.evaluate import equal_loss
+from bayes_logbekk.evaluate.scoring import equal_loss
 
 
 def result_of(**series):

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import bayes_logbekk as lb
-from bayes_logbekk.evaluate import workers
+from bayes_logbekk.evaluate.backtest import workers
 
 OPTIONS = {"models": ["ewma", "log-har-drd"], "refit_every": 22, "horizons": (1, 3)}
 

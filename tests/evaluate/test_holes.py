@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bayes_logbekk as lb
 from bayes_logbekk.core import spd
-from bayes_logbekk.evaluate import baselines
-from bayes_logbekk.evaluate.baselines import BASELINES, baseline_forecasts
+from bayes_logbekk.evaluate.forecasters import baselines
+from bayes_logbekk.evaluate.forecasters.baselines import BASELINES, baseline_forecasts
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")
 

@@ -11,7 +11,7 @@ import bayes_logbekk as lb
 from bayes_logbekk.core import spd
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.engines import compiled
-from bayes_logbekk.evaluate.baselines import BASELINES
+from bayes_logbekk.evaluate.forecasters.baselines import BASELINES
 from bayes_logbekk.forecast.bias_corrections import CORRECTIONS
 from bayes_logbekk.model.named import names
 

@@ -11,9 +11,9 @@ from scipy import stats
 
 import bayes_logbekk as lb
 from bayes_logbekk.analysis import historical_simulation
-from bayes_logbekk.evaluate import coverage_tests
-from bayes_logbekk.evaluate.garch import garch_volatilities
-from bayes_logbekk.evaluate.lineup import PEERS
+from bayes_logbekk.evaluate.backtest.lineup import PEERS
+from bayes_logbekk.evaluate.forecasters.garch import garch_volatilities
+from bayes_logbekk.evaluate.scoring import coverage_tests
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")
 

@@ -10,11 +10,11 @@ import xarray as xr
 from joblib.externals.loky import get_reusable_executor
 
 import bayes_logbekk as lb
-from bayes_logbekk.evaluate import workers
-from bayes_logbekk.evaluate.baselines import BaselineForecaster
+from bayes_logbekk.evaluate.backtest import workers
+from bayes_logbekk.evaluate.backtest.plan import Settings
+from bayes_logbekk.evaluate.backtest.task import Task
 from bayes_logbekk.evaluate.data import Data
-from bayes_logbekk.evaluate.plan import Settings
-from bayes_logbekk.evaluate.task import Task
+from bayes_logbekk.evaluate.forecasters.baselines import BaselineForecaster
 from bayes_logbekk.model.named import names
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")

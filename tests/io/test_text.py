@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayes_logbekk as lb
-from bayes_logbekk.series.labels import period_label
+from bayes_logbekk.core.wording import period_label
 
 pytestmark = pytest.mark.filterwarnings("error")
 

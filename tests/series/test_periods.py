@@ -17,9 +17,10 @@ from pandas.tseries.holiday import (
 
 import bayes_logbekk as lb
 from bayes_logbekk.core.notices import collected
+from bayes_logbekk.core.wording import period_label
 from bayes_logbekk.series.appending import NothingNew, appended
 from bayes_logbekk.series.holidays import trading_days
-from bayes_logbekk.series.labels import labelled, period_label
+from bayes_logbekk.series.labels import labelled
 from bayes_logbekk.series.periods import Rhythm, next_periods
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -18,10 +18,10 @@ from pathlib import Path
 from typing import Any
 
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.wording import listing, option
 from bayes_logbekk.io.formats import arrays, excel, matlab, octave, text
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.series import limits
-from bayes_logbekk.series.labels import listing, option
 
 type Loader = Callable[[bytes, Request], Any]
 

@@ -6,9 +6,9 @@ from datetime import date, time, timedelta
 from typing import Any
 
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.wording import period_label
 from bayes_logbekk.io.formats.cells import Row, to_table
 from bayes_logbekk.io.request import Request
-from bayes_logbekk.series.labels import period_label
 
 
 def _text(value: Any) -> str:

@@ -10,8 +10,9 @@ from rdata import conversion, parser
 from rdata.parser import RObjectType
 
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.wording import listing
 from bayes_logbekk.io.request import Request
-from bayes_logbekk.series.labels import listing, repeated
+from bayes_logbekk.series.labels import repeated
 from bayes_logbekk.series.limits import check_shape
 
 type Attributes = Mapping[str, Any]

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.wording import option
 from bayes_logbekk.io.formats.arrays import variables_of
 from bayes_logbekk.io.layouts import variables
 from bayes_logbekk.io.layouts.arrays import from_dataarray, from_matrices, from_ndarray
@@ -15,7 +16,6 @@ from bayes_logbekk.io.layouts.raw import as_floats, is_plausible
 from bayes_logbekk.io.layouts.tables import from_table
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.table import Table, from_frame
-from bayes_logbekk.series.labels import option
 from bayes_logbekk.series.validate import Raw
 
 

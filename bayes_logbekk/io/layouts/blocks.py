@@ -8,10 +8,11 @@ import pandas as pd
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.core.wording import listing, option, period_label
 from bayes_logbekk.io.layouts.raw import mirror_blank_triangle, share_symmetric
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.table import Column, Table
-from bayes_logbekk.series.labels import listing, option, period_label, repeated
+from bayes_logbekk.series.labels import repeated
 from bayes_logbekk.series.limits import check_size
 from bayes_logbekk.series.names import canonical, unified
 from bayes_logbekk.series.validate import Raw

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.wording import listing
 from bayes_logbekk.io.layouts.raw import mirror_blank_triangle
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.table import Column, Table
-from bayes_logbekk.series.labels import listing
 from bayes_logbekk.series.limits import check_size
 from bayes_logbekk.series.names import find, unified
 from bayes_logbekk.series.validate import Raw

@@ -7,10 +7,10 @@ import numpy as np
 from bayes_logbekk.core import spd
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array, Index
+from bayes_logbekk.core.wording import counted, option
 from bayes_logbekk.io.layouts.raw import complete, is_semidefinite
 from bayes_logbekk.io.request import Ambiguous
 from bayes_logbekk.series.checks import chunks, find_errors, is_definite, is_symmetric, spaced
-from bayes_logbekk.series.labels import counted, option
 from bayes_logbekk.series.limits import check_size
 from bayes_logbekk.series.validate import Raw
 

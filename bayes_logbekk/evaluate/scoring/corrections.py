@@ -8,10 +8,10 @@ import pandas as pd
 from bayes_logbekk.core.errors import DataWarning, SpecError, choose
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array, Index, diagonal
+from bayes_logbekk.core.wording import counted
 from bayes_logbekk.forecast.bias_corrections import CORRECTIONS, delta_variance
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.forecast.losses import SINGULAR_QLIKE, frobenius, is_singular, qlike
-from bayes_logbekk.series.labels import counted
 
 if TYPE_CHECKING:
     from bayes_logbekk.api.fit import Fit

@@ -13,14 +13,18 @@ from bayes_logbekk.core.errors import DataError, DataWarning, LogBEKKWarning, Sp
 from bayes_logbekk.core.notices import collected, warn
 from bayes_logbekk.core.progress import progress_bar
 from bayes_logbekk.core.spd import Array
-from bayes_logbekk.evaluate import log_scores
-from bayes_logbekk.evaluate.equal_loss import FEWEST_PERIODS, diebold_mariano, standard_error
-from bayes_logbekk.evaluate.lineup import model_label
-from bayes_logbekk.evaluate.log_scores import Scores
+from bayes_logbekk.core.wording import counted, period_label
+from bayes_logbekk.evaluate.backtest.lineup import model_label
+from bayes_logbekk.evaluate.scoring import log_scores
+from bayes_logbekk.evaluate.scoring.equal_loss import (
+    FEWEST_PERIODS,
+    diebold_mariano,
+    standard_error,
+)
+from bayes_logbekk.evaluate.scoring.log_scores import Scores
 from bayes_logbekk.evaluate.split import training_periods
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.forecast.losses import Mask
-from bayes_logbekk.series.labels import counted, period_label
 
 #: How often an expanding sample is fitted, where no importance weights say when.
 FITS = 10

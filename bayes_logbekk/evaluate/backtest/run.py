@@ -14,18 +14,18 @@ from bayes_logbekk.core.errors import DataError, SpecError
 from bayes_logbekk.core.files import PathLike
 from bayes_logbekk.core.notices import collected
 from bayes_logbekk.core.progress import progress_bar
-from bayes_logbekk.evaluate.collect import Record, collect, report
+from bayes_logbekk.core.wording import listing, option
+from bayes_logbekk.evaluate.backtest.collect import Record, collect, report
+from bayes_logbekk.evaluate.backtest.folder import Folder
+from bayes_logbekk.evaluate.backtest.lineup import lineup
+from bayes_logbekk.evaluate.backtest.plan import Settings, Window, check_settings
+from bayes_logbekk.evaluate.backtest.result import Backtest
+from bayes_logbekk.evaluate.backtest.task import Outcome, Task
+from bayes_logbekk.evaluate.backtest.workers import Runner, check_workers, runner
 from bayes_logbekk.evaluate.data import Data
-from bayes_logbekk.evaluate.folder import Folder
-from bayes_logbekk.evaluate.forecaster import Forecaster
-from bayes_logbekk.evaluate.lineup import lineup
-from bayes_logbekk.evaluate.plan import Settings, Window, check_settings
-from bayes_logbekk.evaluate.result import Backtest
-from bayes_logbekk.evaluate.task import Outcome, Task
-from bayes_logbekk.evaluate.workers import Runner, check_workers, runner
+from bayes_logbekk.evaluate.forecasters.base import Forecaster
 from bayes_logbekk.io.returns import as_returns
 from bayes_logbekk.io.series import as_series
-from bayes_logbekk.series.labels import listing, option
 
 if TYPE_CHECKING:
     from bayes_logbekk.api.logbekk import LogBEKK

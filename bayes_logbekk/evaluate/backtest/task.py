@@ -10,9 +10,9 @@ from bayes_logbekk.core.batches import one_core, pieces
 from bayes_logbekk.core.errors import DataError, SpecError
 from bayes_logbekk.core.notices import collected
 from bayes_logbekk.core.spd import Array, Index
+from bayes_logbekk.evaluate.backtest.plan import Settings, Window
 from bayes_logbekk.evaluate.data import Data
-from bayes_logbekk.evaluate.forecaster import Forecaster, Trained
-from bayes_logbekk.evaluate.plan import Settings, Window
+from bayes_logbekk.evaluate.forecasters.base import Forecaster, Trained
 from bayes_logbekk.forecast.losses import LOSSES, Mask, all_losses
 
 

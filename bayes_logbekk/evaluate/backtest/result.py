@@ -10,10 +10,10 @@ import xarray as xr
 from bayes_logbekk.core.arguments import probability, whole_number
 from bayes_logbekk.core.errors import BacktestWarning, SpecError, choose
 from bayes_logbekk.core.notices import warn
-from bayes_logbekk.evaluate import equal_loss
-from bayes_logbekk.evaluate.risk_summary import at_level, risk_summary
+from bayes_logbekk.core.wording import counted, listing, period_label
+from bayes_logbekk.evaluate.scoring import equal_loss
+from bayes_logbekk.evaluate.scoring.risk_summary import at_level, risk_summary
 from bayes_logbekk.forecast.losses import Mask
-from bayes_logbekk.series.labels import counted, listing, period_label
 
 type Rows = dict[tuple[str, int], Sequence[float]]
 type Testable = dict[int, pd.DataFrame]

@@ -17,13 +17,13 @@ from bayes_logbekk import __version__
 from bayes_logbekk.core.errors import BacktestWarning, DataError
 from bayes_logbekk.core.files import PathLike, atomic
 from bayes_logbekk.core.notices import warn
+from bayes_logbekk.core.wording import listing, period_label
+from bayes_logbekk.evaluate.backtest.lineup import PEERS
+from bayes_logbekk.evaluate.backtest.plan import Settings
+from bayes_logbekk.evaluate.backtest.result import Backtest
+from bayes_logbekk.evaluate.backtest.task import Outcome, Task
 from bayes_logbekk.evaluate.data import Data
-from bayes_logbekk.evaluate.forecaster import Forecaster
-from bayes_logbekk.evaluate.lineup import PEERS
-from bayes_logbekk.evaluate.plan import Settings
-from bayes_logbekk.evaluate.result import Backtest
-from bayes_logbekk.evaluate.task import Outcome, Task
-from bayes_logbekk.series.labels import listing, period_label
+from bayes_logbekk.evaluate.forecasters.base import Forecaster
 
 MANIFEST = "backtest.json"
 FORMAT = 2

@@ -12,11 +12,11 @@ import numpy as np
 from bayes_logbekk.core.errors import ConvergenceWarning, DataError, SpecError
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array, Index
+from bayes_logbekk.core.wording import counted, option
 from bayes_logbekk.evaluate.data import Data
-from bayes_logbekk.evaluate.forecaster import Forecaster, Predict, Trained
+from bayes_logbekk.evaluate.forecasters.base import Forecaster, Predict, Trained
 from bayes_logbekk.model.backend import Params
 from bayes_logbekk.model.dynamics.sums import weighted_sums
-from bayes_logbekk.series.labels import counted, option
 
 FEWEST_RETURNS = 50
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from bayes_logbekk.core.arguments import probability, whole_number
 from bayes_logbekk.core.errors import DataError, SpecError, choose
+from bayes_logbekk.core.wording import counted
 from bayes_logbekk.evaluate.split import training_periods
-from bayes_logbekk.series.labels import counted
 
 WINDOWS = ("expanding", "rolling")
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.evaluate.data import Data
-from bayes_logbekk.evaluate.forecaster import Forecaster, Predict, Trained
+from bayes_logbekk.evaluate.forecasters.base import Forecaster, Predict, Trained
 from bayes_logbekk.forecast.bias_corrections import Adjust, check_horizon
 from bayes_logbekk.model.backend import Params
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayes_logbekk.core.errors import SpecError, choose
-from bayes_logbekk.evaluate.baselines import BASELINES, BaselineForecaster
-from bayes_logbekk.evaluate.forecaster import Forecaster
-from bayes_logbekk.evaluate.garch import GarchForecaster
-from bayes_logbekk.evaluate.model_forecaster import ModelForecaster
-from bayes_logbekk.evaluate.plan import several
+from bayes_logbekk.evaluate.backtest.plan import several
+from bayes_logbekk.evaluate.forecasters.base import Forecaster
+from bayes_logbekk.evaluate.forecasters.baselines import BASELINES, BaselineForecaster
+from bayes_logbekk.evaluate.forecasters.garch import GarchForecaster
+from bayes_logbekk.evaluate.forecasters.logbekk import ModelForecaster
 from bayes_logbekk.forecast.bias_corrections import CORRECTIONS
 from bayes_logbekk.series.labels import repeated
 

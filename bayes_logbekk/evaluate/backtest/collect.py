@@ -12,14 +12,14 @@ from bayes_logbekk.analysis.historical_simulation import portfolio_returns
 from bayes_logbekk.core import errors
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.core.wording import counted, listing, period_label
+from bayes_logbekk.evaluate.backtest.plan import Settings, Window
+from bayes_logbekk.evaluate.backtest.result import Backtest
+from bayes_logbekk.evaluate.backtest.task import Outcome, assets_seen
 from bayes_logbekk.evaluate.data import Data
-from bayes_logbekk.evaluate.forecaster import Forecaster
-from bayes_logbekk.evaluate.plan import Settings, Window
-from bayes_logbekk.evaluate.result import Backtest
-from bayes_logbekk.evaluate.task import Outcome, assets_seen
+from bayes_logbekk.evaluate.forecasters.base import Forecaster
 from bayes_logbekk.forecast.losses import LOSSES, SINGULAR_QLIKE, Mask, is_singular
 from bayes_logbekk.series.checks import chunks
-from bayes_logbekk.series.labels import counted, listing, period_label
 
 # For each forecaster, each window in order with its outcome.
 type Record = list[tuple[Forecaster, list[tuple[Window, Outcome]]]]

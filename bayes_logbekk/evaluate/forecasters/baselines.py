@@ -17,9 +17,9 @@ from bayes_logbekk.core import spd
 from bayes_logbekk.core.errors import BoundaryWarning, ConvergenceWarning, DataError
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array, Index
-from bayes_logbekk.evaluate.completion import complete
 from bayes_logbekk.evaluate.data import Data
-from bayes_logbekk.evaluate.forecaster import Forecaster, Predict, Trained
+from bayes_logbekk.evaluate.forecasters.base import Forecaster, Predict, Trained
+from bayes_logbekk.evaluate.forecasters.completion import complete
 from bayes_logbekk.forecast.losses import Mask, is_singular, padded
 from bayes_logbekk.model.backend import Params
 from bayes_logbekk.series import checks

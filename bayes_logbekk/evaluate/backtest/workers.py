@@ -13,8 +13,8 @@ from joblib.externals.loky import BrokenProcessPool
 
 from bayes_logbekk.core.arguments import whole_number
 from bayes_logbekk.core.errors import SpecError
+from bayes_logbekk.evaluate.backtest.task import Outcome, Task, run_task
 from bayes_logbekk.evaluate.data import Data
-from bayes_logbekk.evaluate.task import Outcome, Task, run_task
 
 type Finished = Generator[tuple[Task, Outcome]]
 type Runner = Callable[[list[Task]], Finished]
