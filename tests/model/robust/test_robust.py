@@ -122,3 +122,12 @@ def test_the_jacobian_is_that_of_the_logarithm(robust, example):
     at = spd.vech(example.values[period])
     columns = [(gamma(at + step) - gamma(at - step)) / 2e-6 for step in 1e-6 * np.eye(6)]
     assert fitted.log_jacobian()[period] == pytest.approx(np.linalg.slogdet(columns)[1], abs=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_logbekk.ConvergenceWarning")
+def test_a_short_run_of_nuts_forecasts_as_the_mode_does(robust, messy, messy_fit):
+    cov, returns = messy
+    fit = robust.fit(cov[:200], returns=returns, chains=2, tune=150, draws=150, random_seed=1)
+    assert fit.idata["sample_stats"]["diverging"].mean() < 0.02
+    found = mean_forecast(fit.update(cov[200:], returns=returns))
+    assert_allclose(spd.diagonal(found), spd.diagonal(mean_forecast(messy_fit)), rtol=0.1)

@@ -1,7 +1,7 @@
 """Released results on the built-in series: every named model and estimator, as users call them.
 
-``python tests/pins/test_pins.py NAME`` renews the pins of one model. Do that only for a new model,
-or to correct a result that was wrong.
+``python tests/api/pins/test_pins.py NAME`` renews the pins of one model. Do that only for a new
+model, or to correct a result that was wrong.
 """
 
 import json
