@@ -13,6 +13,7 @@ from bayes_logbekk.core.wording import option
 from bayes_logbekk.io.weights import read_weights
 from bayes_logbekk.series.names import by_asset
 from bayes_logbekk.series.periods import Rhythm
+from bayes_logbekk.series.week import trading_week
 
 _PERIODS_A_YEAR = {"D": 252, "W": 52, "M": 12, "Q": 4, "Y": 1}
 
@@ -41,7 +42,6 @@ def periods_a_year(annualize: Any, cov: xr.DataArray) -> float | None:
             "The labels of this series do not show how long a period is. Give the number of "
             f"periods in a year, such as {option('annualize', 252)}."
         )
-    # A market that never closes has two days in seven at the weekend.
-    if rhythm.length == "D" and (rhythm.time.day_of_week >= 5).mean() > 1.5 / 7:
+    if rhythm.length == "D" and len(trading_week(rhythm.time.day_of_week)) == 7:
         return 365.0
     return float(_PERIODS_A_YEAR[rhythm.length[0]])

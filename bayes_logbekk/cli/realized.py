@@ -128,8 +128,8 @@ def _check_outputs(args: argparse.Namespace) -> None:
     from bayes_logbekk.core.files import check_writable
     from bayes_logbekk.io.export import check_destination
     from bayes_logbekk.io.formats import naming
+    from bayes_logbekk.io.prices.files import expand
     from bayes_logbekk.io.request import Request
-    from bayes_logbekk.measures.files import expand
 
     inputs = []
     for name in args.files:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
@@ -84,6 +85,17 @@ def parse_numbers(cells: pa.Array, mark: str) -> tuple[Array, NDArray[np.bool_]]
         digits = pc.replace_substring_regex(digits, old, new)
     other = pc.invert(pc.or_(valid, missing)).to_numpy(zero_copy_only=False)
     return _floats(pc.replace_substring(digits, ",", ".")), other
+
+
+def is_whole(numbers: np.ndarray) -> bool:
+    """Whether these are all finite whole numbers."""
+    return bool(np.isfinite(numbers).all() and (numbers == np.round(numbers)).all())
+
+
+def is_ordered(labels: np.ndarray | pd.Index) -> bool:
+    """Whether labels never fall or never rise, missing ones aside."""
+    known = pd.Index(labels).dropna()
+    return known.is_monotonic_increasing or known.is_monotonic_decreasing
 
 
 def _floats(cells: pa.Array) -> Array:

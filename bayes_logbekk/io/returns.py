@@ -18,7 +18,9 @@ from bayes_logbekk.io.layouts.raw import as_floats
 from bayes_logbekk.io.layouts.tables import is_anonymous
 from bayes_logbekk.io.layouts.variables import one_table
 from bayes_logbekk.io.request import Request
-from bayes_logbekk.io.table import Column, Table, read_time, split_time
+from bayes_logbekk.io.table import Column, Table
+from bayes_logbekk.io.time.columns import split_time
+from bayes_logbekk.io.time.reader import read_time
 from bayes_logbekk.series.limits import check_shape
 from bayes_logbekk.series.names import find
 from bayes_logbekk.series.returns import aligned, check_units

@@ -8,13 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array
-from bayes_logbekk.io.dates import are_dates, is_ordered, is_whole, looks_like_date, parse_periods
-from bayes_logbekk.io.numbers import decimal_mark, is_missing, is_number, parse_numbers
-from bayes_logbekk.io.request import Request
+from bayes_logbekk.io.numbers import (
+    decimal_mark,
+    is_missing,
+    is_number,
+    is_whole,
+    parse_numbers,
+)
 from bayes_logbekk.series.checks import spaced
 from bayes_logbekk.series.labels import as_name
 from bayes_logbekk.series.limits import check_shape
@@ -25,12 +30,7 @@ _DATE_NAME = re.compile(
     r"|tradedate|caldt|dt|times?|time[\s_](\(.*|utc|stamp)|zeit|week|month|year|quarter|yyyymmdd",
     re.I,
 )
-_COUNT_NAME = re.compile(r"periods?|horizon|step|window|obs|observation", re.I)
-_INDEX_NAME = re.compile(r"|unnamed: ?\d+|level_0|__index_level_0__|row\.?names?", re.I)
-# Each could be an asset, as T is AT&T, so these count only over numbers in order.
-_WEAK_NAME = re.compile(r"t|x|index|idx|id|no|sample|#|\.\.\.1", re.I)
-_TICKERS = ("DAY", "DT", "STEP")
-_CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?(\s*[AaPp][Mm])?")
+COUNT_NAME = re.compile(r"periods?|horizon|step|window|obs|observation", re.I)
 
 
 @dataclass(eq=False)
@@ -67,6 +67,13 @@ class Column:
         """The cells as they stand."""
         return pd.Index(self.cells.to_pandas() if isinstance(self.cells, pa.Array) else self.cells)
 
+    def texts(self) -> pa.Array:
+        """The cells as text."""
+        if isinstance(self.cells, pa.Array):
+            return self.cells.cast(pa.string())
+        codes, names = self.names()
+        return pa.array(names, pa.string()).take(codes)
+
     def names(self) -> tuple[np.ndarray, list[str]]:
         """The distinct cells as text, in order of first appearance, and each row's code."""
         codes, distinct = pd.factorize(self.labels(), use_na_sentinel=False)
@@ -82,10 +89,13 @@ class Column:
         """Which cells hold nothing."""
         if self.numbers is not None and self.flaw is None:
             return np.isnan(self.numbers)
+        if isinstance(self.cells, pa.Array):
+            blanks = pa.array(["", "NaT", None], self.cells.type)
+            return np.array(pc.is_in(self.cells, blanks))
         labels = self.labels()
-        return (
-            labels.isna() | labels.isin(["", "NaT"]) if labels.dtype.kind == "O" else labels.isna()
-        )
+        if labels.dtype.kind == "O":
+            return labels.isna() | labels.isin(["", "NaT"])
+        return labels.isna()
 
     def is_whole(self) -> bool:
         """Whether every cell is a whole number."""
@@ -192,152 +202,4 @@ def as_frame(array: xr.DataArray) -> pd.DataFrame:
 
 def is_time_name(name: str) -> bool:
     """Whether a column or a variable of this name holds the labels of periods."""
-    return bool(_DATE_NAME.fullmatch(name) or _COUNT_NAME.fullmatch(name))
-
-
-def holds_dates(column: Column) -> bool:
-    """Whether a column holds dates, or text that spells them."""
-    if column.numbers is not None:
-        return False
-    if getattr(getattr(column.cells, "dtype", None), "kind", "") == "M":
-        return True
-    sample = column.sample()
-    return 2 * sum(map(looks_like_date, sample)) > len(sample)
-
-
-def _is_clock(column: Column) -> bool:
-    sample = column.sample() if column.numbers is None else []
-    return bool(sample) and all(map(_CLOCK.fullmatch, sample))
-
-
-def _named_as_time(column: Column) -> bool:
-    """By its name, unless the numbers belie it, as the prices of the ticker DAY would."""
-    if not is_time_name(column.name):
-        return False
-    if column.numbers is None:
-        return True
-    if column.name in _TICKERS:
-        days = column.numbers.min() <= 5 and column.numbers.max() <= 31
-        return column.is_whole() and bool(days or is_ordered(column.numbers))
-    if column.position == 0 or column.is_whole():
-        return True
-    return len(column.numbers) > 5 and is_ordered(column.numbers)
-
-
-def _leads_as_time(column: Column, table: Table, fits: Callable[[int], bool] | None) -> bool:
-    """Whether a first column of numbers, with no telling name, labels the rows."""
-    assert column.numbers is not None
-    has_header = any(other.name for other in table.columns[1:])
-    if has_header and _INDEX_NAME.fullmatch(column.name):
-        return True
-    if _WEAK_NAME.fullmatch(column.name) and is_ordered(column.numbers) and column.is_whole():
-        return True
-    if fits is None and column.name:
-        # Prices in an index's points can look like serial dates.
-        return len(table) > 2 and column.is_counter()
-    fits = fits or (lambda width: True)
-    rest = [other for other in table.columns[1:] if other.numbers is not None]
-    if not rest or (fits(len(rest) + 1) and not fits(len(rest))):
-        return False
-    if are_dates(column.numbers):
-        return column.is_whole() or (len(table) > 5 and is_ordered(column.numbers))
-    if not is_ordered(column.numbers):
-        return False
-    if not column.is_whole():
-        # Years with a fraction, as R's time series count them.
-        return len(table) > 5 and bool(np.all(np.abs(column.numbers - 2000) < 200))
-    if len(table) > 2 and column.is_counter():
-        return True
-    varies = len(table) > 2 and column.numbers[0] != column.numbers[-1]
-    return (varies or not fits(len(rest) + 1)) and not all(other.is_whole() for other in rest)
-
-
-def split_time(
-    table: Table, fits: Callable[[int], bool] | None = None
-) -> tuple[Table, list[Column], list[Column]]:
-    """The table, its columns that label the periods, and the others. Row numbers are in neither.
-
-    Rows that have neither a label nor a value are left out.
-
-    ``fits`` says how many columns of numbers the caller could use. By default, any number.
-    """
-    columns = table.columns
-    first = columns[0]
-    leads = first.numbers is not None and _leads_as_time(first, table, fits)
-    dated = [column for column in columns if holds_dates(column)]
-    named = [column for column in columns if _named_as_time(column) and not _is_clock(column)]
-    if (
-        fits
-        and leads
-        and not dated
-        and len(columns) > 2
-        and _INDEX_NAME.fullmatch(first.name)
-        and first.is_counter()
-        and fits(len(columns) - 2)
-    ):
-        # Row numbers, then dates as numbers.
-        second = columns[1]
-        if second.numbers is not None and second.is_whole():
-            dated = [second] * are_dates(second.numbers)
-    by_name = {column.name.lower(): column for column in named}
-    if not dated and "date" not in by_name and {"year", "month"} <= by_name.keys():
-        time = [by_name[name] for name in ("year", "month", "day") if name in by_name]
-    else:
-        found = dated or [c for c in named if "date" in c.name.lower()] or named
-        time = found[:1] or ([first] if leads else [])
-        if time:
-            time += [column for column in columns if _is_clock(column)][:1]
-    if not time and len(columns) > 1 and first.numbers is None:
-        # Text that ends in a number, such as day17, and that names no other column.
-        names = {column.name for column in columns}
-        labels = first.names()[1]
-        if len(labels) == len(table) and not names.issuperset(labels):
-            time = [first]
-    used = {*time, *named, *([first] if leads else [])}
-    if time and (blank := time[0].is_blank()).any():
-        for column in columns:
-            blank &= column.is_blank() | (column.is_counter() and column in used)
-        if blank.any() and not blank.all():
-            return split_time(table.take(np.flatnonzero(~blank)), fits)
-    return table, time, [column for column in columns if column not in used]
-
-
-def read_time(
-    table: Table, time: list[Column], request: Request, *, fill: bool = False
-) -> pd.Index | None:
-    """Each row's period, or None. With ``fill``, a blank repeats the label above it."""
-    if not time:
-        return None
-    column = time[0]
-    labels = column.labels()
-    if column.numbers is not None and column.flaw is None:
-        labels = pd.Index(column.numbers)
-    blank = column.is_blank()
-    if blank.any():
-        if blank[0] or not fill:
-            row = int(blank.argmax())
-            raise DataError(f"The date is missing in {table.place(row)}, column {column.title}.")
-        labels = labels.take(np.maximum.accumulate(np.where(blank, 0, np.arange(len(labels)))))
-    if len(time) > 1:
-        labels = _combined(labels, time[1:], table, request)
-    elif column.numbers is not None and column.flaw is None and not labels.is_unique:
-        # As numbers, the labels 2006.1 and 2006.10 are one and the same.
-        if isinstance(column.cells, pa.Array) and not column.is_whole() and not blank.any():
-            labels = labels if labels.min() > 9999 else column.labels()
-    elif column.is_counter() and not is_time_name(column.name):
-        return None
-    return parse_periods(labels, request, serials=not _COUNT_NAME.fullmatch(column.name))
-
-
-def _combined(labels: pd.Index, more: list[Column], table: Table, request: Request) -> pd.Index:
-    """Join a date with a time of day, or a year with a month and perhaps a day."""
-    parts = [np.array(names, dtype=object)[codes] for codes, names in (c.names() for c in more)]
-    if _is_clock(more[0]):
-        if (blank := parts[0] == "").any():
-            raise DataError(f"The time of day is missing in {table.place(int(blank.argmax()))}.")
-        codes, days = pd.factorize(parse_periods(labels, request))
-        return pd.Index(np.array([as_name(day) for day in days], object)[codes] + " " + parts[0])
-    joined = np.array([as_name(year) for year in labels], dtype=object)
-    for part in parts:
-        joined = joined + "-" + np.array([text.zfill(2) for text in part], dtype=object)
-    return pd.Index(joined)
+    return bool(_DATE_NAME.fullmatch(name) or COUNT_NAME.fullmatch(name))

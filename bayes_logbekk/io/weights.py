@@ -12,7 +12,8 @@ from bayes_logbekk.io import formats
 from bayes_logbekk.io.layouts.tables import is_anonymous
 from bayes_logbekk.io.layouts.variables import one_table
 from bayes_logbekk.io.request import Request
-from bayes_logbekk.io.table import Column, Table, holds_dates, is_time_name
+from bayes_logbekk.io.table import Column, Table, is_time_name
+from bayes_logbekk.io.time.columns import holds_dates
 
 # In order of preference, where a table has several columns that could be meant.
 _NAME_COLUMNS = (

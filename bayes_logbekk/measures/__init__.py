@@ -1,11 +1,11 @@
 """From prices or signals to covariance matrices.
 
-Prices pass through these steps, which `pipeline` joins:
+`bayes_logbekk.io.prices` reads the prices onto a tape. They then pass through these steps, which
+`pipeline` joins:
 
-1. Read: `sources`, with `tables`, `columns`, `stamps` and `streaming`, fills a `tape`.
-2. Assign to sessions: `sessions`, from a `schedule` or from the `closures` in the data.
-3. Clean: `cleaning`.
-4. Sample: `sampling`.
-5. Estimate: `covariance` or `kernel`.
-6. Check: `periods`.
+1. Assign to sessions: `sessions`, from a `schedule` or from the `closures` in the data.
+2. Clean: `cleaning`.
+3. Sample: `sampling`.
+4. Estimate: `covariance` or `kernel`.
+5. Check: `periods`.
 """

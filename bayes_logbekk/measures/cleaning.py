@@ -1,4 +1,4 @@
-"""The third step: from each asset's rows to its returns, with what looks wrong named."""
+"""From each asset's rows to its returns, with what looks wrong named."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -9,12 +9,12 @@ import numpy as np
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, listing, option
+from bayes_logbekk.io.prices.sources import Kind
+from bayes_logbekk.io.prices.tape import Track
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.measures.jumps import CONTEXT, find_jumps, jumps_at_ends
 from bayes_logbekk.measures.options import Options
 from bayes_logbekk.measures.sessions import Sessions
-from bayes_logbekk.measures.sources import Kind
-from bayes_logbekk.measures.tape import Track
 
 
 @dataclass

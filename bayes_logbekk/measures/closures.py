@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_logbekk.measures.options import DAY, HOUR, MINUTE
-from bayes_logbekk.measures.tape import Marks
+from bayes_logbekk.io.prices.tape import Marks
+from bayes_logbekk.io.time.units import DAY, HOUR, MINUTE
 
 # A shorter gap is never a pause.
 SHORTEST_PAUSE = 30 * MINUTE

@@ -1,4 +1,4 @@
-"""The fifth step: realized covariance, the sum of the outer products of returns."""
+"""Realized covariance, the sum of the outer products of returns."""
 
 import numpy as np
 

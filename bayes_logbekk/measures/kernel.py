@@ -7,8 +7,8 @@ equations.
 import numpy as np
 
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.io.time.units import MINUTE
 from bayes_logbekk.measures.cleaning import Moves
-from bayes_logbekk.measures.options import MINUTE
 
 # c* = (k''(0)² / ∫k²)^(1/5) for Parzen's weight function k.
 PARZEN_CONSTANT = 3.5134

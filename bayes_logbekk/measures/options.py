@@ -11,10 +11,9 @@ import pandas as pd
 from bayes_logbekk.core.arguments import whole_number
 from bayes_logbekk.core.errors import SpecError, choose
 from bayes_logbekk.core.wording import option
+from bayes_logbekk.io.prices.options import PriceOptions
+from bayes_logbekk.io.time.units import DAY, HOUR, MINUTE
 
-MINUTE = 60_000_000
-HOUR = 60 * MINUTE
-DAY = 24 * HOUR
 MAX_SUBSAMPLES = 1000
 
 _PERIODS = {
@@ -37,16 +36,15 @@ class Options:
     step: int
     subsamples: int
     overnight: bool
-    returns: bool
     kernel: bool
     # Each stretch of trading, from the midnight before the session's close.
     hours: tuple[tuple[int, int], ...]
     calendar: str | None
     tz: tzinfo | None
-    data_tz: tzinfo | None
     stamps: str | None
     drop_bad_ticks: bool
     progress: bool | None
+    reading: PriceOptions
 
     @classmethod
     def checked(
@@ -82,15 +80,14 @@ class Options:
             0 if interval is None else _step(interval),
             subsamples,
             bool(overnight),
-            bool(returns),
             kernel,
             () if session is None else _hours(session),
             calendar,
             zone,
-            data_zone or zone,
             None if stamps is None else choose("stamps", stamps, ("start", "end")),
             choose("bad_ticks", bad_ticks, ("warn", "drop")) == "drop",
             progress,
+            PriceOptions(bool(returns), data_zone or zone, progress),
         )
 
 

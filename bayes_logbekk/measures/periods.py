@@ -1,4 +1,4 @@
-"""The last step: each period's count of returns against what is usual."""
+"""Each period's count of returns against what is usual."""
 
 import numpy as np
 import pandas as pd
@@ -6,11 +6,12 @@ import pandas as pd
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, listing, option, period_label
 from bayes_logbekk.io.request import Request
+from bayes_logbekk.io.time.units import MINUTE
 from bayes_logbekk.measures.cleaning import is_last
 from bayes_logbekk.measures.closures import stretches
-from bayes_logbekk.measures.options import MINUTE
 from bayes_logbekk.measures.sampling import Sample
 from bayes_logbekk.measures.sessions import Sessions, as_dates
+from bayes_logbekk.series.week import weekmask
 
 # Intraday returns are counted on this grid, so that a busy day counts for no more than a calm one.
 COUNTING_STEP = 5 * MINUTE
@@ -100,7 +101,7 @@ class Periods:
             within = (at >= 0) & (days[0] <= hours.day) & (hours.day <= days[-1])
             spanned = np.bincount(at[within], time[within], len(keep))
         elif not inner.any() and self.frequency != "D":
-            week = "1111111" if (as_dates(days).day_of_week > 4).any() else "1111100"
+            week = weekmask(as_dates(days).day_of_week)
             start, end = (t.to_numpy("M8[D]") for t in (self.spans.start_time, self.spans.end_time))
             low, high = days[[0, -1]].astype("M8[D]")
             one = np.timedelta64(1, "D")

@@ -13,16 +13,17 @@ from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.progress import progress_bar
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, listing, option
+from bayes_logbekk.io.prices.sources import Kind, read_sources
+from bayes_logbekk.io.prices.tape import Marks, Tape, Track
 from bayes_logbekk.io.request import Request
+from bayes_logbekk.io.time.units import DAY
 from bayes_logbekk.measures.cleaning import Cleaner, Moves
 from bayes_logbekk.measures.covariance import add_products
 from bayes_logbekk.measures.kernel import session_kernel
-from bayes_logbekk.measures.options import DAY, Options
+from bayes_logbekk.measures.options import Options
 from bayes_logbekk.measures.periods import COUNTING_STEP, Periods
 from bayes_logbekk.measures.sampling import sample, with_tail
 from bayes_logbekk.measures.sessions import Sessions, as_dates, daily_sessions, intraday_sessions
-from bayes_logbekk.measures.sources import Kind, read_sources
-from bayes_logbekk.measures.tape import Marks, Tape, Track
 from bayes_logbekk.series.limits import check_size
 
 # A block is the fewest whole sessions that hold this many rows.
@@ -47,7 +48,7 @@ class Measured:
 def measure(prices: Any, options: Options, request: Request, *, matrices: bool) -> Measured:
     """Run every step on ``prices``."""
     with closing(Tape()) as tape:
-        kind = read_sources(prices, tape, options, request)
+        kind = read_sources(prices, tape, options.reading, request)
         marks = tape.marks(options.tz)
         if not len(marks.time):
             raise DataError("The table has no values.")

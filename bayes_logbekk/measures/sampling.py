@@ -1,4 +1,4 @@
-"""The fourth step: the assets' returns on one grid of times.
+"""The assets' returns on one grid of times.
 
 Adding up an asset's returns between two grid points is previous-tick sampling of its price.
 """

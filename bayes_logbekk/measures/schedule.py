@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_logbekk.core.errors import DataError
-from bayes_logbekk.measures.options import DAY, Options
+from bayes_logbekk.io.time.units import DAY
+from bayes_logbekk.measures.options import Options
 
 
 @dataclass(frozen=True)

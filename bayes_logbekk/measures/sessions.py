@@ -1,4 +1,4 @@
-"""The second step: the session of every row, and whether the data bear the sessions out."""
+"""The session of every row, and whether the data bear the sessions out."""
 
 from dataclasses import dataclass
 
@@ -7,12 +7,13 @@ import pandas as pd
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.wording import counted, listing, option, period_label
+from bayes_logbekk.io.prices.sources import Kind
+from bayes_logbekk.io.prices.tape import Marks
 from bayes_logbekk.io.request import Request
+from bayes_logbekk.io.time.units import DAY, HOUR, MINUTE
 from bayes_logbekk.measures.closures import Gaps, find_days, look_like_ends, stretches
-from bayes_logbekk.measures.options import DAY, HOUR, MINUTE, Options
+from bayes_logbekk.measures.options import Options
 from bayes_logbekk.measures.schedule import Schedule, schedule
-from bayes_logbekk.measures.sources import Kind
-from bayes_logbekk.measures.tape import Marks
 
 _OUTSIDE = np.iinfo(np.int64).min
 # The microseconds from a stamp to a bar's open and to its close. They put the two in order, and

@@ -10,9 +10,9 @@ import xarray as xr
 from bayes_logbekk.core.errors import DataError, SpecError
 from bayes_logbekk.core.wording import counted, listing
 from bayes_logbekk.io import formats
+from bayes_logbekk.io.prices.signals import observe
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.series import finish
-from bayes_logbekk.measures.signals import observe
 from bayes_logbekk.series.limits import check_shape, check_size
 from bayes_logbekk.series.validate import Raw
 

@@ -13,12 +13,12 @@ from bayes_logbekk.core.batches import in_pieces, pieces
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.model.observations import Observations
 from bayes_logbekk.model.screen import Screening, first_guide, screen
+from bayes_logbekk.series.week import SATURDAY, trading_week
 
 # Logarithms carry rounding errors of about this size, whatever the data's units.
 _ROUNDING = 1e-12
 #: Standardised returns are clipped to this many standard deviations.
 RETURN_CLIP = 4.0
-_SATURDAY = 5
 
 
 @dataclass(frozen=True)
@@ -157,9 +157,10 @@ def _week(weekday: Index | None) -> tuple[int, ...]:
     """The days that come regularly, if a Saturday or a Sunday is among them."""
     if weekday is None:
         return ()
-    counts = np.bincount(weekday)
-    days = np.flatnonzero(2 * counts >= counts.max())
-    return tuple(days.tolist()) if days[-1] >= _SATURDAY and days.size > 1 else ()
+    week = trading_week(weekday)
+    if week[-1] < SATURDAY or len(week) < 2:
+        return ()
+    return week
 
 
 def _moments(values: Array) -> Array:

@@ -18,6 +18,7 @@ import xarray as xr
 from bayes_logbekk.core.wording import period_label
 from bayes_logbekk.series.holidays import trading_days, without_holidays
 from bayes_logbekk.series.labels import has_dates
+from bayes_logbekk.series.week import weekmask
 
 # 2006-01 may be a month or a week, so such labels stay text. They sort by year, then number.
 YEAR_FIRST = re.compile(r"(\d{4})\s*[-/_.:]?\s*[WwQqMm]?(\d{1,2})")
@@ -30,7 +31,6 @@ _DAYS_APART = {"Y": 360, "Q": 88, "M": 28, "W": 7, "D": 0.9}
 _NOUNS = {"Y": "year", "Q": "quarter", "M": "month", "W": "week", "D": "day"}
 # The last labels that show a series' rhythm: enough days to hold a year's holidays.
 _RECENT = 300
-_WORKDAYS = np.arange(7) < 5
 
 
 def _years_and_numbers(time: pd.Index) -> np.ndarray | None:
@@ -145,10 +145,7 @@ class Rhythm:
 
     def _weekdays(self) -> pd.offsets.CustomBusinessDay:
         """The step to the next day of the week on which the series usually has a period."""
-        counts = np.bincount(self.time.day_of_week, minlength=7)
-        # Under two weeks show only whether there are weekends.
-        usual = 2 * counts >= counts.max() if len(self.time) > 13 else counts[5:].any() | _WORKDAYS
-        return pd.offsets.CustomBusinessDay(weekmask="".join("01"[int(day)] for day in usual))
+        return pd.offsets.CustomBusinessDay(weekmask=weekmask(self.time.day_of_week))
 
     def _by_calendar(self, last: Any, count: int) -> pd.Index | None:
         """The last trading day of each of the next periods, as `realized` labels them."""

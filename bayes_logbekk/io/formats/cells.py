@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayes_logbekk.core.errors import DataError
-from bayes_logbekk.io.dates import looks_like_date
 from bayes_logbekk.io.numbers import decimal_mark, from_percent, is_missing, is_number
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.table import Column, Table, is_time_name
+from bayes_logbekk.io.time.spellings import looks_like_date
 from bayes_logbekk.series.checks import spaced
 from bayes_logbekk.series.labels import repeated
 from bayes_logbekk.series.limits import MAX_COLUMNS, MAX_LABEL, check_shape

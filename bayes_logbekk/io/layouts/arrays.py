@@ -9,11 +9,11 @@ import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.wording import listing, option
-from bayes_logbekk.io.dates import parse_periods
 from bayes_logbekk.io.layouts.raw import as_floats, share_symmetric
 from bayes_logbekk.io.layouts.tables import from_table
 from bayes_logbekk.io.request import Ambiguous, Request
 from bayes_logbekk.io.table import as_frame, from_array, from_frame, is_time_name
+from bayes_logbekk.io.time.reader import parse_periods
 from bayes_logbekk.series.labels import as_name
 from bayes_logbekk.series.limits import check_size
 from bayes_logbekk.series.names import find, unified

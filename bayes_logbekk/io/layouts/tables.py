@@ -8,12 +8,14 @@ import pandas as pd
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.wording import counted, listing, option
-from bayes_logbekk.io.dates import looks_like_date
 from bayes_logbekk.io.layouts import blocks, pairs
 from bayes_logbekk.io.layouts.prices import LIKELY, POSSIBLE, evidence_of_prices
 from bayes_logbekk.io.layouts.rows import PRICES_HINT, ROW_LAYOUTS, fits, from_rows
 from bayes_logbekk.io.request import Ambiguous, Request
-from bayes_logbekk.io.table import Column, Table, from_frame, read_time, split_time
+from bayes_logbekk.io.table import Column, Table, from_frame
+from bayes_logbekk.io.time.columns import split_time
+from bayes_logbekk.io.time.reader import read_time
+from bayes_logbekk.io.time.spellings import looks_like_date
 from bayes_logbekk.series.limits import MAX_ASSETS
 from bayes_logbekk.series.validate import Raw
 

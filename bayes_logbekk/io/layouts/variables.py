@@ -10,11 +10,14 @@ import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.wording import listing, option
-from bayes_logbekk.io.dates import are_dates, is_ordered, looks_like_date, parse_periods
 from bayes_logbekk.io.formats.arrays import variables_of
 from bayes_logbekk.io.layouts.raw import as_floats
+from bayes_logbekk.io.numbers import is_ordered
 from bayes_logbekk.io.request import Ambiguous, Request
 from bayes_logbekk.io.table import Column, Table, as_frame, from_array, from_frame, is_time_name
+from bayes_logbekk.io.time.reader import parse_periods
+from bayes_logbekk.io.time.serials import are_dates
+from bayes_logbekk.io.time.spellings import looks_like_date
 from bayes_logbekk.series.labels import as_name
 
 _NAMES = re.compile(r"asset|name|ticker|symbol|stock|label|channel|col", re.I)

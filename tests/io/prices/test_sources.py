@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import bayes_logbekk as lb
 from bayes_logbekk.core.notices import collected
-from bayes_logbekk.measures import streaming, tape
+from bayes_logbekk.io.prices import streaming, tape
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:Left out the column")
 
@@ -173,60 +173,11 @@ def test_crsp_returns_are_preferred_to_its_unadjusted_prices(plain):
     assert list(cov["row"].values) == list(adjusted)
 
 
-SPELLINGS = [
-    "%Y-%m-%d %H:%M:%S",
-    "%Y-%m-%dT%H:%M:%S.%fZ",
-    "%Y-%m-%d %H:%M:%S-05:00",
-    "%Y-%m-%d %H:%M:%S -0500 EST",
-    "%Y-%m-%d%H:%M:%S",
-    "%Y%m%d%H%M",
-    "%Y%m%d%H%M%S",
-    "%Y%m%d%H%M%S000",
-    "%Y%m%d %H%M%S",
-    "%Y%m%d %H:%M:%S US/Eastern",
-    "%Y.%m.%d %H:%M",
-    "%d.%m.%Y %H:%M:%S.000 GMT+0100",
-    "%m/%d/%Y %I:%M %p",
-    "%d%b%Y:%H:%M:%S",
-    "%a %b %d %H:%M:%S %Y",
-    "%H:%M %d/%m/%Y",
-]
-
-
-def stamp_columns(time):
-    seconds = time.as_unit("s").asi8
-    date, clock = time.strftime("%Y%m%d"), seconds % 86_400
-    return [
-        *({"time": time.strftime(spelling)} for spelling in SPELLINGS),
-        {"timestamp": seconds},
-        {"open_time": seconds * 10**3},
-        {"mts": seconds * 10**3},
-        {"ts_event": seconds * 10**9},
-        {"time": seconds / 86_400 + 25_569},
-        {"Date": seconds // 86_400 + 25_569, "Time": clock / 86_400},
-        {"<DATE>": date, "<TIME>": time.strftime("%H%M%S")},
-        {"date": date, "time": time.strftime("%H%M")},
-        {"date": date, "time": time.strftime("%H:%M")},
-        {"date": date, "time": clock},
-        {"date": date, "ms_of_day": clock * 1000},
-        {unit: getattr(time, unit) for unit in ("year", "month", "day", "hour", "minute")},
-    ]
-
-
-def test_stamps_as_vendors_write_them(prices, check, tmp_path):
-    for stamps in stamp_columns(prices.index):
-        table = pd.DataFrame(stamps).join(prices.reset_index(drop=True))
-        table.to_csv(tmp_path / "prices.csv", index=False)
-        # Stated hours would cut a session whose times were misread.
-        zone = {"05": "-05:00", "EST": "-05:00", "Eastern": "-05:00", "0100": "+01:00"}
-        first = str(table.iloc[0, 0]).removesuffix(":00")
-        tz = next((tz for ending, tz in zone.items() if first.endswith(ending)), None)
-        check(tmp_path / "prices.csv", session="09:30-16:00", tz=tz)
-
-
 @settings(max_examples=12)
 @given(st.data())
-def test_large_files_read_as_small_ones_do(plain, prices, check, tmp_path_factory, data):
+def test_large_files_read_as_small_ones_do(
+    plain, prices, check, stamp_columns, tmp_path_factory, data
+):
     rows = plain.long(prices) if data.draw(st.booleans(), "long") else prices.reset_index()
     stamps = data.draw(st.sampled_from(stamp_columns(pd.DatetimeIndex(rows.pop("time")))))
     table = pd.DataFrame(stamps).join(rows)

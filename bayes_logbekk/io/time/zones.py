@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from bayes_logbekk.measures.options import DAY
+from bayes_logbekk.io.time.units import DAY
 
 # Abbreviations that have one meaning in market data, by their hours ahead of UTC.
 _HOURS = {
@@ -23,9 +23,10 @@ _REGIONS = {"ET": "America/New_York", "CT": "America/Chicago", "PT": "America/Lo
 _OFFSET = re.compile(r"[A-Za-z]*([+-])(\d\d?):?(\d\d)?")
 
 
-def written_offset(name: str, local: np.ndarray, others: list[str]) -> np.ndarray | int | None:
+def written_offset(name: str, local: np.ndarray, others: set[str]) -> np.ndarray | int | None:
     """The offset of times that end in ``name``, or None if it does not say."""
-    if match := _OFFSET.fullmatch(name):
+    match = _OFFSET.fullmatch(name)
+    if match:
         return int(match[1] + "1") * (3600 * int(match[2]) + 60 * int(match[3] or 0))
     if name.upper() in _HOURS:
         return 3600 * _HOURS[name.upper()]

@@ -1,7 +1,7 @@
-"""The first step: every file or table of prices, read onto one tape."""
+"""Every file or table of prices, read onto one tape."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
@@ -10,22 +10,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.progress import progress_bar
 from bayes_logbekk.core.wording import listing, option
 from bayes_logbekk.io import formats
 from bayes_logbekk.io.layouts.blocks import asset_codes
+from bayes_logbekk.io.prices import tables
+from bayes_logbekk.io.prices.columns import Layout, find_layout
+from bayes_logbekk.io.prices.files import members, without_date, without_ending
+from bayes_logbekk.io.prices.options import PriceOptions
+from bayes_logbekk.io.prices.streaming import Irregular, open_stream
+from bayes_logbekk.io.prices.tape import Rows, Tape
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.series import choose_assets
 from bayes_logbekk.io.table import Column, Table
-from bayes_logbekk.measures import tables, zones
-from bayes_logbekk.measures.columns import Layout, find_layout
-from bayes_logbekk.measures.files import members, without_date, without_ending
-from bayes_logbekk.measures.options import Options
-from bayes_logbekk.measures.stamps import marks_ends, read_stamps, written_days
-from bayes_logbekk.measures.streaming import Irregular, open_stream
-from bayes_logbekk.measures.tape import Rows, Tape
+from bayes_logbekk.io.time import zones
+from bayes_logbekk.io.time.columns import marks_ends
+from bayes_logbekk.io.time.reader import read_stamps
+from bayes_logbekk.io.time.stamps import Written
 from bayes_logbekk.series.limits import check_size
 from bayes_logbekk.series.names import unified
 
@@ -58,7 +62,7 @@ class Kind:
     unlike: tuple[str, str] | None
 
 
-def read_sources(prices: Any, tape: Tape, options: Options, request: Request) -> Kind:
+def read_sources(prices: Any, tape: Tape, options: PriceOptions, request: Request) -> Kind:
     """Put the rows of ``prices`` on the tape, and name its assets."""
     named = members(prices, request)
     alone = named is None
@@ -95,7 +99,7 @@ def _title(member: Member) -> str:
 @dataclass
 class _Reader:
     tape: Tape
-    options: Options
+    options: PriceOptions
     request: Request
     members: list[Member] = field(default_factory=list)
     count: int = 0
@@ -120,7 +124,7 @@ class _Reader:
                     self.read(sheet, False, report)
             return None
         table = self._lay_out(member, tables.as_table(data, trial), alone, trial)
-        self._append(member, table, trial)
+        self._append(member, table, trial, Written())
         return self._adopt(member, trial)
 
     def _one_each(self, data: Any) -> list[Member]:
@@ -172,16 +176,14 @@ class _Reader:
             1e6 < date.numbers[0] < 1e16 or date.numbers[0] > 1e17
         ):
             raise Irregular
-        days: dict[str, None] = {}
-        if date.numbers is None and not re.match(r"\d{4}", date.sample()[0]):
-            for piece in stream.pieces([date], lambda done: None):
-                days |= dict.fromkeys(written_days(_like(date, piece)))
+        elsewhere = Written()
+        if isinstance(date.cells, pa.Array) and date.numbers is None and not _is_iso(layout.time):
+            for piece in stream.pieces(layout.time, lambda done: None):
+                elsewhere.add(written_stamps([_like(column, piece) for column in layout.time]))
         for piece in stream.pieces(layout.columns(), report):
-            self._append(member, piece, trial, list(days))
+            self._append(member, piece, trial, elsewhere)
 
-    def _append(
-        self, member: Member, table: Table, trial: Request, days: Iterable[str] = ()
-    ) -> None:
+    def _append(self, member: Member, table: Table, trial: Request, elsewhere: Written) -> None:
         layout = member.layout
         assert layout is not None
         codes, names = np.zeros(len(table), np.int32), None
@@ -201,13 +203,15 @@ class _Reader:
             if not len(filled):
                 continue
             if fields.time is None:
-                shared = shared or self._times(member, table, layout.time, codes, trial, days)
+                shared = shared or self._times(member, table, layout.time, codes, trial, elsewhere)
                 rows |= shared
             if len(filled) < len(table):
                 rows = {key: column[filled] for key, column in rows.items()}
             if fields.time is not None:
                 stamps = Table([_like(column, table) for column in fields.time], table.place)
-                rows |= self._times(member, stamps.take(filled), fields.time, None, trial, days)
+                rows |= self._times(
+                    member, stamps.take(filled), fields.time, None, trial, elsewhere
+                )
             self.tape.append(rows)
 
     def _times(
@@ -217,13 +221,18 @@ class _Reader:
         time: list[Column],
         codes: np.ndarray | None,
         trial: Request,
-        days: Iterable[str],
+        elsewhere: Written,
     ) -> Rows:
         """The tape's columns of time."""
         assert member.layout is not None
         time, long = [_like(column, table) for column in time], member.layout.key is not None
-        stamps = read_stamps(table, time, trial, fill=long, days=list(days))
+        stamps = read_stamps(table, time, trial, fill=long, elsewhere=elsewhere)
         offset, zone = stamps.offset, self.options.data_tz
+        if stamps.unknown_zone and zone is None:
+            trial.notice(
+                f"{stamps.unknown_zone} names no one time zone, so the times were read as having "
+                f"none. {option('data_tz')} gives them one."
+            )
         if offset is None and zone is not None:
             offset = zones.offset_of_local(stamps.local, zone, codes)
         member.zoned = offset is not None
@@ -232,6 +241,17 @@ class _Reader:
         if offset is None or not offset.any():
             return {"time": stamps.local}
         return {"time": stamps.local - offset * 10**6, "offset": offset.astype(np.int32)}
+
+
+def _is_iso(time: list[Column]) -> bool:
+    """Whether stamps start with the year and name no zone in letters, so that each stands alone."""
+    stamps = written_stamps(time)[:100].to_pylist()
+    return all(re.fullmatch(r"\d{4}[-/.\d T:,+Z]*", stamp) for stamp in stamps)
+
+
+def written_stamps(time: list[Column]) -> pa.Array:
+    """Each row's date and time of day as one text."""
+    return pc.binary_join_element_wise(*(column.texts() for column in time), " ")
 
 
 def _like(column: Column, table: Table) -> Column:
@@ -316,7 +336,7 @@ def _check_overlaps(found: list[Member]) -> None:
             )
 
 
-def _kind(found: list[Member], options: Options) -> Kind:
+def _kind(found: list[Member], options: PriceOptions) -> Kind:
     layouts = [member.layout for member in found if member.layout is not None]
     fields = [fields for layout in layouts for fields in layout.fields.values()]
     if len({f.holding for f in fields}) > 1:

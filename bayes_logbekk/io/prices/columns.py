@@ -9,11 +9,12 @@ import numpy as np
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import listing, option
+from bayes_logbekk.io.prices import tables
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.series import choose_assets
 from bayes_logbekk.io.table import Column, Table
-from bayes_logbekk.measures import tables
-from bayes_logbekk.measures.stamps import split_stamps
+from bayes_logbekk.io.time.columns import split_time
+from bayes_logbekk.io.time.reader import NO_DATES
 from bayes_logbekk.series.labels import default_names
 
 # The usual names of each field, in lower case, with all but the letters removed.
@@ -124,7 +125,9 @@ def find_layout(
     table: Table, request: Request, *, returns: bool, alone: bool
 ) -> tuple[Table, Layout]:
     """The table without its empty rows, and its layout. ``alone`` says it is the only source."""
-    table, time, columns = split_stamps(table)
+    table, time, columns = split_time(table)
+    if not time:
+        raise DataError(NO_DATES)
     numeric = [column for column in columns if column.numbers is not None]
     texts = [column for column in columns if column.numbers is None]
     key = tables.find_key(table, time, columns)
@@ -165,7 +168,7 @@ def _give_own_stamps(table: Table, others: list[Column], wide: dict[str, Fields]
     if runs[0][0] and sum(bool(assets) for _, assets in runs) > 1:
         for stamps, assets in runs:
             for fields in assets:
-                fields.time = split_stamps(Table(stamps))[1]
+                fields.time = split_time(Table(stamps))[1]
 
 
 def _kinds(columns: list[Column]) -> dict[Column, str | None]:

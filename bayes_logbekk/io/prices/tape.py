@@ -13,8 +13,8 @@ from typing import IO
 import numpy as np
 
 from bayes_logbekk.core.spd import Array
-from bayes_logbekk.measures import zones
-from bayes_logbekk.measures.options import DAY, MINUTE
+from bayes_logbekk.io.time import zones
+from bayes_logbekk.io.time.units import DAY, MINUTE
 
 # Rows beyond these go to a temporary file.
 ROWS_IN_MEMORY = 2_000_000

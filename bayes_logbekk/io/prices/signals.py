@@ -12,10 +12,12 @@ from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import option
 from bayes_logbekk.io import formats
 from bayes_logbekk.io.layouts.blocks import asset_codes, pick_values
+from bayes_logbekk.io.prices import tables
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.series import choose_assets
-from bayes_logbekk.io.table import Column, Table, read_time, split_time
-from bayes_logbekk.measures import tables
+from bayes_logbekk.io.table import Column, Table
+from bayes_logbekk.io.time.columns import split_time
+from bayes_logbekk.io.time.reader import read_time
 from bayes_logbekk.series.labels import default_names
 from bayes_logbekk.series.limits import check_size
 from bayes_logbekk.series.periods import chronological
