@@ -1,6 +1,7 @@
 """The flags that say how to read a file of covariances, shared by the commands."""
 
 import argparse
+import re
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -12,6 +13,18 @@ if TYPE_CHECKING:
 def name_list(text: str) -> list[str]:
     """The names in ``BAC,JPM``."""
     return [name.strip() for name in text.split(",")]
+
+
+def assignments(text: str) -> dict[str, list[str]]:
+    """The values of each key in ``asset=Root,asset=Suffix,price=Last``."""
+    found: dict[str, list[str]] = {}
+    # A comma that no other key follows is part of the value.
+    for item in re.split(r",(?=[^,=]+=)", text):
+        key, sign, value = item.partition("=")
+        if not sign:
+            raise argparse.ArgumentTypeError(f"{item!r} is not of the form KEY=VALUE")
+        found.setdefault(key.strip(), []).append(value.strip())
+    return found
 
 
 def add_file_options(group: argparse._ActionsContainer) -> None:
