@@ -27,6 +27,10 @@ class _KernelOp(Op):
     kernel: ClassVar[Callable[..., Any]]
     output_ranks: ClassVar[tuple[int, ...]]
 
+    def __str__(self) -> str:
+        # JAX and every other backend end their error for an unknown Op with these words.
+        return f'{type(self).__name__} (Numba only: for JAX, pass engine="scan" to to_pymc)'
+
     def make_node(self, *inputs: Tensor) -> Apply:
         outputs = [pt.tensor(dtype="float64", shape=(None,) * rank) for rank in self.output_ranks]
         return Apply(self, [pt.as_tensor_variable(value) for value in inputs], outputs)

@@ -196,3 +196,14 @@ def test_no_group_is_added_to_a_posterior_that_lacks_elements(nuts_fit):
     fit.idata["posterior"] = fit.idata["posterior"].isel(element=[0, 1])
     with pytest.raises(lb.SpecError, match="before you drop"):
         fit.add_log_likelihood()
+
+
+def test_the_fast_form_tells_another_backend_to_take_the_scan(example):
+    """JAX's error for an Op that it lacks ends in the Op's name."""
+    from pytensor.graph.traversal import ancestors
+
+    made = [
+        each.owner.op for each in ancestors(lb.LogBEKK().to_pymc(example).potentials) if each.owner
+    ]
+    ours = [op for op in made if type(op).__module__.startswith("bayes_logbekk")]
+    assert ours and all('engine="scan"' in str(op) for op in ours)
