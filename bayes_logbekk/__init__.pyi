@@ -29,6 +29,7 @@ from .plots.corrections import plot_corrections as plot_corrections
 from .plots.fan import plot_forecast as plot_forecast
 from .plots.fan import plot_impulse_response as plot_impulse_response
 from .plots.fitted import plot_fitted as plot_fitted
+from .plots.journal import journal_style as journal_style
 from .plots.losses import plot_losses as plot_losses
 from .plots.posterior import plot_posterior as plot_posterior
 from .plots.residuals import plot_residuals as plot_residuals

@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 from bayes_logbekk.cli.fitting import add_seed
-from bayes_logbekk.cli.output import figure, periods_after, print_dataset
+from bayes_logbekk.cli.output import add_decimals, figure, periods_after, print_dataset
 from bayes_logbekk.cli.portfolio import add_annualize_option, add_weights_option, weights_file
 from bayes_logbekk.cli.reading import (
     add_reading_options,
@@ -70,7 +70,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--innovations", default="bootstrap", help="bootstrap (default) or model")
     add_seed(parser)
-    parser.add_argument("--out", metavar="FILE", help="write to .csv, .parquet, .xlsx or .nc")
+    parser.add_argument("--out", metavar="FILE", help="write to .csv, .parquet, .xlsx, .nc or .tex")
+    add_decimals(parser)
     add_reading_options(parser)
 
 
@@ -181,7 +182,7 @@ def run(args: argparse.Namespace) -> None:
             **{name: getattr(args, name) for name in _AS_GIVEN},
         )  # fmt: skip
         if args.out:
-            write(result, args.out)
+            write(result, args.out, decimals=args.decimals)
         if args.save:
             fit.save(args.save)
     done = [f"Wrote {args.out}."] * bool(args.out)

@@ -1,5 +1,6 @@
 """Printing results, for people and for programs."""
 
+import argparse
 import json
 import math
 from collections.abc import Iterable
@@ -7,6 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+def add_decimals(parser: argparse.ArgumentParser) -> None:
+    """The flag for the ``decimals`` of `write`."""
+    parser.add_argument(
+        "--decimals", type=int, metavar="N", help="round the values that --out writes"
+    )
 
 
 def _plain(value: Any) -> Any:

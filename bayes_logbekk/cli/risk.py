@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from bayes_logbekk.cli.fitting import add_seed
-from bayes_logbekk.cli.output import figure, periods_after, print_dataset
+from bayes_logbekk.cli.output import add_decimals, figure, periods_after, print_dataset
 from bayes_logbekk.cli.portfolio import add_annualize_option, add_weights_option, weights_file
 from bayes_logbekk.core.files import check_writable
 
@@ -44,7 +44,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="how many paths to simulate for a horizon above 1 (default: %(default)s)",
     )
     add_seed(parser)
-    parser.add_argument("--out", metavar="FILE", help="write to .csv, .parquet, .xlsx or .nc")
+    parser.add_argument("--out", metavar="FILE", help="write to .csv, .parquet, .xlsx, .nc or .tex")
+    add_decimals(parser)
 
 
 def _heading(result: "xr.Dataset", equal: bool) -> str:
@@ -105,7 +106,7 @@ def run(args: argparse.Namespace) -> None:
         correction=args.correction, paths=args.paths, random_seed=args.seed,
     )  # fmt: skip
     if args.out:
-        write(result, args.out)
+        write(result, args.out, decimals=args.decimals)
     if args.json:
         print_dataset(result)
         return

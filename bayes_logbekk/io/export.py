@@ -11,19 +11,22 @@ import pyarrow as pa
 import pyarrow.csv
 import xarray as xr
 
+from bayes_logbekk.core.arguments import whole_number
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.files import PathLike, atomic, check_writable
 from bayes_logbekk.core.wording import listing
 from bayes_logbekk.io.flatten import Result, flat_table, variable_name
 from bayes_logbekk.io.latex import write_latex
+from bayes_logbekk.io.latex_numbers import is_decimal
 from bayes_logbekk.series.labels import as_name, repeated
 
+_LATEX = ".tex"
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
 # Text that a spreadsheet would take for a formula, or that already looks guarded against that.
 _FORMULA = re.compile(r"\s*'*[=+\-@]")
 
 
-def write(result: Result, path: PathLike) -> None:
+def write(result: Result, path: PathLike, *, decimals: int | None = None) -> None:
     r"""Write a series, a forecast or a table to a file, whole or not at all.
 
     Parameters
@@ -36,8 +39,12 @@ def write(result: Result, path: PathLike) -> None:
         of `Fit.risk` gets a row for each figure.
     path : path
         Its suffix sets the format: ``.csv``, ``.tsv``, ``.parquet``, ``.xlsx``, ``.nc`` or
-        ``.tex``. The LaTeX file shows four significant digits. It compiles alone, and ``\input``
-        puts its table into a document, with no package.
+        ``.tex``. The LaTeX file compiles alone, and ``\input`` puts its table into a document,
+        with no package.
+    decimals : int, optional
+        Round the values to so many decimals. Labels are never rounded. By default LaTeX shows a
+        column that you have rounded with its own decimals, and any other with four significant
+        digits. It shows a p-value that is too small for its decimals as a bound, such as <0.001.
 
     Examples
     --------
@@ -48,14 +55,15 @@ def write(result: Result, path: PathLike) -> None:
 
     A table for a paper:
 
-    >>> lb.write(pd.DataFrame({"α": [0.25]}, index=["S&P 500"]), "table.tex")
+    >>> table = pd.DataFrame({"α": [0.2046], "p_value": [2e-9]}, index=["S&P 500"])
+    >>> lb.write(table, "table.tex", decimals=2)
     >>> from pathlib import Path
     >>> print(*Path("table.tex").read_text().splitlines()[-8:-1], sep="\n")
-    \begin{tabular}{lr}
+    \begin{tabular}{lrr}
     \hline
-     & $\alpha$ \\
+     & $\alpha$ & p\_value \\
     \hline
-    S\&P 500 & $0.2500$ \\
+    S\&P 500 & $0.20$ & $<0.01$ \\
     \hline
     \end{tabular}
     """
@@ -69,16 +77,36 @@ def write(result: Result, path: PathLike) -> None:
             f"Cannot write a {type(result).__name__}: give a DataArray, a Dataset or a DataFrame. "
             "A fit is saved with fit.save."
         )
+    if decimals is not None:
+        decimals = whole_number("decimals", decimals, 0)
+    suffix = target.suffix.lower()
     with atomic(target) as scratch:
-        _WRITERS[target.suffix.lower()](result, scratch)
+        if suffix == _LATEX:
+            write_latex(_latex_table(result), scratch, decimals)
+        else:
+            _WRITERS[suffix](_rounded(result, decimals), scratch)
 
 
 def check_destination(path: PathLike) -> Path:
     """Refuse a path that `write` could not write, before any long work that would end there."""
     target = check_writable(path)
-    if target.suffix.lower() not in _WRITERS:
-        raise DataError(f"Cannot write {target}: its name must end in {', '.join(_WRITERS)}.")
+    suffixes = [*_WRITERS, _LATEX]
+    if target.suffix.lower() not in suffixes:
+        raise DataError(f"Cannot write {target}: its name must end in {', '.join(suffixes)}.")
     return target
+
+
+def _rounded(result: Result, decimals: int | None) -> Result:
+    if decimals is None:
+        return result
+    if isinstance(result, pd.DataFrame):
+        return result.map(lambda value: round(value, decimals) if is_decimal(value) else value)
+    if isinstance(result, xr.Dataset):
+        rounded = {name: _rounded(array, decimals) for name, array in result.items()}
+        return result.assign(rounded)
+    if result.dtype.kind != "f":
+        return result
+    return result.copy(data=result.values.round(decimals))
 
 
 def _guarded(text: str) -> str:
@@ -170,8 +198,15 @@ def _write_netcdf(result: Result, path: Path) -> None:
     dataset.to_netcdf(path, engine="h5netcdf")
 
 
-def _write_latex(result: Result, path: Path) -> None:
-    write_latex(result if isinstance(result, pd.DataFrame) else flat_table(result, 0), path)
+def _latex_table(result: Result) -> pd.DataFrame:
+    if isinstance(result, pd.DataFrame):
+        return result
+    table = flat_table(result, 0)
+    # As text, a label such as a level of 0.025 is safe from rounding.
+    for name in result.coords:
+        if name in table and table[name].dtype.kind == "f":
+            table[name] = table[name].map(as_name, na_action="ignore")
+    return table
 
 
 _WRITERS: dict[str, Callable[[Result, Path], None]] = {
@@ -180,5 +215,4 @@ _WRITERS: dict[str, Callable[[Result, Path], None]] = {
     ".parquet": _write_parquet,
     ".xlsx": _write_xlsx,
     ".nc": _write_netcdf,
-    ".tex": _write_latex,
 }

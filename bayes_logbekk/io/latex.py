@@ -12,9 +12,9 @@ import pandas as pd
 from bayes_logbekk.core.errors import DataWarning
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.wording import listing
+from bayes_logbekk.io.latex_numbers import typeset_numbers
 from bayes_logbekk.series.labels import as_name
 
-_DIGITS = 4
 # A tabular cannot break across pages, and what runs past the foot is lost. So many rows fit.
 _ROWS = 32
 _GREEK = (
@@ -109,17 +109,6 @@ def _escaped(text: str, unknown: set[str]) -> str:
     return "".join(pieces)
 
 
-def _number(value: float) -> str:
-    if np.isinf(value):
-        return r"$-\infty$" if value < 0 else r"$\infty$"
-    if value == round(value) and abs(value) < 1e9:
-        return f"${int(value)}$"
-    if 10 ** (_DIGITS - 1) <= abs(value) < 1e9:
-        return f"${value:.1f}$"
-    digits, _, power = f"{value:#.{_DIGITS}g}".partition("e")
-    return rf"${digits} \times 10^{{{int(power)}}}$" if power else f"${digits}$"
-
-
 def _labels(axis: pd.Index) -> list[list[str | None]]:
     """Each level's labels, with None where an outer label goes on from the one before."""
     labels = [tuple(map(as_name, label)) for label in axis.to_frame().itertuples(index=False)]
@@ -134,15 +123,13 @@ def _labels(axis: pd.Index) -> list[list[str | None]]:
     ]
 
 
-def write_latex(table: pd.DataFrame, path: Path) -> None:
+def write_latex(table: pd.DataFrame, path: Path, decimals: int | None = None) -> None:
     """Write the table with its labels, as one ``tabular`` for each page that it needs."""
     unknown: set[str] = set()
 
     def cell(value: Any) -> str:
         if pd.api.types.is_scalar(value) and pd.isna(value):
             return ""
-        if isinstance(value, float | np.floating):
-            return _number(float(value))
         if isinstance(value, int | np.integer) and not isinstance(value, bool):
             return f"${value}$"
         return _escaped(value if isinstance(value, str) else as_name(value), unknown)
@@ -161,8 +148,11 @@ def write_latex(table: pd.DataFrame, path: Path) -> None:
             label = cell(level[start])
             row.append(rf"\multicolumn{{{span}}}{{c}}{{{label}}}" if span > 1 else label)
         head.append(row)
-    columns = [*stubs, *(column.tolist() for _, column in table.items())]
-    body = [[cell(value) for value in row] for row in zip(*columns, strict=True)]
+    columns = [[cell(label) for label in stub] for stub in stubs]
+    for (_, column), numbers in zip(table.items(), typeset_numbers(table, decimals), strict=True):
+        cells = zip(numbers, column.tolist(), strict=True)
+        columns.append([number or cell(value) for number, value in cells])
+    body = [list(row) for row in zip(*columns, strict=True)]
     align = "l" * len(stubs) + "".join("r" if kind.kind in "iuf" else "l" for kind in table.dtypes)
     # In em, generously: commands take little room, and few characters are wider than 0.7.
     width = sum(
@@ -171,7 +161,8 @@ def write_latex(table: pd.DataFrame, path: Path) -> None:
     )
     lines: list[str] = []
     for page in pages:
-        lines += [r"\par\bigskip"] if lines else []
+        if lines:
+            lines.append(r"\par\bigskip")
         lines += [rf"\begin{{tabular}}{{{align or 'l'}}}", r"\hline"]
         for rows in (head, body[page]):
             lines += [*(" & ".join(row) + r" \\" for row in rows), r"\hline"]

@@ -1,13 +1,15 @@
 """What the plots share: their colours, their panels and legend, and the axis of time."""
 
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
-from matplotlib import dates, ticker
+from matplotlib import dates, rcParams, ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from numpy.typing import NDArray
@@ -40,7 +42,7 @@ def _tidy(ax: Axes) -> None:
     ax.tick_params(labelsize="small")
 
 
-def _new_figure(inches: Size) -> Figure:
+def new_figure(inches: Size) -> Figure:
     """A pyplot figure, which ``plt.show()`` and notebooks show, if this thread may have one."""
     from matplotlib import backends, pyplot
 
@@ -72,7 +74,7 @@ class Canvas:
             axes = self._new(count, size, min(count, columns))
             for ax in axes:
                 _tidy(ax)
-        self._first: Axes = axes[0]
+        self.axes = axes
         return np.array(axes, dtype=object)
 
     def _checked(self, count: int) -> list[Axes]:
@@ -88,30 +90,43 @@ class Canvas:
 
     def _new(self, count: int, size: Size, columns: int) -> list[Axes]:
         rows = -(-count // columns)
-        figure = _new_figure((size[0] * columns, size[1] * rows + 0.4))
+        figure = new_figure((size[0] * columns, size[1] * rows + 0.4))
         return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
+    def colormap(self, on_screen: Colormap) -> Colormap:
+        """The colours of a heat map. A cell with no value is grey."""
+        return on_screen.with_extremes(bad="#d9d9d9")
+
     def legend(self, keys: dict[str, Artist]) -> None:
-        """One legend: above a new figure's panels, or in the first of the user's."""
-        figure, blank = self._first.figure, [""] * len(keys)
+        """End a plot with its legend, if any: above new panels, or in the first of the user's."""
+        if not keys:
+            return
+        figure, blank = self.axes[0].figure, [""] * len(keys)
         legend: Legend
         if self._given is None:
             # The most columns in which even the longest labels fit, by a rough measure in inches.
             widths = np.cumsum(sorted((0.6 + 0.06 * len(label) for label in keys), reverse=True))
+            widths *= rcParams["font.size"] / 10
             room = int((widths <= figure.bbox.width / figure.dpi).sum())
             legend = figure.legend(
                 keys.values(), blank, loc="outside upper center", ncols=max(room, 1),
                 fontsize="small", frameon=False,
             )  # fmt: skip
         else:
-            legend = self._first.legend(keys.values(), blank, fontsize="small")
+            legend = self.axes[0].legend(keys.values(), blank, fontsize="small")
         for text, label in zip(legend.get_texts(), keys, strict=True):
             text.set(text=label, **literal([label]))
 
 
+#: What makes the canvas for a plot's ``ax``. A style may set another.
+NEW_CANVAS: ContextVar[Callable[[Any], Canvas]] = ContextVar("new_canvas", default=Canvas)
+
+
 def canvas_of(ax: Any) -> Canvas:
     """The report passes a canvas of its own in place of axes."""
-    return ax if isinstance(ax, Canvas) else Canvas(ax)
+    if isinstance(ax, Canvas):
+        return ax
+    return NEW_CANVAS.get()(ax)
 
 
 def time_axis(axes: Iterable[Axes], time: np.ndarray) -> np.ndarray:

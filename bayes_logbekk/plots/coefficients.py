@@ -80,7 +80,7 @@ def _heat_maps(view: FitView, kinds: list[str], canvas: c.Canvas) -> c.Panels:
             norm, extend = colour_scale(values, view.fit.n_fitted if in_periods else None)
             image = heat_map(
                 panel, values, view.assets, ".1f" if in_periods else ".2f", MOST_ANNOTATED,
-                cmap=colormaps["Purples" if suffix else "viridis"], norm=norm,
+                cmap=canvas.colormap(colormaps["Purples" if suffix else "viridis"]), norm=norm,
             )  # fmt: skip
             steps = c.round_numbers(image.get_clim(), log=in_periods)
             colour_bar(panel, image, extend=extend, ticks=steps, format="{x:.3g}")
@@ -88,6 +88,7 @@ def _heat_maps(view: FitView, kinds: list[str], canvas: c.Canvas) -> c.Panels:
                 panel,
                 "median half-life, in periods" if in_periods and not suffix else name + suffix,
             )
+    canvas.legend({})
     return axes
 
 
@@ -207,13 +208,15 @@ def plot_groups(fit: Fit, *, ax: c.Target = None) -> c.Panels:
         )
     groups = vech(fit.groups.values)
     count = int(groups.max())
-    axes = c.canvas_of(ax).panels(1, (4.9, 4.3), 1)
+    canvas = c.canvas_of(ax)
+    axes = canvas.panels(1, (4.9, 4.3), 1)
     few = count <= len(c.COLOURS)
     palette = colors.ListedColormap(c.COLOURS[:count]) if few else colormaps["viridis"]
     image = heat_map(
         axes[0], groups.astype(float), view.assets, ".0f", 30 if count < 10 else 15,
-        cmap=palette.resampled(count), norm=colors.Normalize(0.5, count + 0.5),
+        cmap=canvas.colormap(palette).resampled(count), norm=colors.Normalize(0.5, count + 0.5),
     )  # fmt: skip
     colour_bar(axes[0], image, ticks=ticker.MaxNLocator(integer=True, min_n_ticks=1))
     set_title(axes[0], "group of each element")
+    canvas.legend({})
     return axes

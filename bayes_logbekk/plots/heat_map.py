@@ -24,10 +24,9 @@ def map_size(n: int) -> c.Size:
 def heat_map(
     ax: Axes, values: Array, names: Sequence[str], form: str, most_annotated: int, **look: Any
 ) -> Any:
-    """Draw a symmetric matrix from its elements. Those that are NaN are grey."""
+    """Draw a symmetric matrix from its elements."""
     n, matrix = len(names), unvech(values)
     ax.grid(False)
-    look["cmap"] = look["cmap"].with_extremes(bad="#d9d9d9")
     # Matplotlib would take an infinite value for a missing one.
     drawn = np.ma.masked_invalid(np.where(np.isposinf(matrix), 10 * look["norm"].vmax, matrix))
     image = ax.imshow(drawn, interpolation="none", aspect="auto", origin="upper", **look)
@@ -43,7 +42,7 @@ def heat_map(
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     if n <= most_annotated:
-        dark = image.to_rgba(drawn)[..., :3] @ [0.3, 0.59, 0.11] < 0.5
+        dark = (image.to_rgba(drawn)[..., :3] @ [0.3, 0.59, 0.11] < 0.5) & ~np.isnan(matrix)
         # The characters across the map, as if it had the smaller of the two sizes.
         across = n * max(len(_cell(value, form)) for value in values) * (1 if n <= 7 else 0.65)
         size = "small" if across <= 20 else "x-small" if across <= 26 else "xx-small"
