@@ -42,7 +42,7 @@ def test_a_rounded_table_is_shown_exactly_and_with_no_further_digit(shown, value
 
 
 def test_no_p_value_is_zero(shown):
-    table = pd.DataFrame({"gap": [0.0, 0.256, 1.0], "dm_p": [0.0, 0.04321987, 1.0]})
+    table = pd.DataFrame({"gap": [0.0, 0.256, 1.0], "dm_p": [0.0, 0.13 / 3, 1.0]})
     assert [row[1] for row in shown(table)] == ["<0.001", "0.043", "1.000"]
     assert shown(table.round(2))[:2] == [["0.00", "<0.01"], ["0.26", "0.04"]]
     assert shown(table, decimals=1)[:2] == [["0.0", "<0.01"], ["0.3", "0.04"]]
