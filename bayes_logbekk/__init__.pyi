@@ -16,6 +16,7 @@ from .evaluate.backtest.result import Backtest as Backtest
 from .evaluate.backtest.run import backtest as backtest
 from .evaluate.scoring.compare import compare as compare
 from .evaluate.scoring.corrections import compare_corrections as compare_corrections
+from .io.books.reader import read_positions as read_positions
 from .io.export import write as write
 from .io.reader import read as read
 from .measures.realized import period_returns as period_returns

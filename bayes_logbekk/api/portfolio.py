@@ -1,6 +1,5 @@
 """The arguments that forecasts and risk figures share: a portfolio, and the length of a year."""
 
-import os
 from numbers import Real
 from typing import Any
 
@@ -10,8 +9,7 @@ import xarray as xr
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import option
-from bayes_logbekk.io.weights import read_weights
-from bayes_logbekk.series.names import by_asset
+from bayes_logbekk.io.books.reader import read_book
 from bayes_logbekk.series.periods import Rhythm
 from bayes_logbekk.series.week import trading_week
 
@@ -20,9 +18,7 @@ _PERIODS_A_YEAR = {"D": 252, "W": 52, "M": 12, "Q": 4, "Y": 1}
 
 def as_weights(weights: Any, assets: list[str]) -> Array:
     """Weights from memory or a file, (n,). An asset not named is not held, and lots add up."""
-    if isinstance(weights, str | os.PathLike):
-        weights = read_weights(weights)
-    return by_asset(weights, assets, "weights", fill=0, add_repeats=True)
+    return read_book(weights, assets).vector()
 
 
 def periods_a_year(annualize: Any, cov: xr.DataArray) -> float | None:

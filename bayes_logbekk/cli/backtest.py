@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from bayes_logbekk.cli.output import print_json
-from bayes_logbekk.cli.portfolio import add_weights_option
+from bayes_logbekk.cli.portfolio import add_weights_option, weights_of
 from bayes_logbekk.cli.reading import add_reading_options, add_returns_option, name_list, read_file
 
 if TYPE_CHECKING:
@@ -217,7 +217,7 @@ def run(args: argparse.Namespace) -> None:
         window=args.window,
         method=args.method,
         returns=args.returns and as_returns(args.returns, cov, dayfirst=args.dayfirst),
-        weights=args.weights,
+        weights=weights_of(args),
         ci_prob=args.ci_prob,
         random_seed=args.seed,
         out=args.out,

@@ -7,7 +7,12 @@ from typing import TYPE_CHECKING
 
 from bayes_logbekk.cli.fitting import add_seed
 from bayes_logbekk.cli.output import add_decimals, figure, periods_after, print_dataset
-from bayes_logbekk.cli.portfolio import add_annualize_option, add_weights_option, weights_file
+from bayes_logbekk.cli.portfolio import (
+    add_annualize_option,
+    add_weights_option,
+    weights_file,
+    weights_of,
+)
 from bayes_logbekk.cli.reading import (
     add_reading_options,
     add_returns_option,
@@ -24,7 +29,7 @@ if TYPE_CHECKING:
     from bayes_logbekk.api.fit import Fit
 
 _MOST_ROWS, _MOST_ASSETS = 60, 30
-_AS_GIVEN = ("weights", "cumulative", "annualize", "correction", "variance", "paths", "innovations")
+_AS_GIVEN = ("cumulative", "annualize", "correction", "variance", "paths", "innovations")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -179,6 +184,7 @@ def run(args: argparse.Namespace) -> None:
         result = fit.forecast(
             args.horizon, args.ci_prob, args.seed,
             quantity="volatility" if short else args.quantity,
+            weights=weights_of(args),
             **{name: getattr(args, name) for name in _AS_GIVEN},
         )  # fmt: skip
         if args.out:

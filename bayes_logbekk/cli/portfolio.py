@@ -3,13 +3,17 @@
 import argparse
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from bayes_logbekk.cli.reading import name_list
+from bayes_logbekk.cli.reading import assignments, name_list
+from bayes_logbekk.core.errors import SpecError
+
+if TYPE_CHECKING:
+    from bayes_logbekk.io.books.reader import BookFile
 
 
-def _weights(text: str) -> Any:
-    """A list, a dict by name, or else the path of a file."""
+def positions(text: str) -> Any:
+    """A flag's value as a list, a dict by name, or else the path of a file."""
     items = [item.rpartition("=") for item in name_list(text)]
     try:
         numbers = [float(number) for _, _, number in items]
@@ -18,21 +22,67 @@ def _weights(text: str) -> Any:
             return Path(text)
         raise argparse.ArgumentTypeError("give a file, 0.6,0.4 or BAC=0.6,JPM=0.4") from None
     names = [name.strip() for name, _, _ in items]
-    if any(names) and len(set(names) - {""}) < len(names):
+    if not any(names):
+        return numbers
+    if len(set(names) - {""}) < len(names):
         raise argparse.ArgumentTypeError("name every weight once, or none")
-    return dict(zip(names, numbers, strict=True)) if any(names) else numbers
+    return dict(zip(names, numbers, strict=True))
 
 
-def add_weights_option(parser: argparse._ActionsContainer, default: str = "") -> None:
-    """Add ``--weights``, whose value `bayes_logbekk.api.portfolio.as_weights` takes."""
-    parser.add_argument(
-        "--weights",
-        type=_weights,
-        metavar="W",
-        help="a portfolio in fractions or money, negative if short: a file of names and weights, "
-        "or BAC=0.6,JPM=0.4, or 0.6,0.4 in the order of the assets"
-        + (f" (default: {default})" if default else ""),
+def add_weights_option(
+    parser: argparse._ActionsContainer, default: str = "", *, only_table: bool = False
+) -> None:
+    """Add ``--weights`` and the flags for reading its file. `weights_of` gives their value.
+
+    If the book is the ``only_table`` that the command reads, ``--columns`` means its columns.
+    """
+    meaning = (
+        "a portfolio in fractions or money, negative if short: a file of positions, or "
+        "BAC=0.6,JPM=0.4, or 0.6,0.4 in the order of the assets"
     )
+    if default:
+        meaning += f" (default: {default})"
+    parser.add_argument("--weights", type=positions, metavar="W", help=meaning)
+    add_book_options(parser, only_table=only_table)
+
+
+def add_book_options(parser: argparse._ActionsContainer, *, only_table: bool = False) -> None:
+    """Add the options of `bayes_logbekk.read_positions` as flags."""
+    flags = ["--book-columns"]
+    if only_table:
+        flags.append("--columns")
+    parser.add_argument(
+        *flags,
+        type=assignments,
+        metavar="ROLE=NAME,...",
+        help="roles of the book's columns: asset, class, weight, fraction, percent, value, "
+        "quantity, price, multiplier, side, currency, book, group, date or ignore "
+        "(default: found from the file)",
+    )
+    parser.add_argument(
+        "--decimal-mark",
+        choices=(".", ","),
+        metavar="MARK",
+        help="the book's decimal mark, . or , if its numbers all look like 12.500",
+    )
+    parser.add_argument("--sheet", metavar="NAME", help="the book's sheet, if several name assets")
+
+
+def book_file(path: Path, args: argparse.Namespace) -> "BookFile":
+    """A file of positions, with the flags that say how to read it."""
+    from bayes_logbekk.io.books.reader import BookFile
+
+    dayfirst = getattr(args, "dayfirst", None)
+    return BookFile(path, args.book_columns, args.decimal_mark, args.sheet, dayfirst)
+
+
+def weights_of(args: argparse.Namespace) -> Any:
+    """The portfolio that the flags give, for any argument ``weights``. None if there is none."""
+    if isinstance(args.weights, Path):
+        return book_file(args.weights, args)
+    if args.book_columns or args.decimal_mark or args.sheet:
+        raise SpecError("The flags for reading a book need a file in --weights.")
+    return args.weights
 
 
 def weights_file(args: argparse.Namespace) -> Path | None:

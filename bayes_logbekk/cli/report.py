@@ -5,7 +5,12 @@ import sys
 
 from bayes_logbekk.cli.fitting import add_seed
 from bayes_logbekk.cli.output import print_json
-from bayes_logbekk.cli.portfolio import add_annualize_option, add_weights_option, weights_file
+from bayes_logbekk.cli.portfolio import (
+    add_annualize_option,
+    add_weights_option,
+    weights_file,
+    weights_of,
+)
 from bayes_logbekk.cli.reading import name_list
 from bayes_logbekk.core.files import check_writable
 
@@ -16,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--out", default="report.html", metavar="FILE", help="the page (default: report.html)"
     )
     parser.add_argument("--title", metavar="TEXT", help="its heading (default: the assets' names)")
-    add_weights_option(parser, "equal weights")
+    add_weights_option(parser, "equal weights", only_table=True)
     add_annualize_option(parser)
     parser.add_argument(
         "--assets",
@@ -37,10 +42,10 @@ def run(args: argparse.Namespace) -> None:
     from bayes_logbekk.api.logbekk import load
     from bayes_logbekk.report.page import write_page
 
-    names = ("assets", "horizon", "title", "weights", "annualize")
+    names = ("assets", "horizon", "title", "annualize")
     options = {name: getattr(args, name) for name in names}
     reliable, sentence, diagnosis = write_page(
-        load(args.fit), path, random_seed=args.seed, **options
+        load(args.fit), path, weights=weights_of(args), random_seed=args.seed, **options
     )
     print(f"Wrote {path}.", file=sys.stderr)
     if args.json:

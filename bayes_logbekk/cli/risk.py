@@ -5,7 +5,12 @@ from typing import TYPE_CHECKING
 
 from bayes_logbekk.cli.fitting import add_seed
 from bayes_logbekk.cli.output import add_decimals, figure, periods_after, print_dataset
-from bayes_logbekk.cli.portfolio import add_annualize_option, add_weights_option, weights_file
+from bayes_logbekk.cli.portfolio import (
+    add_annualize_option,
+    add_weights_option,
+    weights_file,
+    weights_of,
+)
 from bayes_logbekk.core.files import check_writable
 
 if TYPE_CHECKING:
@@ -23,7 +28,7 @@ def _levels(text: str) -> list[float]:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", metavar="FIT", help="a fit saved by `logbekk fit --returns R --out`")
-    add_weights_option(parser, "equal weights")
+    add_weights_option(parser, "equal weights", only_table=True)
     parser.add_argument(
         "--levels",
         type=_levels,
@@ -102,7 +107,7 @@ def run(args: argparse.Namespace) -> None:
     if args.out:
         check_destination(check_writable(args.out, keep=[args.fit, weights_file(args)]))
     result = load(args.fit).risk(
-        args.weights, args.levels, args.horizon, annualize=args.annualize,
+        weights_of(args), args.levels, args.horizon, annualize=args.annualize,
         correction=args.correction, paths=args.paths, random_seed=args.seed,
     )  # fmt: skip
     if args.out:

@@ -1,6 +1,5 @@
 """What the user asked of one reading, and what the reading has to tell them."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -30,9 +29,8 @@ class Request(Notes):
     bad_periods: str = "raise"
     # Whether a cell such as 25% is a number. Beside prices or covariances it is another measure.
     percents: bool = False
-    # For a list of named entries, where a row of words may be an entry that lacks its number:
-    # what a cell of its header usually says.
-    heading: re.Pattern[str] | None = None
+    # Whether text files and sheets come as their rows, for the caller to find the table in.
+    verbatim: bool = False
     # The program that wrote the file, where that says how it counts days: "R" or "Excel".
     program: str | None = None
 

@@ -36,7 +36,7 @@ def unified(names: Iterable[str]) -> list[str]:
     return [first.setdefault(canonical(name), name) for name in names]
 
 
-def _letters(name: str) -> str:
+def letters(name: str) -> str:
     """What lookalikes share."""
     return "".join(filter(str.isalnum, canonical(name).casefold())) or name
 
@@ -45,14 +45,14 @@ def lookalikes(names: Iterable[str]) -> list[list[str]]:
     """The groups of these names that differ only in case or punctuation."""
     groups: dict[str, list[str]] = {}
     for name in names:
-        groups.setdefault(_letters(name), []).append(name)
+        groups.setdefault(letters(name), []).append(name)
     return [group for group in groups.values() if len(group) > 1]
 
 
 def suggestion(name: str, assets: Sequence[str]) -> str:
     """A question that offers the asset closest to ``name``, after a space, or nothing."""
-    by_letters = {_letters(asset): asset for asset in assets}
-    close = get_close_matches(_letters(name), by_letters, 1)
+    by_letters = {letters(asset): asset for asset in assets}
+    close = get_close_matches(letters(name), by_letters, 1)
     return f" Is {name!r} meant to be {by_letters[close[0]]!r}?" if close else ""
 
 

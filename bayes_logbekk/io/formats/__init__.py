@@ -127,6 +127,8 @@ def _parse(content: bytes, suffix: str, request: Request, *, packed: bool = Fals
     if suffix == ".mat" and b"\0" in content[:4]:
         with _damage("MATLAB"):
             return matlab.load(content, request)
+    if request.verbatim:
+        return text.load_grid(content, request)
     return text.load(content, request)
 
 

@@ -3,6 +3,7 @@
 import re
 from array import array
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from itertools import chain, islice
 
 import numpy as np
@@ -23,10 +24,41 @@ type Row = tuple[int, list[str]]
 
 _HEAD_ROWS = 200
 _HEAD_CELLS = 200_000
+_GRID_CELLS = 20_000_000
 _BATCH_CELLS = 500_000
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|avg)\s*:?", re.I)
 _RULE = re.compile(r"(?=.*[-=_*]{3})[-=_*+:| ]+")
 _UNIT = re.compile(r"[(\[][^,]*[)\]]|%")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that hold anything, trimmed. They come from a sheet if there is no ``separator``."""
+
+    rows: list[Row]
+    separator: str | None
+
+
+def to_grid(rows: Iterator[Row], separator: str | None = None) -> Grid:
+    """The rows as they stand, with no search for a header."""
+    filled, count = [], 0
+    for line, row in rows:
+        cells = _trimmed(row)
+        count += len(cells)
+        if count > _GRID_CELLS:
+            raise DataError(f"The table has over {_GRID_CELLS:,} cells, which is the limit.")
+        if cells:
+            filled.append((line, cells))
+    return Grid(filled, separator)
+
+
+def number_text(value: float) -> str:
+    """A stored number as a cell of text, which cannot be read as another number."""
+    text = repr(float(value)).removesuffix(".0")
+    if text[-4:-3] == "." and "e" not in text:
+        # Three decimals could be taken for thousands.
+        return text + "0"
+    return text
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -215,12 +247,7 @@ def _gather(
             if not row:
                 empty |= {line: len(lines)} if length > 1 else {}
                 continue
-            void = request.heading and not row[0] and all(map(is_missing, row))
-            if void or row == header or _is_comment(row):
-                continue
-            if _is_aside(row, width):
-                if request.heading and not _RULE.fullmatch(row[0]):
-                    request.notice(f"Left out {unit} {line}, {row[0]!r}: it has no number.")
+            if row == header or _is_comment(row) or _is_aside(row, width):
                 continue
             if _SUMMARY.fullmatch(row[0]) and lines:
                 request.notice(f"Left out {unit} {line}, which is labelled {row[0]!r}.")
@@ -259,13 +286,6 @@ def to_table(rows: Iterator[Row], request: Request, *, separator: str | None = N
         rows = ((line, [from_percent(cell) for cell in row]) for line, row in rows)
     head = _take_head(rows)
     names, width, start = _find_header(head)
-    if heading := request.heading:
-        # A first entry with no number must not pass for the header, or for its second row.
-        above = ((line, _trimmed(row)) for line, row in head if line < start)
-        full = [(line, row) for line, row in above if len(row) == width]
-        known = [(line, row) for line, row in full if any(map(heading.fullmatch, row))]
-        for line, row in (known or [(line, row) for line, row in full if row == names])[-1:]:
-            names, start = row, line + 1
     body = (row for row in chain(head, rows) if row[0] >= start)
     cells, lines, empty = _gather(body, width, _trimmed(names), unit, request)
     if not lines:

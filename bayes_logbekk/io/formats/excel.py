@@ -1,13 +1,15 @@
 """Excel workbooks."""
 
 import io
+import re
 from collections.abc import Iterator
 from datetime import date, time, timedelta
+from decimal import Decimal
 from typing import Any
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.wording import period_label
-from bayes_logbekk.io.formats.cells import Row, to_table
+from bayes_logbekk.io.formats.cells import Row, number_text, to_grid, to_table
 from bayes_logbekk.io.request import Request
 
 
@@ -15,9 +17,7 @@ def _text(value: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, float):
-        text = repr(value).removesuffix(".0")
-        # Three decimals could be taken for thousands in a sheet whose text has decimal commas.
-        return text + "0" if text[-4:-3] == "." and "e" not in text else text
+        return number_text(value)
     if isinstance(value, time | timedelta):
         return str(value)
     return period_label(value) if isinstance(value, date) else str(value)
@@ -28,6 +28,26 @@ def _rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
         yield number, [_text(value) for value in row]
+
+
+def _as_shown(cell: Any) -> str:
+    """A cell with the percent sign or the currency that its format shows."""
+    if type(cell.value) not in (int, float):
+        return _text(cell.value)
+    # [$€-407] shows a euro sign, and what is in quotes or after a backslash is only text.
+    shown = re.sub(r"\[\$([^-\]]*)[^\]]*\]", r"\1", cell.number_format)
+    if "%" in re.sub(r'"[^"]*"|\\.', "", shown):
+        return number_text(float(Decimal(repr(cell.value)) * 100)) + "%"
+    sign = re.search(r"[%$€£¥]", re.sub(r"_.", "", shown))
+    if sign is None:
+        return _text(cell.value)
+    return _text(cell.value) + sign[0]
+
+
+def _rows_as_shown(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        yield number, [_as_shown(cell) for cell in row]
 
 
 def load(content: bytes, request: Request) -> dict[str, Any]:
@@ -42,7 +62,10 @@ def load(content: bytes, request: Request) -> dict[str, Any]:
         if request.variable in book.sheetnames and sheet.title != request.variable:
             continue
         try:
-            tables[sheet.title] = to_table(_rows(sheet), request)
+            if request.verbatim:
+                tables[sheet.title] = to_grid(_rows_as_shown(sheet))
+            else:
+                tables[sheet.title] = to_table(_rows(sheet), request)
         except DataError as error:
             tables[sheet.title] = error
     book.close()

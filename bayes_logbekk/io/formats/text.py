@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from bayes_logbekk.core.errors import DataError
-from bayes_logbekk.io.formats.cells import Row, to_table
+from bayes_logbekk.io.formats.cells import Grid, Row, to_grid, to_table
 from bayes_logbekk.io.numbers import is_number
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.table import Table
@@ -108,6 +108,16 @@ def _unguarded(rows: Iterator[Row]) -> Iterator[Row]:
 
 def load(content: bytes, request: Request) -> Table:
     """The table in a CSV, TSV or whitespace-separated file."""
+    rows, separator = _rows(content, request)
+    return to_table(rows, request, separator=separator)
+
+
+def load_grid(content: bytes, request: Request) -> Grid:
+    """The rows of such a file, as they stand."""
+    return to_grid(*_rows(content, request))
+
+
+def _rows(content: bytes, request: Request) -> tuple[Iterator[Row], str]:
     encoding = _encoding(content, request)
     content = content.removesuffix(b"\x1a") if encoding == "utf-8" else content
     head = [line[:2000] for line in islice(_lines(content, encoding), 300) if line.strip()]
@@ -120,8 +130,13 @@ def load(content: bytes, request: Request) -> Table:
     declared = re.fullmatch(r'"?sep=(.)"?\n', head[0], re.I)
     digits = [line for line in head if line[0] not in "#%" and re.search(r"\d", line)] or head
     separator = declared[1] if declared else _separator(digits[len(digits) // 3 :][-30:])
+    if request.verbatim and separator == " " and all("," in line for line in digits[-30:]):
+        # Cells such as "6000 EUR" have spaces of their own.
+        separator = ","
     request.facts["format"] = f"text, {encoding}, {_SEPARATORS.get(separator, 'other')}-separated"
     rows = _split(_lines(content, encoding), separator)
     if declared:
         next(rows)
-    return to_table(_unguarded(rows) if b"'" in content else rows, request, separator=separator)
+    if b"'" in content:
+        rows = _unguarded(rows)
+    return rows, separator

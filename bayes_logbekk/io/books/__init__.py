@@ -1,0 +1,1 @@
+"""Reading books of positions. `reader.py` orders the steps."""
