@@ -16,6 +16,7 @@ from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.files import PathLike, atomic
 from bayes_logbekk.estimate.result import Estimate, Mode, Posterior
 from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.io import netcdf
 from bayes_logbekk.model.backend import Params
 from bayes_logbekk.model.spec import Spec
 from bayes_logbekk.model.structure import Structure
@@ -27,7 +28,7 @@ _MARK = "bayes_logbekk_format"
 # ArviZ's groups of draws, and where the fit's own are kept if the user has changed those.
 _DRAWS = {"posterior": "fit_posterior", "sample_stats": "fit_sample_stats"}
 _OURS = ("series", "estimate", "mode", "transform", *_DRAWS.values())
-_HDF5 = b"\x89HDF\r\n\x1a\n"
+_FIRST_SEALED_FORMAT = 3
 _TRANSFORM_DIMS = {
     "units": ("asset",),
     "guide": ("row", "col"),
@@ -99,20 +100,13 @@ def save(path: PathLike, fitted: FittedModel, cov: xr.DataArray, idata: xr.DataT
         for name, group in groups.items()
     }
     with atomic(path) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+        netcdf.write_sealed(tree, scratch, encoding)
 
 
 def _open(file: Path) -> xr.DataTree:
-    try:
-        with file.open("rb") as stream:
-            signature = stream.read(len(_HDF5))
-    except OSError as error:
-        raise DataError(f"Cannot read {file}: {error.strerror}.") from None
     foreign = DataError(f"{file} is not a saved fit. Fit.save and `logbekk fit --out` write one.")
-    if not signature or not _HDF5.startswith(signature):
-        raise foreign
     try:
-        with xr.open_datatree(file, engine="h5netcdf", phony_dims="sort") as tree:
+        with netcdf.opened(file) as (tree, sealed):
             version = tree.attrs.get(_MARK)
             if not isinstance(version, int | np.integer):
                 raise foreign
@@ -122,11 +116,14 @@ def _open(file: Path) -> xr.DataTree:
                     f"{tree.attrs.get('bayes_logbekk_version')}. This version, {__version__}, "
                     f"reads formats up to {FORMAT}. Upgrade the package."
                 )
+            if version >= _FIRST_SEALED_FORMAT and not sealed:
+                raise DataError(
+                    f"{file} lacks its checksum, so its bytes are not those that were saved. It is "
+                    "truncated or damaged, or another program has written it."
+                )
             return tree.load()
-    except DataError:
-        raise
-    except Exception as error:
-        raise DataError(f"{file} is truncated or damaged, and cannot be read: {error}") from None
+    except netcdf.NotNetCDF:
+        raise foreign from None
 
 
 def _values(group: Mapping[Any, Any]) -> Params:

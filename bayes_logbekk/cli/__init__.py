@@ -56,6 +56,10 @@ def _show_once(shown: set[str], message: Warning | str, *_: object, **__: object
         print(f"warning: {message}", file=sys.stderr)
 
 
+def _discard_output() -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code: 0, or 2 for bad input."""
     args = build_parser().parse_args(argv)
@@ -69,13 +73,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", LogBEKKWarning)
             warnings.showwarning = partial(_show_once, set())
-            return args.run(args) or 0
+            status = args.run(args) or 0
+            # Output that goes to a full disk must fail here, and not as the process ends.
+            sys.stdout.flush()
+            return status
     except BrokenPipeError:
         # The reader, such as `head`, has all that it wants. Keep the final flush quiet too.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
         return 0
     except (DataError, SpecError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _discard_output()
         return 2
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)

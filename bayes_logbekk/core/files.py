@@ -3,10 +3,11 @@
 import os
 import shutil
 import stat
+import sys
 import time
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from bayes_logbekk.core.errors import DataError
@@ -39,7 +40,8 @@ def atomic(path: PathLike) -> Iterator[Path]:
     target = check_writable(path).resolve()
     scratch = target.with_name(f".{uuid.uuid4().hex}.part{target.suffix}")
     try:
-        if replacing := target.exists():
+        replacing = target.exists()
+        if replacing:
             scratch.touch(0o600)
         yield scratch
         with scratch.open("rb+") as written:
@@ -47,8 +49,20 @@ def atomic(path: PathLike) -> Iterator[Path]:
                 _copy_permissions(target, scratch)
             os.fsync(written.fileno())
         scratch.replace(target)
+    except OSError as error:
+        raise _cannot_write(path, error) from error
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def _cannot_write(path: PathLike, error: OSError) -> OSError:
+    """The error, with the name of the file that was meant and not that of its scratch file."""
+    reason = str(error).rstrip(".")
+    if error.errno:
+        reason = os.strerror(error.errno).lower()
+    named = type(error)(f"Cannot write {path}: {reason}. Any file of that name is as it was.")
+    named.errno = error.errno
+    return named
 
 
 def _copy_permissions(old: Path, new: Path) -> None:
@@ -75,12 +89,31 @@ def locked(path: PathLike) -> Iterator[None]:
     is an empty hidden file beside ``path``, which the system releases if its holder is killed.
     Scratch files that killed writers left in the folder over a day ago are removed.
     """
-    from filelock import FileLock
-
     target = check_writable(path).resolve()
-    with FileLock(target.with_name(f".{target.name}.lock")):
+    with _take(target.with_name(f".{target.name}.lock")):
         for scratch in target.parent.glob(f".{'[0-9a-f]' * 32}.part*"):
             with suppress(OSError):
                 if time.time() - scratch.stat().st_mtime > _SECONDS_A_DAY:
                     scratch.unlink()
         yield
+
+
+def _take(lock: Path) -> ExitStack:
+    """Wait for the lock. Closing the result releases it."""
+    from filelock import FileLock
+
+    held = ExitStack()
+    try:
+        # The file stays behind, and whoever may write in the folder must be able to open it.
+        held.enter_context(FileLock(lock, mode=0o666))
+    except PermissionError:
+        if sys.platform == "win32" or not os.access(lock, os.R_OK):
+            raise PermissionError(
+                f"Cannot open the lock {lock}, which is another user's. Remove it while no "
+                "command is running."
+            ) from None
+        import fcntl
+
+        # Another user's file, which we may only read. That is enough for the same lock.
+        fcntl.flock(held.enter_context(lock.open("rb")), fcntl.LOCK_EX)
+    return held

@@ -1,7 +1,9 @@
 """Writing results to files that spreadsheets open and `read` reads back."""
 
+import io
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from bayes_logbekk.core.wording import listing
 from bayes_logbekk.io.flatten import Result, flat_table, variable_name
 from bayes_logbekk.io.latex import write_latex
 from bayes_logbekk.io.latex_numbers import is_decimal
+from bayes_logbekk.io.netcdf import write_sealed
 from bayes_logbekk.series.labels import as_name, repeated
 
 _LATEX = ".tex"
@@ -175,10 +178,19 @@ def _write_xlsx(result: Result, path: Path) -> None:
         written.data_type = kind
         return written
 
-    sheet.append([cell(str(name)) for name in frame.columns])
-    for row in frame.itertuples(index=False, name=None):
-        sheet.append([cell(value) for value in row])
-    book.save(path)
+    # On a full disk, whatever openpyxl leaves open would fail again when it is collected.
+    content = io.BytesIO()
+    try:
+        sheet.append([cell(str(name)) for name in frame.columns])
+        for row in frame.itertuples(index=False, name=None):
+            sheet.append([cell(value) for value in row])
+        sheet.close()
+    except OSError:
+        with suppress(Exception):
+            sheet.close()
+        raise
+    book.save(content)
+    path.write_bytes(content.getvalue())
 
 
 def _write_netcdf(result: Result, path: Path) -> None:
@@ -195,7 +207,7 @@ def _write_netcdf(result: Result, path: Path) -> None:
             key: value if type(value) in (str, int, float) else str(value)
             for key, value in holder.attrs.items()
         }
-    dataset.to_netcdf(path, engine="h5netcdf")
+    write_sealed(dataset, path)
 
 
 def _latex_table(result: Result) -> pd.DataFrame:

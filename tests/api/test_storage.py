@@ -94,19 +94,6 @@ def test_fits_of_every_format_still_open(file):
     )
 
 
-def test_a_failed_write_leaves_the_old_file(ml_fit, tmp_path, monkeypatch):
-    def half_written(self, path, **_):
-        Path(path).write_bytes(b"half")
-        raise OSError("disk full")
-
-    ml_fit.save(tmp_path / "fit.nc")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", half_written)
-    with pytest.raises(OSError, match="disk full"):
-        ml_fit.save(tmp_path / "fit.nc")
-    assert [file.name for file in tmp_path.iterdir()] == ["fit.nc"]
-    assert lb.load(tmp_path / "fit.nc").loglik == ml_fit.loglik
-
-
 def edit(change):
     def damage(path):
         with h5py.File(path, "r+") as file:

@@ -40,3 +40,28 @@ def test_the_lock_clears_only_old_scratch_files(tmp_path):
         os.utime(file, (0, 0))
     with locked(tmp_path / "fit.nc"):
         assert [file.exists() for file in (old, recent, other)] == [False, True, True]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no modes")
+def test_anyone_may_open_the_lock_whatever_the_first_users_mask(tmp_path):
+    before = os.umask(0o077)
+    try:
+        with locked(tmp_path / "fit.nc"):
+            assert mode(tmp_path / ".fit.nc.lock") == 0o666
+    finally:
+        os.umask(before)
+
+
+def test_a_lock_that_we_may_only_read_still_excludes(tmp_path, monkeypatch):
+    fcntl = pytest.importorskip("fcntl")
+
+    def denied(*_, **__):
+        raise PermissionError
+
+    monkeypatch.setattr("filelock.FileLock", denied)
+    lock = tmp_path / ".fit.nc.lock"
+    lock.touch()
+    with lock.open() as other:
+        with locked(tmp_path / "fit.nc"), pytest.raises(BlockingIOError):
+            fcntl.flock(other, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(other, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.io.formats import octave
+from bayes_logbekk.io.netcdf import check_seal
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.series.limits import check_bytes, check_shape
 
@@ -111,6 +112,7 @@ def load_netcdf(content: bytes, request: Request) -> dict[str, Any]:
             return variables_of(dataset.load())
     import h5py
 
+    check_seal(io.BytesIO(content))
     with h5py.File(io.BytesIO(content)) as file:
         check_hdf5(file)
         members = {name: node for name, node in file.items() if node is not None}
