@@ -10,8 +10,9 @@ import bayes_logbekk as lb
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.estimate.estimators import Problem, estimate
 from bayes_logbekk.model.backend import Params
-from bayes_logbekk.model.observations import Observations
-from bayes_logbekk.model.transform import Transform
+from bayes_logbekk.model.transforms.sample import Sample
+from bayes_logbekk.model.transforms.transform import Transform
+from bayes_logbekk.series.data import Data
 
 #: Near the fit to ten daily stocks, for the two means and the two sets of deviations.
 COEFFICIENTS = {
@@ -37,9 +38,7 @@ def replicate(n: int, periods: int, rng: np.random.Generator) -> list[float]:
     claim = finding.figures["bias"]
     # The finding gives the worst of the parts' biases, and not the part's name.
     part = np.abs(total_weight(state.frequentist.demeaning_bias()) - claim).argmin()
-    known = Transform(np.array(json.loads(cov.attrs["params"])["gamma_bar"])).forward(
-        Observations(cov.values)
-    )
+    known = Sample.of(Data(cov), Transform(np.array(json.loads(cov.attrs["params"])["gamma_bar"])))
     again = estimate(Problem(state.structure, known, state.estimate.start), "map")
     found, with_known_mean, true = (
         total_weight(theta)[part] for theta in (state.estimate.theta, again.theta, COEFFICIENTS)

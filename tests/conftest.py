@@ -1,3 +1,4 @@
+import dataclasses
 import functools
 import os
 import warnings
@@ -113,12 +114,13 @@ def odd_fit(nuts_fit, odd_names):
     """The fit by NUTS, under names that are markup, mathtext, and in a script that fonts lack."""
     from bayes_logbekk.forecast.fitted_model import FittedModel
     from bayes_logbekk.model.structure import Structure
+    from bayes_logbekk.series.data import Data
 
     state = nuts_fit._fitted
-    renamed = FittedModel(
-        Structure(nuts_fit.model, odd_names), state.sample, state.n_fitted, state.estimate
-    )
-    return lb.Fit(renamed, nuts_fit.cov.assign_coords(row=odd_names, col=odd_names))
+    data = Data(nuts_fit.cov.assign_coords(row=odd_names, col=odd_names))
+    structure = Structure(nuts_fit.model, odd_names)
+    sample = dataclasses.replace(state.sample, data=data)
+    return lb.Fit(FittedModel(structure, sample, state.n_fitted, state.estimate))
 
 
 @pytest.fixture(scope="session")

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from bayes_logbekk.core.errors import SpecError
-from bayes_logbekk.core.spd import Array, Index, diagonal
+from bayes_logbekk.core.spd import Array, Index
 
 #: How many of the latest known values are used.
 WINDOW = 1000
@@ -46,30 +46,6 @@ def check_levels(levels: Any) -> tuple[float, ...]:
 def fewest_values(level: float) -> int:
     """The least ``N`` at which the quantile needs no extrapolation: ``1 / (N + 1) ≤ level``."""
     return ceil(1 / level - 1e-9) - 1
-
-
-def portfolio_returns(returns: Array, weights: Array) -> Array:
-    """``w'r_t`` from returns (T, n). It is NaN where an asset that is held has no return."""
-    held = weights != 0
-    return returns[:, held] @ weights[held]
-
-
-def portfolio_volatilities(forecasts: Array, weights: Array) -> Array:
-    """``√(w'H_t w)`` from forecasts (T, n, n), with weights (n,) or (T, n)."""
-    return np.sqrt(np.vecdot(weights, np.matvec(forecasts, weights)))
-
-
-def standardised_returns(returns: Array, forecasts: Array, weights: Array) -> Array:
-    """``z_t`` from returns (T, n) and the one-step forecasts (T, n, n) of the same periods.
-
-    A missing return is never filled in. Where some assets have none, ``z_t`` is that of the rest of
-    the portfolio, over the rest's own volatility. Where none that is held has one, it is NaN.
-    """
-    known = np.isfinite(returns) & (diagonal(forecasts) > 0)
-    held = np.where(known, weights, 0.0)
-    volatilities = portfolio_volatilities(np.nan_to_num(forecasts), held)
-    totals = np.vecdot(held, np.where(known, returns, 0.0))
-    return totals / np.where(volatilities > 0, volatilities, np.nan)
 
 
 def is_extreme(standardised: Array) -> np.ndarray:
@@ -108,7 +84,8 @@ def tail_multipliers(
     tails = np.full((2, len(levels), len(origins)), np.nan)
     for k, count in enumerate(np.searchsorted(known, origins)):
         past = values[max(0, count - WINDOW) : count]
-        if (enough := past.size >= fewest).any():
+        enough = past.size >= fewest
+        if enough.any():
             quantiles = np.quantile(past, levels, method="weibull")[enough]
             tails[:, enough, k] = quantiles, [past[past <= q].mean() for q in quantiles]
     return -tails[0], -tails[1]

@@ -6,8 +6,7 @@ learn from the shock, so the response is that of the dynamics and dies out with 
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from itertools import count
+from itertools import chain, islice
 
 import numpy as np
 
@@ -15,55 +14,36 @@ from bayes_logbekk.core.batches import in_pieces
 from bayes_logbekk.core.spd import Array, log_spectrum, logm, rescale, vech
 from bayes_logbekk.forecast.bias_corrections import Adjust
 from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.forecast.origin import Shock, Step, no_shocks
 from bayes_logbekk.model.backend import Params
-from bayes_logbekk.model.filters import Filter
-
-
-@dataclass(frozen=True, eq=False)
-class Shock:
-    """What is added to the period's ``γ`` (m,), and its standardised returns (n,)."""
-
-    gamma: Array
-    returns: Array
 
 
 def next_matrix(fitted: FittedModel, correction: str) -> Array:
     """The forecast of the period after the last, in the model's units, (n, n)."""
-    forecast = fitted.means(np.array([fitted.sample.periods]), 1, correction)[0]
-    units = fitted.transform.units
-    return forecast if units is None else rescale(forecast, 1 / units)
+    [corrected] = fitted.correctors([1], correction)
+    origin = np.array([fitted.sample.periods])
+    return corrected(fitted.history.spectrum(origin), origin)[0]
 
 
 def variance_shock(forecast: Array, factors: Array) -> Shock:
     """Each variance is ``factors`` (n,) times its forecast. The correlations stay."""
     change = logm(rescale(forecast, np.sqrt(factors))) - logm(forecast)
-    return Shock(vech(change), np.zeros(factors.size))
+    return Shock(vech(change))
 
 
 def past_shock(fitted: FittedModel, period: int) -> Shock:
     """The residual and the returns of a past period. An element that it lacks is not shocked."""
-    observed = fitted.observations.observed_elements[period]
-    return Shock(fitted.history.residuals[period] * observed, fitted.sample.returns[period])
+    observed = fitted.data.observed_elements[period]
+    return Shock(fitted.history.residuals_at(period) * observed, fitted.sample.at(period).returns)
 
 
-def _log_forecasts(
-    fitted: FittedModel, recursion: Filter, state: Array, gamma: Array, returns: Array
-) -> Iterator[Array]:
-    """``μ`` (draws, m) at steps 1, 2 and so on, after one more period with this ``γ``."""
-    transform, day = fitted.transform, fitted.sample.next_day[-1]
-    period = transform.unseen((gamma - transform.gamma_bar)[None], np.array(day), returns[None])
-    for step in count(1):
-        state = recursion.step(state, period)
-        mean = recursion.mean(state)
-        yield transform.gamma_bar + mean
-        period = transform.unseen(mean, np.array(day + step))
-
-
-def _matrices(fitted: FittedModel, corrected: Adjust, mu: Array) -> Array:
+def _matrices(fitted: FittedModel, corrected: Adjust, mu: Array, step: int) -> Array:
     origin, n = np.array([fitted.sample.periods]), fitted.structure.n
-    return in_pieces(
-        lambda piece: corrected(log_spectrum(mu[piece, None]), origin)[:, 0], (len(mu), n, n)
-    )
+
+    def of_piece(piece: slice) -> Array:
+        return corrected(log_spectrum(mu[piece, None]), origin)[:, 0]
+
+    return fitted.sample.to_data_units(in_pieces(of_piece, (len(mu), n, n)), origin + step)
 
 
 def responses(
@@ -76,11 +56,18 @@ def responses(
     measure: Callable[[Array], Array],
 ) -> Iterator[Array]:
     """At each step, the shocked less the plain ``measure`` under each draw of ``theta``."""
-    sample, recursion, gamma = fitted.sample, fitted.structure.filter(theta), vech(logm(forecast))
+    sample, recursion = fitted.sample, fitted.structure.filter(theta)
     state = recursion.state_after(sample, slice(0, sample.periods))
-    plain = _log_forecasts(fitted, recursion, state, gamma, np.zeros(sample.n))
-    shocked = _log_forecasts(fitted, recursion, state, gamma + shock.gamma, shock.returns)
-    for step in fitted.forecasts(range(1, horizon + 1)):
-        corrected = step.corrector(correction)
-        after, before = (_matrices(fitted, corrected, next(mu)) for mu in (shocked, plain))
-        yield measure(after) - measure(before)
+    start = fitted.history.origin(np.array([sample.periods]), state, recursion)
+    # Under every draw, the plain period comes out as the corrected forecast.
+    as_forecast = vech(logm(forecast)) - next(start.means([1]))
+
+    def after(first: Shock) -> Iterator[Step]:
+        return islice(start.roll(chain([first], no_shocks())), 1, None)
+
+    plain = after(Shock(as_forecast))
+    shocked = after(Shock(as_forecast + shock.residuals, shock.returns))
+    for step, corrected in enumerate(fitted.correctors(range(1, horizon + 1), correction), start=1):
+        with_shock = _matrices(fitted, corrected, next(shocked).mu, step)
+        without = _matrices(fitted, corrected, next(plain).mu, step)
+        yield measure(with_shock) - measure(without)

@@ -13,10 +13,12 @@ from itertools import islice
 import numpy as np
 
 from bayes_logbekk.analysis import historical_simulation as one_step
-from bayes_logbekk.core.batches import cores, one_blas_thread, pieces
+from bayes_logbekk.analysis import portfolio
+from bayes_logbekk.core.batches import cores, one_blas_thread
 from bayes_logbekk.core.spd import Array, Index, log_spectrum
 from bayes_logbekk.forecast.fitted_model import FittedModel
-from bayes_logbekk.forecast.paths import PathStep, residual_pool
+from bayes_logbekk.forecast.origin import Step
+from bayes_logbekk.forecast.paths import residual_pool
 
 PATHS = 10_000
 # Importance sampling moves the sum of a path's standardised returns down by about this many of its
@@ -42,25 +44,15 @@ class PastReturns:
     standardised: Array
 
 
-def contributions(cov: Array, weights: Array) -> Array:
-    """Euler's split of the volatility ``σ = √(w'Hw)`` among the assets: ``w_i (Hw)_i / σ``."""
-    # Adding 0 turns the −0 of an asset that is not held into 0.
-    return weights * (cov @ weights) / one_step.portfolio_volatilities(cov, weights) + 0.0
-
-
 def past_returns(fitted: FittedModel, weights: Array, correction: str) -> PastReturns:
     """The latest periods in which an asset that is held has a return."""
-    returns = fitted.observations.returns
+    returns = fitted.data.returns
     if returns is None:
         return PastReturns(np.empty(0, np.intp), np.empty(0))
-    periods = np.flatnonzero(np.isfinite(returns[:, weights != 0]).any(axis=1))[-one_step.WINDOW :]
-    forecasts = next(fitted.forecasts([1]))
-    corrected, standardised = forecasts.corrector(correction), np.empty(len(periods))
-    for piece in pieces(len(periods), len(weights) ** 2):
-        origins = periods[piece]
-        means = corrected(forecasts.logs.spectrum(origins), origins)
-        standardised[piece] = one_step.standardised_returns(returns[origins], means, weights)
-    return PastReturns(periods, standardised)
+    periods = portfolio.periods_with_returns(returns, weights)[-one_step.WINDOW :]
+    predict = fitted.predictor(1, correction, first=int(periods.min(initial=len(returns))))
+    standardised = portfolio.standardised_history(returns, predict, weights, periods)
+    return PastReturns(periods, standardised[periods])
 
 
 def one_step_tails(past: PastReturns, volatility: float, levels: Sequence[float]) -> Tails:
@@ -93,18 +85,18 @@ def simulated_returns(
     odds = np.exp(tilt.clip(-_LARGEST_TILT, _LARGEST_TILT))
     pool = residual_pool(fitted.history, origin[0], past.periods)
     pool = replace(pool, probabilities=odds / odds.sum())
-    corrected = next(fitted.forecasts([1])).corrector(correction)
+    [corrected] = fitted.correctors([1], correction)
 
-    def summed(block: Iterator[PathStep]) -> Array:
+    def summed(block: Iterator[Step]) -> Array:
         total, importance = np.zeros(1), np.ones(1)
         for k, step in enumerate(islice(block, horizon)):
-            assert step.drawn is not None
-            drawn = np.searchsorted(past.periods, step.drawn)
+            assert step.shock.drawn is not None
+            drawn = np.searchsorted(past.periods, step.shock.drawn)
             # Without posterior draws, all paths share the forecast for the first step.
-            mu = step.mu if k or fitted.estimate.posterior else step.mu[:1]
-            means = corrected(log_spectrum(mu), origin)
+            mu = step.mu if k or fitted.is_sampled else step.mu[:1]
+            means = fitted.sample.to_data_units(corrected(log_spectrum(mu), origin), origin + k)
             shocks = centred[drawn] if k else z[drawn]
-            total = total + one_step.portfolio_volatilities(means, weights) * shocks
+            total = total + portfolio.portfolio_volatilities(means, weights) * shocks
             importance = importance * odds.mean() / odds[drawn]
         return np.stack([total, importance])
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.api.fit import Fit, fitted_model
 from bayes_logbekk.core.errors import SpecError, choose
 from bayes_logbekk.core.wording import listing
 from bayes_logbekk.model.groups import find_elements
@@ -34,7 +34,7 @@ def _named(fits: Mapping[str, Fit] | Sequence[Fit]) -> dict[str, Fit]:
 
 def _by_element(fit: Fit, table: pd.DataFrame, labels: list[str]) -> pd.DataFrame:
     """A row for each element, under the label in ``labels`` that it has in either order."""
-    structure, pieces = fit._fitted.structure, {}
+    structure, pieces = fitted_model(fit).structure, {}
     own, found = structure.coords()["element"], find_elements(structure.assets, labels)
     labels += [str(label) for label, at in zip(own, found, strict=True) if at is None]
     names = [label if at is None else labels[at] for label, at in zip(own, found, strict=True)]
@@ -50,7 +50,7 @@ def _by_element(fit: Fit, table: pd.DataFrame, labels: list[str]) -> pd.DataFram
 
 def _same_rows(fits: Sequence[Fit]) -> bool:
     """Whether a row's label means the same elements in every fit that has pairs."""
-    structures = [fit._fitted.structure for fit in fits]
+    structures = [fitted_model(fit).structure for fit in fits]
     layouts = {
         (*s.assets, *s.dynamics.groups, *s.dynamics.distinct_labels(s.coords()["element"]))
         for s in structures

@@ -1,22 +1,18 @@
-"""From what users pass to the arrays that a model takes."""
+"""From what users pass to the data that a model takes."""
 
+from collections.abc import Mapping
 from itertools import compress
 from typing import Any
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
-from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import listing, period_label
+from bayes_logbekk.io.inputs import with_inputs
 from bayes_logbekk.io.series import as_series
-from bayes_logbekk.model.observations import Observations
 from bayes_logbekk.model.spec import Spec
 from bayes_logbekk.series.checks import observed
-
-# Whether a series is daily is judged on periods that every fit has, so `update` cannot change it.
-_FIRST_PERIODS = 20
+from bayes_logbekk.series.data import Data
 
 
 def series_for(spec: Spec, cov: Any) -> xr.DataArray:
@@ -33,10 +29,8 @@ def series_for(spec: Spec, cov: Any) -> xr.DataArray:
     return series
 
 
-def observations_of(series: xr.DataArray, returns: Array | None) -> Observations:
-    """A checked series and its aligned returns, without their labels."""
-    time, weekday = series["time"].to_index(), None
-    if isinstance(time, pd.DatetimeIndex) and len(time) > 1:
-        step = np.median(np.diff(time[:_FIRST_PERIODS]) / np.timedelta64(1, "D"))
-        weekday = time.day_of_week.to_numpy(np.intp) if round(step) == 1 else None
-    return Observations(series.values, returns, weekday)
+def data_for(
+    spec: Spec, cov: Any, sources: Mapping[str, Any], dayfirst: bool | None = None
+) -> Data:
+    """The checked series, with the inputs that ``sources`` gives by keyword."""
+    return with_inputs(Data(series_for(spec, cov)), sources, dayfirst)

@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from bayes_logbekk import __version__
+from bayes_logbekk.core.spd import unvech
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.model.backend import Params
 from bayes_logbekk.model.structure import Structure
-from bayes_logbekk.model.transform import Transform
+from bayes_logbekk.model.transforms.transform import Transform
 from bayes_logbekk.series.names import positions
 
 SAMPLE_DIMS = ("chain", "draw")
@@ -79,7 +80,8 @@ def add_free_variables(fitted: FittedModel, idata: xr.DataTree) -> xr.DataTree:
     if "posterior" not in idata.children:
         return idata
     saved = idata["posterior"].to_dataset()
-    if lacking := [p.name for p in fitted.structure.parameters() if p.name not in saved]:
+    lacking = [p.name for p in fitted.structure.parameters() if p.name not in saved]
+    if lacking:
         own = _posterior(fitted)
         if all(np.array_equal(saved[name], own[name]) for name in own if name in saved):
             labels = {dim: own[dim] for dim in own[lacking].dims if dim not in saved.dims}
@@ -107,17 +109,17 @@ def element_label(structure: Structure, first: Any, second: Any) -> str:
     return f"{structure.assets[max(i, j)]},{structure.assets[min(i, j)]}"
 
 
-def inference_data(fitted: FittedModel, time: np.ndarray) -> xr.DataTree:
+def inference_data(fitted: FittedModel) -> xr.DataTree:
     """The draws, or an estimate as one chain of one draw, beside the ``γ_t`` that were fitted.
 
     Everything is a copy, which the user may change. A filled element of ``γ_t`` is NaN.
     """
     structure, estimate, sample = fitted.structure, fitted.estimate, fitted.fitted_sample
-    observed = np.where(sample.observations.observed_elements, sample.gamma, np.nan)
+    observed = np.where(sample.data.observed_elements, sample.gamma, np.nan)
     gamma, fixed = {"gamma": (("time", "element"), observed)}, structure.scale.fixed(estimate.theta)
     constants = dataset(structure, fixed | transform_params(fitted.transform))
     groups = {
-        "observed_data": with_labels(structure, gamma, time=time[: sample.periods]),
+        "observed_data": with_labels(structure, gamma, time=sample.data.time),
         "constant_data": constants,
     }
     if estimate.posterior is not None:
@@ -126,3 +128,23 @@ def inference_data(fitted: FittedModel, time: np.ndarray) -> xr.DataTree:
             estimate.posterior.settings
         )
     return xr.DataTree.from_dict({"posterior": _posterior(fitted)} | groups).copy(deep=True)
+
+
+def params(fitted: FittedModel) -> xr.Dataset:
+    """See `Fit.params`."""
+    values = fitted.estimate.theta | transform_params(fitted.transform)
+    return dataset(fitted.structure, values).copy(deep=True)
+
+
+def square(fitted: FittedModel, values: np.ndarray, name: str) -> xr.DataArray:
+    """A matrix, or its elements in vech order, as a labelled copy on (row, col)."""
+    matrix = unvech(values) if values.ndim == 1 else values.copy()
+    return with_labels(fitted.structure, {name: (("row", "col"), matrix)})[name]
+
+
+def coefficient_matrix(fitted: FittedModel, name: str) -> xr.DataArray:
+    """One coefficient on (row, col), or an `AttributeError` if the model has none of this name."""
+    theta = fitted.estimate.theta
+    if name not in theta:
+        raise AttributeError(f"This model has no {name}. fit.params has {', '.join(theta)}.")
+    return square(fitted, theta[name], name)

@@ -12,21 +12,13 @@ import xarray as xr
 from bayes_logbekk.api import labelling, simulation, storage
 from bayes_logbekk.api.arviz_groups import ENGINES
 from bayes_logbekk.api.fit import Fit
-from bayes_logbekk.api.inputs import observations_of, series_for
+from bayes_logbekk.api.fitting import Estimator, bound, fit_model
+from bayes_logbekk.api.inputs import data_for
 from bayes_logbekk.core.arguments import seed_of, whole_number
-from bayes_logbekk.core.errors import BoundaryWarning, ConvergenceWarning, SpecError, choose
+from bayes_logbekk.core.errors import SpecError, choose
 from bayes_logbekk.core.files import PathLike
-from bayes_logbekk.core.notices import warn
-from bayes_logbekk.diagnostics.estimator import estimation_findings
-from bayes_logbekk.estimate.requirements import sample_to_fit
-from bayes_logbekk.forecast.fitted_model import FittedModel
-from bayes_logbekk.io.returns import as_returns
 from bayes_logbekk.model import named
-from bayes_logbekk.model.backend import Params
-from bayes_logbekk.model.centre import recentred
 from bayes_logbekk.model.spec import Spec
-from bayes_logbekk.model.structure import Structure
-from bayes_logbekk.model.transform import Sample
 from bayes_logbekk.series.limits import MAX_PERIODS
 
 if TYPE_CHECKING:
@@ -116,19 +108,9 @@ class LogBEKK(Spec):
         is_file = text.lower().endswith(".toml") or Path(text).is_file()
         return cls.from_toml(text) if is_file and text not in named.names() else cls.named(text)
 
-    def _bind(
-        self, cov: Any, returns: Any = None, checked: bool = False
-    ) -> tuple[xr.DataArray, Structure, Sample]:
-        """``checked`` says that ``cov`` is a checked series, and ``returns`` an aligned array."""
-        from bayes_logbekk.estimate.estimators import bind
-
-        series = cov if checked else series_for(self, cov)
-        assets = list(series["row"].values)
-        aligned = returns if checked or returns is None else as_returns(returns, series)
-        sample = sample_to_fit(self, assets, observations_of(series, aligned))
-        return series, bind(self, assets, sample), sample
-
-    def to_pymc(self, cov: Any, engine: str = "auto", *, returns: Any = None) -> "pm.Model":
+    def to_pymc(
+        self, cov: Any, engine: str = "auto", *, returns: Any = None, **inputs: Any
+    ) -> "pm.Model":
         """The PyMC model of a series, to inspect or to build on.
 
         Parameters
@@ -151,9 +133,9 @@ class LogBEKK(Spec):
         from bayes_logbekk.estimate.estimators import Problem, fixed_values
 
         scan = choose("engine", engine, ENGINES) == "scan"
-        series, structure, sample = self._bind(cov, returns)
+        structure, sample = bound(self, data_for(self, cov, {"returns": returns, **inputs}))
         fixed = fixed_values(Problem(structure, sample))
-        return users_model(structure, sample, fixed, series["time"].to_index(), scan)
+        return users_model(structure, sample, fixed, scan)
 
     def fit(
         self,
@@ -169,6 +151,8 @@ class LogBEKK(Spec):
         sampler: str = "nutpie",
         progress: bool | None = None,
         engine: str = "auto",
+        dayfirst: bool | None = None,
+        **inputs: Any,
     ) -> Fit:
         """Estimate the model.
 
@@ -195,6 +179,8 @@ class LogBEKK(Spec):
         engine : str
             ``auto`` takes the fastest form of the likelihood. ``scan`` runs the recursion itself,
             as a PyTensor scan, which has the same density and is far slower.
+        dayfirst : bool, optional
+            Whether 01/02/2024 is 1 February, in a file of returns whose dates do not show it.
 
         Warns
         -----
@@ -211,40 +197,17 @@ class LogBEKK(Spec):
         settings = self._sampling(
             draws=draws, tune=tune, chains=chains, target_accept=target_accept
         )
-        choose("sampler", sampler, ("nutpie", "pymc"))
-        scan, seed = choose("engine", engine, ENGINES) == "scan", seed_of(random_seed)
-        return self._fit(cov, method, seed, None, settings, sampler, progress, returns, scan)
-
-    def _fit(
-        self,
-        cov: Any,
-        method: str,
-        random_seed: int,
-        start: Params | None = None,
-        settings: Params | None = None,
-        sampler: str = "nutpie",
-        progress: bool | None = False,
-        returns: Any = None,
-        scan: bool = False,
-        checked: bool = False,
-    ) -> Fit:
-        from bayes_logbekk.estimate.estimators import Problem, estimate
-
         self._check_method(method)
-        series, structure, sample = self._bind(cov, returns, checked)
-        run = None
-        if method == "nuts":
-            from bayes_logbekk.estimate.nuts import Run
-
-            run = Run(settings or self._sampling(), random_seed, sampler, progress)
-        found = estimate(Problem(structure, sample, start, scan), method, run)
-        sample = recentred(structure.filter(found.theta), sample)
-        fitted = FittedModel(structure, sample, sample.periods, found)
-        for finding in estimation_findings(fitted):
-            if finding.level == "warning":
-                kind = BoundaryWarning if finding.topic == "boundary" else ConvergenceWarning
-                warn(f"{finding.message} {finding.remedy}", kind)
-        return Fit(fitted, series)._warn_of_floor()
+        estimator = Estimator(
+            method,
+            seed_of(random_seed),
+            scan=choose("engine", engine, ENGINES) == "scan",
+            settings=settings,
+            sampler=choose("sampler", sampler, ("nutpie", "pymc")),
+            progress=progress,
+        )
+        data = data_for(self, cov, {"returns": returns, **inputs}, dayfirst)
+        return Fit(fit_model(self, data, estimator))
 
     def simulate(
         self,
@@ -283,7 +246,9 @@ class LogBEKK(Spec):
         [0.3, 0.6]
         """
         periods, seed = whole_number("periods", periods, 1, MAX_PERIODS), seed_of(random_seed)
-        given = params.params if isinstance(params, Fit) else {} if params is None else params
+        given = {} if params is None else params
+        if isinstance(given, Fit):
+            given = given.params
         if not isinstance(given, Mapping):
             raise SpecError(f"params must be a fit or a mapping, not {type(params).__name__}.")
         values = {str(name): value for name, value in given.items()}
@@ -315,7 +280,7 @@ class LogBEKK(Spec):
         from bayes_logbekk.estimate.estimators import Problem, fixed_values
 
         draws, periods = whole_number("draws", draws), whole_number("periods", periods)
-        _, structure, sample = self._bind(cov)
+        structure, sample = bound(self, data_for(self, cov, {}))
         scale = fixed_values(Problem(structure, sample))
         seed = seed_of(random_seed)
         return simulation.prior_predictive(structure, scale, sample.transform, draws, periods, seed)
@@ -335,5 +300,5 @@ def load(path: PathLike) -> Fit:
     >>> lb.load("fit.nc").method
     'ml'
     """
-    fitted, cov, idata = storage.load(path, LogBEKK)
-    return Fit(fitted, cov, labelling.add_free_variables(fitted, idata))
+    fitted, idata = storage.load(path, LogBEKK)
+    return Fit(fitted, labelling.add_free_variables(fitted, idata))

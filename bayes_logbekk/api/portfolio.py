@@ -21,6 +21,16 @@ def as_weights(weights: Any, assets: list[str]) -> Array:
     return read_book(weights, assets).vector()
 
 
+def portfolio_weights(weights: Any, assets: list[str]) -> Array:
+    """The weights whose risk is to be measured, (n,). By default they are equal."""
+    if weights is None:
+        return np.full(len(assets), 1 / len(assets))
+    vector = as_weights(weights, assets)
+    if not vector.any():
+        raise SpecError("Every weight is 0, so there is no portfolio to measure.")
+    return vector
+
+
 def periods_a_year(annualize: Any, cov: xr.DataArray) -> float | None:
     """The number that ``annualize`` gives, or for True the one that the dates imply."""
     if annualize is None or annualize is False:

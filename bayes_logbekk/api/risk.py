@@ -15,11 +15,12 @@ from bayes_logbekk.analysis.historical_simulation import (
     fewest_values,
     is_extreme,
 )
-from bayes_logbekk.api.forecasts import MAX_HORIZON, check_paths, dates_ahead, mean_forecasts
+from bayes_logbekk.analysis.portfolio import contributions
+from bayes_logbekk.api.forecasts import MAX_HORIZON, PathOptions, check_paths, dates_ahead
 from bayes_logbekk.api.labelling import with_labels
-from bayes_logbekk.api.portfolio import as_weights, periods_a_year
+from bayes_logbekk.api.portfolio import portfolio_weights
 from bayes_logbekk.core.arguments import seed_of, whole_number
-from bayes_logbekk.core.errors import DataWarning, SpecError
+from bayes_logbekk.core.errors import DataWarning
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, listing, option, period_label, times
@@ -42,27 +43,22 @@ _OTHER_UNITS = 5
 
 def risk(
     fitted: FittedModel,
-    cov: xr.DataArray,
     weights: Any,
     levels: Any,
     horizon: int,
-    *,
-    annualize: bool | float | None,
+    year: float | None,
     correction: str | None,
-    paths: int,
-    random_seed: int | None,
+    options: PathOptions,
 ) -> xr.Dataset:
-    """See `Fit.risk`."""
-    assets, time = fitted.structure.assets, cov["time"].values
-    w = np.full(len(assets), 1 / len(assets)) if weights is None else as_weights(weights, assets)
-    if not w.any():
-        raise SpecError("Every weight is 0, so there is no portfolio to measure.")
+    """See `Fit.risk`. ``year`` is the number of periods to annualise by."""
+    time, w = fitted.data.time, portfolio_weights(weights, fitted.data.assets)
     levels, horizon = check_levels(levels), whole_number("horizon", horizon, 1, MAX_HORIZON)
-    year, correction = periods_a_year(annualize, cov), fitted.correction(correction)
-    paths, seed = check_paths(fitted, paths if horizon > 1 else 1000, 1000), seed_of(random_seed)
+    correction, seed = fitted.correction(correction), seed_of(options.random_seed)
+    paths = check_paths(fitted, options.paths if horizon > 1 else 1000, 1000)
 
-    parts = figures.contributions(mean_forecasts(fitted, horizon, correction).sum(axis=0), w)
-    volatility, past = float(parts.sum()), figures.past_returns(fitted, w, correction)
+    past = figures.past_returns(fitted, w, correction)
+    parts = contributions(fitted.ahead(horizon, correction).sum(axis=0), w)
+    volatility = float(parts.sum())
     variables: dict[str, Any] = {"volatility": volatility}
     attrs: dict[str, Any] = {
         "origin": period_label(time[-1]),
@@ -71,7 +67,8 @@ def risk(
         "correction": correction,
         "history": len(past.periods),
     }
-    if (dates := dates_ahead(cov, horizon)) is not None:
+    dates = dates_ahead(fitted.data.series, horizon)
+    if dates is not None:
         attrs |= {"start": period_label(dates[0]), "end": period_label(dates[-1])}
     if year:
         variables["annualized_volatility"] = volatility * np.sqrt(year / horizon)
@@ -87,24 +84,27 @@ def risk(
         variables |= {k: ("level", np.where(enough, v, np.nan)) for k, v in asdict(tails).items()}
     variables |= {"weights": ("asset", w), "contributions": ("asset", parts)}
 
-    notes = list(_notes(fitted, time, w, levels, past))
+    notes = list(_notes(fitted, w, levels, past))
     for note in notes:
         warn(note, DataWarning)
-    warn_of_outliers(fitted, time, correction)
+    warn_of_outliers(fitted, correction)
     result = with_labels(fitted.structure, variables, level=list(levels))
     return result.assign_attrs(attrs, note=" ".join(notes))
 
 
 def _in_percent(fitted: FittedModel, weights: Array, past: figures.PastReturns) -> bool:
     """Whether the returns of the assets held are too large to be decimals."""
-    if (returns := fitted.observations.returns) is None or not len(past.periods):
+    returns = fitted.data.returns
+    if returns is None or not len(past.periods):
         return False
     return bool(np.nanmedian(np.abs(returns[past.periods][:, weights != 0])) > _LARGEST_DECIMAL)
 
 
 def _units(fitted: FittedModel, weights: Array, past: figures.PastReturns) -> str:
     """The figures' units. The volatility has others if the series and the returns differ."""
-    units = "weights times returns" + " (percents, it seems)" * _in_percent(fitted, weights, past)
+    units = "weights times returns"
+    if _in_percent(fitted, weights, past):
+        units += " (percents, it seems)"
     usual = past.standardised[~is_extreme(past.standardised)]
     ratio = usual.std() if len(usual) > 1 else 1.0
     if ratio and not 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
@@ -122,15 +122,15 @@ def _units(fitted: FittedModel, weights: Array, past: figures.PastReturns) -> st
 
 def _notes(
     fitted: FittedModel,
-    time: np.ndarray,
     weights: Array,
     levels: tuple[float, ...],
     past: figures.PastReturns,
 ) -> Iterator[str]:
     """Why a figure is absent, or rests on less than it seems to."""
-    held, returns, count = weights != 0, fitted.observations.returns, len(past.periods)
-    assets = np.array(fitted.structure.assets)
-    if (unseen := held & ~fitted.observations.observed[-1]).any():
+    held, returns, count = weights != 0, fitted.data.returns, len(past.periods)
+    assets, time = np.array(fitted.data.assets), fitted.data.time
+    unseen = held & ~fitted.data.observed[-1]
+    if unseen.any():
         yield (
             f"The last period, {period_label(time[-1])}, lacks {listing(assets[unseen])}. Their "
             "risk is inferred from earlier periods and from the other assets."
@@ -138,13 +138,15 @@ def _notes(
     if returns is None or not count:
         yield _NEEDS_RETURNS
         return
-    if short := [level for level in levels if count < fewest_values(level)]:
+    short = [level for level in levels if count < fewest_values(level)]
+    if short:
         needs = [f"{fewest_values(level):,} at {100 * level:g}%" for level in short]
         yield (
             f"The fit has returns for {counted(count, 'period')}, but value at risk needs "
             f"{listing(needs)}. Those figures are left blank."
         )
-    if (last := past.periods[-1]) < len(time) - 1:
+    last = past.periods[-1]
+    if last < len(time) - 1:
         yield (
             f"The returns end at {period_label(time[last])}, "
             f"{counted(len(time) - 1 - last, 'period')} before the series. Give the returns with "
@@ -158,7 +160,8 @@ def _notes(
             f"up to {times(factor)}. Check the prices. If one is wrong, mend it and fit again."
         )
     used = returns[past.periods]
-    if (sparse := held & (np.isnan(used).mean(axis=0) > 0.1)).any():
+    sparse = held & (np.isnan(used).mean(axis=0) > 0.1)
+    if sparse.any():
         yield (
             f"Returns of {listing(assets[sparse])} are missing in over a tenth of the last "
             f"{counted(count, 'period')}. There the rest of the portfolio gives the shape of the "

@@ -14,13 +14,15 @@ from bayes_logbekk.core.arguments import check_room
 from bayes_logbekk.core.batches import in_pieces
 from bayes_logbekk.core.errors import SpecError, choose
 from bayes_logbekk.core.spd import Array, is_diagonal, logm, side, vech
+from bayes_logbekk.forecast.origin import Origin
 from bayes_logbekk.forecast.paths import SimulatedPaths
 from bayes_logbekk.model.backend import Params, one_draw
 from bayes_logbekk.model.dynamics import DYNAMICS
 from bayes_logbekk.model.groups import element_groups, find_elements, numbered
 from bayes_logbekk.model.spec import Spec
 from bayes_logbekk.model.structure import Structure
-from bayes_logbekk.model.transform import Covariates, Transform
+from bayes_logbekk.model.transforms.logarithm import exponentials
+from bayes_logbekk.model.transforms.transform import Transform
 from bayes_logbekk.series.labels import default_names, labelled
 from bayes_logbekk.series.limits import MAX_ASSETS
 from bayes_logbekk.series.names import axis_names, find, matrix_by_asset
@@ -114,7 +116,7 @@ def resolve(
         **units,
     }
     # A fit also has values that play no part here, such as the slopes on its returns.
-    idle = probe(Covariates(returns=True, week=(5, 6))).dims.keys() - dims.keys()
+    idle = probe({"returns": range(2), "day": range(2)}).dims.keys() - dims.keys()
     given = {choose("parameter", name, dims): v for name, v in given.items() if name not in idle}
     names = _assets(assets, given, dims)
     groups = None
@@ -140,8 +142,9 @@ def _gammas(
 ) -> Array:
     """One series for each draw of ``theta``, started at ``μ_1 = γ̄``: (draws, T, m)."""
     recursion = structure.filter(theta)
-    z = np.zeros((len(next(iter(theta.values()))), *recursion.state_shape))
-    blocks = SimulatedPaths(structure, theta, z, transform, 0, None, (seed, 1)).blocks()
+    state = np.zeros((len(next(iter(theta.values()))), *recursion.state_shape))
+    start = Origin(recursion, state, transform.gamma_bar)
+    blocks = SimulatedPaths(structure, theta, start, None, (seed, 1)).blocks()
     return np.concatenate([np.stack([s.gamma for s in islice(b, periods)], axis=1) for b in blocks])
 
 
@@ -152,10 +155,9 @@ def series(
     check_room("The series", periods * structure.n**2, "Simulate fewer periods or assets.")
     one = {name: np.asarray(value)[None] for name, value in theta.items()}
     gamma = _gammas(structure, one, transform, periods, seed)[0]
-    cov = in_pieces(
-        lambda piece: transform.inverse(gamma[piece], _WIDEST), (periods, structure.n, structure.n)
-    )
-    return labelled(cov, np.arange(periods), structure.assets)
+    shape = periods, structure.n, structure.n
+    cov = in_pieces(lambda piece: exponentials(gamma[piece], _WIDEST), shape)
+    return labelled(transform.to_data_units(cov), np.arange(periods), structure.assets)
 
 
 def prior_predictive(

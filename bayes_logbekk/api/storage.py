@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayes_logbekk import __version__
-from bayes_logbekk.api.inputs import observations_of
 from bayes_logbekk.api.labelling import dataset, dims_of, inference_data, with_labels
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.files import PathLike, atomic
@@ -20,20 +20,18 @@ from bayes_logbekk.io import netcdf
 from bayes_logbekk.model.backend import Params
 from bayes_logbekk.model.spec import Spec
 from bayes_logbekk.model.structure import Structure
-from bayes_logbekk.model.transform import Transform
+from bayes_logbekk.model.transforms.sample import Sample
+from bayes_logbekk.model.transforms.transform import Transform
+from bayes_logbekk.series.data import Data
+from bayes_logbekk.series.inputs import Input, Lagged, Scheduled
 from bayes_logbekk.series.labels import labelled
 
-FORMAT = 2
+FORMAT = 3
 _MARK = "bayes_logbekk_format"
 # ArviZ's groups of draws, and where the fit's own are kept if the user has changed those.
 _DRAWS = {"posterior": "fit_posterior", "sample_stats": "fit_sample_stats"}
-_OURS = ("series", "estimate", "mode", "transform", *_DRAWS.values())
+_OURS = ("series", "estimate", "mode", "transform", "inputs", *_DRAWS.values())
 _FIRST_SEALED_FORMAT = 3
-_TRANSFORM_DIMS = {
-    "units": ("asset",),
-    "guide": ("row", "col"),
-    "return_moments": ("moment", "asset"),
-}
 
 
 def _checksum(cov: np.ndarray, values: Params) -> int:
@@ -43,10 +41,8 @@ def _checksum(cov: np.ndarray, values: Params) -> int:
     return total
 
 
-def _arviz_groups(
-    fitted: FittedModel, time: np.ndarray, idata: xr.DataTree | None
-) -> dict[str, xr.Dataset]:
-    own = {k: node.to_dataset() for k, node in inference_data(fitted, time).children.items()}
+def _arviz_groups(fitted: FittedModel, idata: xr.DataTree | None) -> dict[str, xr.Dataset]:
+    own = {k: node.to_dataset() for k, node in inference_data(fitted).children.items()}
     if idata is None:
         return own
     groups = {name: node.to_dataset() for name, node in idata.children.items()}
@@ -56,7 +52,37 @@ def _arviz_groups(
     return groups
 
 
-def save(path: PathLike, fitted: FittedModel, cov: xr.DataArray, idata: xr.DataTree | None) -> None:
+def _data_groups(data: Data) -> dict[str, xr.Dataset]:
+    """The series with its returns, and a group for each other input."""
+    groups = {"series": data.series.drop_attrs().to_dataset(name="cov")}
+    for number, (name, each) in enumerate(data.inputs.items()):
+        if name == "returns":
+            groups["series"]["returns"] = ("time", "row"), each.values
+            continue
+        group = xr.Dataset({"values": (("label", "column"), each.values)}, attrs={"name": name})
+        if isinstance(each, Scheduled):
+            group = group.assign_coords(label=each.labels.to_numpy())
+        groups[f"inputs/{number}"] = group
+    return groups
+
+
+def _data(tree: xr.DataTree, attrs: Mapping[str, Any]) -> Data:
+    saved = tree["series"].to_dataset()
+    series = labelled(saved["cov"].values, saved["time"].values, saved["row"].values)
+    inputs: dict[str, Input] = {}
+    if "returns" in saved:
+        inputs["returns"] = Lagged(saved["returns"].values)
+    for node in tree.children.get("inputs", xr.DataTree()).children.values():
+        group = node.to_dataset()
+        if "label" in group.coords:
+            labels = pd.Index(group["label"].values)
+            inputs[group.attrs["name"]] = Scheduled(labels, group["values"].values)
+        else:
+            inputs[group.attrs["name"]] = Lagged(group["values"].values)
+    return Data(series.assign_attrs(attrs), inputs)
+
+
+def save(path: PathLike, fitted: FittedModel, idata: xr.DataTree | None) -> None:
     """Write the file whole, or leave what was there. ``idata`` is the user's, if they have one."""
     structure, estimate, transform = fitted.structure, fitted.estimate, fitted.transform
     point = dataset(structure, estimate.theta | {"gamma_bar": transform.gamma_bar})
@@ -66,17 +92,10 @@ def save(path: PathLike, fitted: FittedModel, cov: xr.DataArray, idata: xr.DataT
     mode = dataset(structure, estimate.mode.theta).merge(
         free.rename({k: f"free_{k}" for k in free})
     )
-    series = cov.drop_attrs().to_dataset(name="cov")
-    if fitted.observations.returns is not None:
-        series["returns"] = ("time", "row"), fitted.observations.returns
-    constants = {
-        name: (dims, value)
-        for name, dims in _TRANSFORM_DIMS.items()
-        if (value := getattr(transform, name)) is not None
-    }
-    groups = _arviz_groups(fitted, cov["time"].values, idata)
-    groups |= {"series": series, "estimate": point, "mode": mode}
-    groups["transform"] = with_labels(structure, constants, moment=["mean", "sd"])
+    cov = fitted.data.series
+    groups = _arviz_groups(fitted, idata) | _data_groups(fitted.data)
+    groups |= {"estimate": point, "mode": mode}
+    groups["transform"] = with_labels(structure, transform.arrays(), moment=["mean", "sd"])
     tree = xr.DataTree.from_dict(groups)
     record = {
         "method": estimate.method,
@@ -85,7 +104,7 @@ def save(path: PathLike, fitted: FittedModel, cov: xr.DataArray, idata: xr.DataT
         "converged": estimate.mode.converged,
         "sampling": estimate.posterior.settings if estimate.posterior else None,
         "series": cov.attrs,
-        "week": transform.week,
+        "transform": transform.settings(),
         "checksum": _checksum(cov.values, estimate.theta),
     }
     tree.attrs = {
@@ -141,37 +160,36 @@ def _posterior(tree: xr.DataTree, structure: Structure, settings: Params) -> Pos
     return Posterior(_values(draws), _values(stats), settings)
 
 
-def _rebuild(tree: xr.DataTree, spec_type: type[Spec]) -> tuple[FittedModel, xr.DataArray]:
+def _rebuild(tree: xr.DataTree, spec_type: type[Spec]) -> FittedModel:
     spec = spec_type._from_mapping(json.loads(tree.attrs["spec"]))
-    record, saved = json.loads(tree.attrs["fit"]), tree["series"].data_vars["cov"]
-    cov = labelled(saved.values, saved["time"].values, saved["row"].values)
+    record = json.loads(tree.attrs["fit"])
+    data = _data(tree, record["series"])
     theta, at_mode = _values(tree["estimate"].data_vars), _values(tree["mode"].data_vars)
     gamma_bar, groups = theta.pop("gamma_bar"), theta.pop("group_of", None)
-    if _checksum(cov.values, theta) != record["checksum"]:
+    if _checksum(data.series.values, theta) != record["checksum"]:
         raise ValueError("its data or estimates are not those that were saved")
     free = {k.removeprefix("free_"): at_mode.pop(k) for k in list(at_mode) if k.startswith("free_")}
     constants = _values(tree["transform"].data_vars) if "transform" in tree else {}
-    transform = Transform(gamma_bar, **constants, week=tuple(record.get("week", ())))
-    structure = Structure(spec, list(cov["row"].values), groups, transform.covariates)
-    posterior = (
-        None if record["sampling"] is None else _posterior(tree, structure, record["sampling"])
-    )
+    # Format 2 had only the week, and format 1 not even that.
+    settings = record.get("transform", {"week": record.get("week", ())})
+    transform = Transform(gamma_bar, **constants, **settings)
+    structure = Structure(spec, data.assets, groups, transform.input_columns)
+    posterior = None
+    if record["sampling"] is not None:
+        posterior = _posterior(tree, structure, record["sampling"])
     mode = Mode(free, at_mode, record["converged"])
     estimate = Estimate(record["method"], theta, mode, groups, posterior, record["random_seed"])
-    returns = _values(tree["series"].data_vars).get("returns")
-    sample = transform.forward(observations_of(cov, returns))
-    fitted = FittedModel(structure, sample, record["n_fitted"], estimate)
-    return fitted, cov.assign_attrs(record["series"])
+    return FittedModel(structure, Sample.of(data, transform), record["n_fitted"], estimate)
 
 
-def load(path: PathLike, spec_type: type[Spec]) -> tuple[FittedModel, xr.DataArray, xr.DataTree]:
-    """The state, the series, and the groups that are ArviZ's."""
+def load(path: PathLike, spec_type: type[Spec]) -> tuple[FittedModel, xr.DataTree]:
+    """The fitted model, and the groups that are ArviZ's."""
     file = Path(path).expanduser()
     tree = _open(file)
     try:
-        fitted, cov = _rebuild(tree, spec_type)
+        fitted = _rebuild(tree, spec_type)
     except (KeyError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise DataError(f"{file} is a damaged fit: {cause}.") from None
     groups = {name: node.to_dataset() for name, node in tree.children.items() if name not in _OURS}
-    return fitted, cov, xr.DataTree.from_dict(groups)
+    return fitted, xr.DataTree.from_dict(groups)

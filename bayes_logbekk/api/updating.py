@@ -1,70 +1,131 @@
-"""A fit's series and returns, brought up to date. The estimates stay as they are."""
+"""A fit's series and inputs, brought up to date. The estimates stay as they are."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayes_logbekk.api.inputs import observations_of, series_for
+from bayes_logbekk.api.inputs import series_for
 from bayes_logbekk.core.errors import DataError, DataWarning
-from bayes_logbekk.core.notices import collected, warn
-from bayes_logbekk.core.spd import Array
+from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.wording import listing
+from bayes_logbekk.diagnostics.screening import warn_of_floor
 from bayes_logbekk.forecast.fitted_model import FittedModel
-from bayes_logbekk.io.returns import as_returns
+from bayes_logbekk.io.inputs import Delivery, read_inputs
 from bayes_logbekk.series.appending import NothingNew, appended
+from bayes_logbekk.series.data import Data
+from bayes_logbekk.series.inputs import Input, Lagged, Scheduled
 from bayes_logbekk.series.labels import has_dates
 from bayes_logbekk.series.periods import Rhythm, chronological, is_made_up, kind_of
 
-# A return that comes again may have been rounded, by this share of the asset's usual size.
-_SAME_RETURN = 0.02
-
 
 def updated(
-    fitted: FittedModel, old: xr.DataArray, new_cov: Any, returns: Any, dayfirst: bool | None = None
-) -> tuple[FittedModel, xr.DataArray]:
-    """See `Fit.update`. `NothingNew` is raised if neither a period nor a return is new."""
-    spec, held = fitted.structure.spec, fitted.observations.returns
-    new, nothing_new = series_for(spec, new_cov), None
-    places = _places_in_gaps(old, new, fitted.n_fitted)
-    late = bool(places)
-    for count, (k, place) in enumerate(places.items()):
-        head = appended(old[: place + count], new[k : k + 1], spec.takes_missing)
-        old = xr.concat([head, old[place + count :]], "time")
-    if late:
-        held = None if held is None else np.insert(held, list(places.values()), np.nan, axis=0)
-        warn(
-            f"The fit had passed over {listing(new['time'].values[list(places)])}, and has taken "
-            "that in its place now. Forecasts made in between were without it.",
-            DataWarning,
-        )
-    cov, rest = old, new.drop_isel(time=list(places)) if late else new
-    try:
-        cov = appended(old, rest, spec.takes_missing) if len(rest) else old
-    except NothingNew as error:
-        nothing_new = error
-    joined, added = np.full(cov.shape[:2], np.nan), len(cov) - len(old)
-    if held is not None:
-        joined[: len(old)] = held
-    if returns is not None:
-        read = partial(as_returns, returns, given=len(new), dayfirst=dayfirst)
-        if added:
-            joined[-added:] = read(cov, last=added, earlier=held)
-        late |= _merge_overlap(joined, read, cov, _span(cov, new), len(old), fitted.n_fitted)
-    if nothing_new and not late:
+    fitted: FittedModel, new_cov: Any, sources: Mapping[str, Any], dayfirst: bool | None = None
+) -> FittedModel:
+    """See `Fit.update`. `NothingNew` is raised if neither a period nor an input is new."""
+    spec = fitted.structure.spec
+    new = series_for(spec, new_cov)
+    places = _places_in_gaps(fitted.data.series, new, fitted.n_fitted)
+    old = _with_late_periods(fitted.data, new, places, spec.takes_missing)
+    series, nothing_new = old.series, None
+    if len(places) < len(new):
+        try:
+            rest = new.drop_isel(time=list(places)) if places else new
+            series = appended(series, rest, spec.takes_missing)
+        except NothingNew as error:
+            nothing_new = error
+
+    data = _lengthened(old, series, [len(old)] * (len(series) - len(old)))
+    given = read_inputs(sources, Delivery(data, len(old), _span(series, new), len(new), dayfirst))
+    merged = {name: _merged(data, name, each, len(old), fitted) for name, each in given.items()}
+    later = data.with_inputs(merged)
+    if nothing_new and not places and not _inputs_differ(data, later):
         raise nothing_new
-    if returns is None and held is not None:
-        warn(
-            "The fit has returns, but none came with the new periods. They count as missing.",
-            DataWarning,
+    for name in old.inputs:
+        if name not in given and not old.is_scheduled(name):
+            warn(
+                f"The fit has {name}, but none came with the new periods. They count as missing.",
+                DataWarning,
+            )
+    filled = [name for name in merged if _fills_a_gap(data, name, merged[name], len(old))]
+    result = fitted.refiltered(later) if places or filled else fitted.extended(later)
+    warn_of_floor(result)
+    return result
+
+
+def _lengthened(data: Data, series: xr.DataArray, places: list[int]) -> Data:
+    """``data`` on a longer series. Its lagged inputs are missing in the periods at ``places``."""
+    inputs = dict(data.inputs)
+    for name, each in inputs.items():
+        if isinstance(each, Lagged):
+            inputs[name] = Lagged(np.insert(each.values, places, np.nan, axis=0))
+    return Data(series, inputs)
+
+
+def _with_late_periods(data: Data, new: xr.DataArray, places: dict[int, int], keep: bool) -> Data:
+    """``data`` with the periods of `_places_in_gaps` in their places."""
+    if not places:
+        return data
+    series = data.series
+    for count, (k, place) in enumerate(places.items()):
+        head = appended(series[: place + count], new[k : k + 1], keep)
+        series = xr.concat([head, series[place + count :]], "time")
+    warn(
+        f"The fit had passed over {listing(new['time'].values[list(places)])}, and has taken "
+        "that in its place now. Forecasts made in between were without it.",
+        DataWarning,
+    )
+    return _lengthened(data, series, list(places.values()))
+
+
+def _merged(data: Data, name: str, new: Input, n_held: int, fitted: FittedModel) -> Input:
+    """An input with what has come of it now. What the estimates rest on stays as it was."""
+    old = data.inputs.get(name)
+    if old is not None and old.values.shape[1] != new.values.shape[1]:
+        raise DataError(
+            f"The fit has {name} for {_whose(old)}, but the new ones are for {_whose(new)}."
         )
-    observations = observations_of(cov, None if held is None and returns is None else joined)
-    if late:
-        return replace(fitted, sample=fitted.transform.forward(observations)), cov
-    return fitted.extended(observations), cov
+    if isinstance(new, Scheduled):
+        if not isinstance(old, Scheduled):
+            return new
+        return old.revised(new, lambda labels: data.places(labels, n_held) == n_held)
+    if not isinstance(old, Lagged):
+        old = Lagged(np.full_like(new.values, np.nan))
+    differs = old.conflicts(new)
+    if differs.any():
+        whose = "the market"
+        if differs.shape[1] > 1:
+            whose = listing(np.array(data.assets)[differs.any(axis=0)])
+        raise DataError(
+            f"The new {name} overlap the fit and have other values for {whose} in "
+            f"{listing(data.time[differs.any(axis=1)])}. Give only later periods, or fit again."
+        )
+    return old.filled(new, fitted.n_fitted)
+
+
+def _whose(given: Input) -> str:
+    return "the market" if given.values.shape[1] == 1 else "each asset"
+
+
+def _fills_a_gap(data: Data, name: str, merged: Input, n_held: int) -> bool:
+    """Whether a lagged input has gained values in the periods that the fit held."""
+    if not isinstance(merged, Lagged):
+        return False
+    known = np.isfinite(merged.values[:n_held])
+    if name in data.inputs:
+        known &= np.isnan(data.inputs[name].values[:n_held])
+    return bool(known.any())
+
+
+def _inputs_differ(before: Data, after: Data) -> bool:
+    for name, now in after.inputs.items():
+        if _fills_a_gap(before, name, now, len(before)):
+            return True
+        old = before.inputs.get(name)
+        if isinstance(now, Scheduled) and not (old and np.array_equal(old.values, now.values)):
+            return True
+    return False
 
 
 def _places_in_gaps(old: xr.DataArray, new: xr.DataArray, n_fitted: int) -> dict[int, int]:
@@ -77,7 +138,8 @@ def _places_in_gaps(old: xr.DataArray, new: xr.DataArray, n_fitted: int) -> dict
     labels = rhythm.as_dates(new["time"].to_index())
     if not has_dates(new) or kind_of(labels) != kind_of(time) or is_made_up(old).any():
         return {}
-    if (order := chronological(time.append(labels))) is None:
+    order = chronological(time.append(labels))
+    if order is None:
         return {}
     places = np.cumsum(order < len(time))[np.argsort(order)][len(time) :]
     lacking = ~rhythm.keys(labels).isin(rhythm.keys(time))
@@ -94,44 +156,3 @@ def _span(cov: xr.DataArray, new: xr.DataArray) -> slice:
         if at.size:
             return slice(int(at[0]), int(at[-1]) + 1)
     return slice(max(len(cov) - len(new), 0), len(cov))
-
-
-def _merge_overlap(
-    joined: Array,
-    read: Callable[..., Array],
-    cov: xr.DataArray,
-    span: slice,
-    n_held: int,
-    n_fitted: int,
-) -> bool:
-    """Compare the returns of periods that come again with ``joined``, and say if any filled a gap.
-
-    Gaps in the fitted periods stay, since the estimates rest on those periods as they were.
-    """
-    if span.start >= n_held:
-        return False
-    given = np.full_like(joined, np.nan)
-    try:
-        with collected() as notices:
-            given[span] = read(
-                cov[: span.stop], last=span.stop - span.start, earlier=joined[: span.stop]
-            )
-    except DataError as error:
-        # Returns need only cover the added periods, which have been read if there are any.
-        if n_held == len(cov):
-            warn(f"The returns were not used. {error}", DataWarning)
-        return False
-    usual = np.ma.masked_invalid(np.abs(joined)).mean(axis=0).filled(0)
-    if (differs := np.abs(given - joined) > _SAME_RETURN * usual).any():
-        raise DataError(
-            "The new returns overlap the fit and have other values for "
-            f"{listing(cov['row'].values[differs.any(axis=0)])} in "
-            f"{listing(cov['time'].values[differs.any(axis=1)])}. Give only later periods, or fit "
-            "again."
-        )
-    late = np.isnan(joined) & np.isfinite(given)
-    late[:n_fitted] = False
-    joined[late] = given[late]
-    for notice in notices if late.any() else ():
-        warn(str(notice), DataWarning)
-    return bool(late.any())

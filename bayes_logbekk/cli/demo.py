@@ -16,6 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from bayes_logbekk.api.examples import example
+    from bayes_logbekk.api.inputs import data_for
     from bayes_logbekk.api.logbekk import LogBEKK
 
     folder = Path(args.out).expanduser() if args.out else None
@@ -25,7 +26,7 @@ def run(args: argparse.Namespace) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         check_writable(folder / "fit.nc")
     model = LogBEKK.named("paper")
-    fits = fit_each(model, example(), model.methods, args.seed)
+    fits = fit_each(model, data_for(model, example(), {}), model.methods, args.seed)
     if not args.json:
         print("Monthly realized covariances of the S&P 500, the NASDAQ and WTI crude oil\n")
     show(fits, args.json)

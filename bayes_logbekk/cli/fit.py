@@ -33,8 +33,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from bayes_logbekk.api.inputs import data_for
     from bayes_logbekk.api.logbekk import LogBEKK
-    from bayes_logbekk.io.returns import as_returns
 
     model = LogBEKK._resolve(args.model)
     if args.out:
@@ -42,9 +42,8 @@ def run(args: argparse.Namespace) -> None:
     options = {name: getattr(args, name) for name in ("draws", "tune", "chains", "target_accept")}
     methods = (args.method,) if args.method else model.methods
     cov = read_file(args.file, args, keep=model.screen)
-    given = args.returns is not None
-    returns = as_returns(args.returns, cov, dayfirst=args.dayfirst) if given else None
-    fits = fit_each(model, cov, methods, args.seed, returns, **options)
+    data = data_for(model, cov, {"returns": args.returns}, args.dayfirst)
+    fits = fit_each(model, data, methods, args.seed, **options)
     if args.out:
         # A daily run that has loaded the old fit must not save it over this one.
         with locked(args.out):

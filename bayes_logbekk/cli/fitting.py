@@ -11,11 +11,10 @@ from bayes_logbekk.core.notices import collected, warn
 
 if TYPE_CHECKING:
     import pandas as pd
-    import xarray as xr
 
     from bayes_logbekk.api.fit import Fit
     from bayes_logbekk.api.logbekk import LogBEKK
-    from bayes_logbekk.core.spd import Array
+    from bayes_logbekk.series.data import Data
 
 _MOST_ROWS = 24
 
@@ -26,29 +25,24 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
 
 def fit_each(
     model: "LogBEKK",
-    cov: "xr.DataArray",
+    data: "Data",
     methods: tuple[str, ...],
     seed: int,
-    returns: "Array | None" = None,
     **sampling: Any,
 ) -> dict[str, "Fit"]:
-    """One fit for each method. A warning is shown once, after the methods that raised it.
-
-    ``returns`` are already aligned with ``cov``, and are not checked again.
-    """
-    from bayes_logbekk.api.inputs import series_for
+    """One fit for each method. A warning is shown once, after the methods that raised it."""
+    from bayes_logbekk.api.fit import Fit
+    from bayes_logbekk.api.fitting import Estimator, fit_model
     from bayes_logbekk.core.arguments import seed_of
 
-    cov, seed, settings = series_for(model, cov), seed_of(seed), model._sampling(**sampling)
     fits = {}
     raised: dict[tuple[str, type[LogBEKKWarning]], list[str]] = {}
     for method in methods:
         if sys.stderr.isatty():
             print(f"Fitting by {method.upper()} ...", file=sys.stderr)
+        estimator = Estimator(method, seed_of(seed), settings=sampling, progress=None)
         with collected() as caught:
-            fits[method] = model._fit(
-                cov, method, seed, settings=settings, progress=None, returns=returns, checked=True
-            )
+            fits[method] = Fit(fit_model(model, data, estimator))
         for key in dict.fromkeys((str(item), type(item)) for item in caught):
             raised.setdefault(key, []).append(method.upper())
     for (message, category), names in raised.items():

@@ -110,7 +110,7 @@ def _up_to_date(args: argparse.Namespace) -> "Fit":
         return fit
     new = read_file(args.new, args, keep=fit.model.screen)
     try:
-        return fit._updated(new, args.returns, args.dayfirst)
+        return fit.update(new, args.returns, dayfirst=args.dayfirst)
     except NothingNew:
         print(f"{args.fit} already holds every period of {args.new}.", file=sys.stderr)
         return fit

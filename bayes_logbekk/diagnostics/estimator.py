@@ -35,7 +35,7 @@ def mixing(fitted: FittedModel) -> Finding:
         return Finding("mixing", "ok", f"The chains agree: {numbers}.", "", figures)
     message = f"The chains have not mixed well: {numbers}. Aim for under {_R_HAT} and over {_ESS}."
     remedy = "Raise draws and tune."
-    if not structure.regressions:
+    if not structure.likelihood.tempered:
         remedy += ' If that fails, take the "robust" model, which has few coefficients.'
     finding = Finding("mixing", "warning", message, remedy, figures)
     return of_coefficients(finding) if r_hat < _R_HAT_OF_FORECASTS else finding
@@ -77,7 +77,7 @@ def optimiser(fitted: FittedModel) -> Finding:
         "warning",
         "The optimiser stopped before it converged, so the estimate may not be the maximum.",
         "Fit by NUTS."
-        if fitted.structure.regressions
+        if fitted.likelihood.tempered
         else 'Fit by NUTS, or take the "robust" model, which has few coefficients.',
     )
 
@@ -86,7 +86,11 @@ def _ends_of_priors(fitted: FittedModel) -> list[Edge]:
     """The bounds of the user's priors, which hold MAP as those of the region do."""
     structure, free, found = fitted.structure, fitted.estimate.mode.free, []
     dynamics = structure.dynamics
-    for name, prior in structure.spec.priors.items() if fitted.estimate.method == "map" else ():
+    if fitted.estimate.method != "map":
+        return []
+    # A prior plays no part where its coefficient has no input, such as leverage without returns.
+    used = {name: prior for name, prior in structure.spec.priors.items() if name in free}
+    for name, prior in used.items():
         for end in (prior.arguments[key] for key in ("lower", "upper") if key in prior.arguments):
             where = np.abs(free[name] - end) < ON_EDGE
             if name in dynamics.sources:

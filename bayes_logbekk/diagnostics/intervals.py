@@ -31,7 +31,7 @@ def sandwich_ratios(fitted: FittedModel) -> dict[str, float]:
 def intervals(fitted: FittedModel, noise_suits: bool) -> Finding:
     """``figures["sandwich"]`` is 1 if the sandwich intervals are the ones to quote."""
     sampled = fitted.estimate.posterior is not None
-    if fitted.structure.regressions:
+    if fitted.likelihood.tempered:
         message = (
             "Quote the posterior intervals, lower and upper of summary(). This model's likelihood "
             "already allows for wrong noise."

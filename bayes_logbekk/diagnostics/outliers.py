@@ -6,7 +6,6 @@ and one huge ratio can raise that mean many times.
 
 import numpy as np
 
-from bayes_logbekk.core.batches import pieces
 from bayes_logbekk.core.errors import DataWarning
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array, composed_diagonal, diagonal
@@ -25,23 +24,21 @@ _NOTE, _WARNING = 1.1, 1.5
 
 def _ratios(fitted: FittedModel) -> Array:
     """Realized over forecast, (T, n + 1): each variance, then the mean over the eigenvectors."""
-    first, cov = fitted.history.first, fitted.sample.cov
-    first.keep_spectra()
+    history, cov = fitted.history, fitted.sample.cov
+    history.keep_spectra()
 
     def ratio(piece: slice) -> Array:
-        values, vectors = first.spectrum(piece)
+        values, vectors = history.spectrum(piece)
         along = np.einsum("tij,tij->tj", vectors, cov[piece] @ vectors) * np.exp(-values)
         each = diagonal(cov[piece]) / composed_diagonal(np.exp(values), vectors)
         return np.column_stack([each, along.mean(axis=1)])
 
-    return np.concatenate([ratio(piece) for piece in pieces(len(cov), cov[0].size)])
+    return history.along_time("ratios", ratio, len(cov))
 
 
-def outliers(
-    fitted: FittedModel, time: np.ndarray, corrections: tuple[str, ...] = _MEAN_RATIOS
-) -> Finding:
+def outliers(fitted: FittedModel, corrections: tuple[str, ...] = _MEAN_RATIOS) -> Finding:
     """How far gross outliers raise the next forecast under the worst hit of these corrections."""
-    ratios, periods = _ratios(fitted), len(time)
+    ratios, periods = _ratios(fitted), len(fitted.data)
     usual = np.median(ratios, axis=0)
     gross = ratios > _GROSS * usual
     in_fit = (np.arange(periods) < fitted.n_fitted) / fitted.n_fitted
@@ -57,7 +54,7 @@ def outliers(
         return Finding("outliers", "ok", "No extreme period dominates the forecast.", "", figures)
     assets = fitted.structure.assets
     what = f"The variance of {assets[column]}" if column < len(assets) else "The realized matrix"
-    heaviest = time[at[np.argsort(-weights[worst, at] * ratios[at, column])]]
+    heaviest = fitted.data.time[at[np.argsort(-weights[worst, at] * ratios[at, column])]]
     message = (
         f"{what} exceeded its forecast over {_GROSS} times in {counted(at.size, 'period')}: "
         f"{listing(heaviest, 3)}. Through the {corrections[worst]} correction, that raises the "
@@ -73,9 +70,9 @@ def outliers(
     return Finding("outliers", level, message, remedy, figures, raised)
 
 
-def warn_of_outliers(fitted: FittedModel, time: np.ndarray, correction: str) -> None:
+def warn_of_outliers(fitted: FittedModel, correction: str) -> None:
     """Warn the caller of `Fit.forecast` if outliers or a spike dominate its mean."""
-    through_mean = outliers(fitted, time, (correction,)) if correction in _MEAN_RATIOS else None
-    for finding in (through_mean, spikes(fitted, time)):
+    through_mean = outliers(fitted, (correction,)) if correction in _MEAN_RATIOS else None
+    for finding in (through_mean, spikes(fitted)):
         if finding and finding.level == "warning":
             warn(f"{finding.message} {finding.remedy}", DataWarning)

@@ -25,7 +25,7 @@ def _residuals(fitted: FittedModel) -> Array:
 
 
 def _observed(fitted: FittedModel) -> np.ndarray:
-    return fitted.observations.observed_elements[: fitted.n_fitted]
+    return fitted.data.observed_elements[: fitted.n_fitted]
 
 
 def autocorrelation(fitted: FittedModel) -> Finding:
@@ -54,7 +54,7 @@ def autocorrelation(fitted: FittedModel) -> Finding:
         )
     remedy = (
         "Check the series for breaks or seasons, and compare models in a backtest."
-        if fitted.structure.regressions
+        if fitted.likelihood.tempered
         else 'The "robust" model has five speeds of decay, and usually leaves less.'
     )
     level = "warning" if abs(largest) > max(0.1, 4 / np.sqrt(len(e))) else "note"
@@ -89,7 +89,7 @@ def noise(fitted: FittedModel) -> Finding:
             structure.noise.variances(fitted.estimate.theta),
         )
     )
-    if structure.regressions:
+    if structure.likelihood.tempered:
         message = (
             f"The {structure.spec.noise} noise does not suit the residuals: {numbers}. The "
             "weights' intervals and the forecasts do not rest on it."
@@ -120,7 +120,7 @@ def noise(fitted: FittedModel) -> Finding:
 def demeaning(fitted: FittedModel) -> Finding:
     """Centring on the sample mean makes every series look less persistent than it is."""
     structure, theta, errors = fitted.structure, fitted.estimate.mode.theta, fitted.frequentist
-    sums = structure.dynamics.fast.sums
+    sums = structure.dynamics.sums
     assert sums is not None
     gain = SumsFilter(structure.dynamics, theta, sums).long_run_gain()
 
@@ -185,26 +185,27 @@ def temperature(fitted: FittedModel) -> Finding:
 
 def _coefficient_findings(fitted: FittedModel) -> list[Finding]:
     structure, dynamics, found = fitted.structure, fitted.structure.dynamics, [noise(fitted)]
-    if structure.regressions:
+    if structure.likelihood.tempered:
         return [*found, intervals(fitted, False), temperature(fitted)]
     pooled = dynamics.pools_elements
     if _has_errors(fitted):
         found.append(intervals(fitted, found[0].level == "ok"))
-        if pooled and dynamics.fast.sums is not None:
+        if pooled and dynamics.sums is not None:
             found.append(demeaning(fitted))
     if pooled and structure.n > 2:
         found.append(comovement(fitted))
     return found
 
 
-def model_findings(fitted: FittedModel, time: np.ndarray) -> list[Finding]:
+def model_findings(fitted: FittedModel) -> list[Finding]:
     """Every check of the model that applies to this fit."""
     spec = fitted.structure.spec
     found = [autocorrelation(fitted), *map(of_coefficients, _coefficient_findings(fitted))]
     if spec.correction != "robust":
-        found.append(outliers(fitted, time))
+        found.append(outliers(fitted))
     if spec.screen:
-        found += [screening(fitted, time), stays_floored(fitted, time)]
-    if spike := spikes(fitted, time):
+        found += [screening(fitted), stays_floored(fitted)]
+    spike = spikes(fitted)
+    if spike is not None:
         found.append(spike)
     return found

@@ -3,7 +3,10 @@
 from itertools import compress
 
 import numpy as np
+import pandas as pd
 
+from bayes_logbekk.core.errors import DataWarning
+from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, listing, period_label
 from bayes_logbekk.diagnostics.findings import Finding
@@ -21,12 +24,14 @@ def _most_affected(factors: Array) -> np.ndarray:
 
 def changes(fitted: FittedModel) -> dict[str, np.ndarray]:
     """Which assets were ``completed``, ``capped`` and ``floored`` in each period, (T, n) each."""
-    screening, observed = fitted.sample.screening, fitted.observations.observed
-    cut, lift = (screening.cut, screening.lift) if screening else 2 * [np.ones(observed.shape)]
+    screening, observed = fitted.sample.screening, fitted.data.observed
+    cut = lift = np.ones(observed.shape)
+    if screening is not None:
+        cut, lift = screening.cut, screening.lift
     return {"completed": ~observed, "capped": _most_affected(cut), "floored": _most_affected(lift)}
 
 
-def screening(fitted: FittedModel, time: np.ndarray) -> Finding:
+def screening(fitted: FittedModel) -> Finding:
     """Which periods and assets were completed or capped, and how many periods were floored."""
     found, sentences, named = changes(fitted), [], []
     counts = {verb: int(assets.any(axis=1).sum()) for verb, assets in found.items()}
@@ -35,7 +40,7 @@ def screening(fitted: FittedModel, time: np.ndarray) -> Finding:
             each = found[verb].sum(axis=0)
             order = np.argsort(-each, kind="stable")
             assets = [fitted.structure.assets[i] for i in order if each[i]]
-            latest = listing(time[found[verb].any(axis=1)][::-1][:3])
+            latest = listing(fitted.data.time[found[verb].any(axis=1)][::-1][:3])
             sentences.append(
                 f"The screen {verb} {counted(counts[verb], 'period')}, for {listing(assets)}; "
                 f"the latest: {latest}."
@@ -55,10 +60,10 @@ def screening(fitted: FittedModel, time: np.ndarray) -> Finding:
     )
 
 
-def stays_floored(fitted: FittedModel, time: np.ndarray) -> Finding:
+def stays_floored(fitted: FittedModel) -> Finding:
     """An asset whose variance the floor holds up for long has forecasts that are too high."""
     assert fitted.sample.screening is not None
-    count = np.arange(1, len(time) + 1)[:, None]
+    count = np.arange(1, len(fitted.data) + 1)[:, None]
     runs = count - np.maximum.accumulate(
         np.where(fitted.sample.screening.lift < _DOUBLED, count, 0)
     )
@@ -68,12 +73,13 @@ def stays_floored(fitted: FittedModel, time: np.ndarray) -> Finding:
         return Finding("floor", "ok", "No asset stays under the screen's floor.", "", figures)
     current = runs[-1] >= _LONG_RUN
     involved = current if current.any() else longest >= _LONG_RUN
-    end = len(time) - 1 if current.any() else int(runs.max(axis=1).argmax())
+    end = len(fitted.data) - 1 if current.any() else int(runs.max(axis=1).argmax())
     length = int(runs[end].max())
     assets = tuple(compress(fitted.structure.assets, involved))
+    since = period_label(fitted.data.time[end + 1 - length])
     message = (
         f"The variance of {listing(assets)} stayed far "
-        f"under its usual level for {length:,} periods, from {period_label(time[end + 1 - length])}"
+        f"under its usual level for {length:,} periods, from {since}"
         f"{' on' if current.any() else ''}. The screen held it up, so its forecasts "
         f"{'are' if current.any() else 'were'} too high."
     )
@@ -83,3 +89,19 @@ def stays_floored(fitted: FittedModel, time: np.ndarray) -> Finding:
     )
     level = "warning" if current.any() else "note"
     return Finding("floor", level, message, remedy, figures, assets)
+
+
+def warn_of_floor(fitted: FittedModel) -> None:
+    """Warn whoever fits or updates, if the screen holds an asset up now."""
+    if fitted.sample.screening is not None:
+        finding = stays_floored(fitted)
+        if finding.level == "warning":
+            warn(f"{finding.message} {finding.remedy}", DataWarning)
+
+
+def screened_table(fitted: FittedModel) -> pd.DataFrame:
+    """See `Fit.screened`."""
+    assets, found = np.array(fitted.data.assets, dtype=object), changes(fitted)
+    rows = np.flatnonzero(np.any(list(found.values()), axis=(0, 2)))
+    names = {verb: [", ".join(assets[each[t]]) for t in rows] for verb, each in found.items()}
+    return pd.DataFrame(names, pd.Index(fitted.data.time[rows], name="time"), dtype=str)

@@ -13,7 +13,7 @@ from bayes_logbekk.core.spd import diagonal
 from bayes_logbekk.core.wording import listing, times
 from bayes_logbekk.diagnostics.findings import Finding
 from bayes_logbekk.forecast.fitted_model import FittedModel
-from bayes_logbekk.model.screen import CAP
+from bayes_logbekk.model.transforms.screen import CAP
 
 # Older spikes have faded. A variance's usual level is its median over the periods just before.
 _RECENT, _BEFORE = 100, 20
@@ -23,34 +23,35 @@ _WARNING = 2.0
 
 def _believed(fitted: FittedModel) -> np.ndarray:
     """The recent variances (T, n) that stay over the cap, since the period before was capped."""
-    sample, observed = fitted.sample, fitted.observations.observed
+    sample, observed = fitted.sample, fitted.data.observed
     found = np.zeros(observed.shape, bool)
     if sample.screening is not None:
-        variances = pd.DataFrame(diagonal(sample.cov)).where(observed).tail(_RECENT + _BEFORE + 1)
+        recent = slice(-_RECENT - _BEFORE - 1, None)
+        variances = pd.DataFrame(diagonal(sample.cov[recent])).where(observed[recent])
         usual = variances.rolling(_BEFORE, min_periods=1).median().shift(2)
         found[-_RECENT:] = (variances > CAP * usual).to_numpy()[-_RECENT:]
         found[1:] &= sample.screening.cut[:-1] > 1
     return found
 
 
-def spikes(fitted: FittedModel, time: np.ndarray) -> Finding | None:
+def spikes(fitted: FittedModel) -> Finding | None:
     """A warning if the next forecast would be far lower with those variances missing."""
-    if not (believed := _believed(fitted)).any():
+    believed = _believed(fitted)
+    if not believed.any():
         return None
-    cov = np.where(believed[:, :, None] | believed[:, None], np.nan, fitted.observations.cov)
-    without = replace(
-        fitted, sample=fitted.transform.forward(replace(fitted.observations, cov=cov))
-    )
-    now, calm = (each.means(np.array([len(time)]), 1, "robust")[0] for each in (fitted, without))
+    cov = np.where(believed[:, :, None] | believed[:, None], np.nan, fitted.data.cov)
+    without = fitted.refiltered(replace(fitted.data, series=fitted.data.series.copy(data=cov)))
+    now, calm = (each.ahead(1, "robust")[0] for each in (fitted, without))
     factors = np.where(believed.any(axis=0), diagonal(now) / diagonal(calm), 0)
     raised = [i for i in np.argsort(-factors) if factors[i] > _WARNING]
     if not raised:
         return None
     assets, factor = tuple(fitted.structure.assets[i] for i in raised), float(factors.max())
     second = np.flatnonzero(believed[:, raised].any(axis=1))
+    periods = fitted.data.time[np.union1d(second - 1, second)]
     message = (
         f"The variance of {listing(assets)} was over {CAP:g} times its usual level in periods that "
-        f"follow each other: {listing(time[np.union1d(second - 1, second)], 4)}. The screen took "
+        f"follow each other: {listing(periods, 4)}. The screen took "
         f"that as real, which raises the forecast variance up to {times(factor)}. "
         "A wrong closing price looks the same."
     )

@@ -130,7 +130,8 @@ def _cached(
     arrays["offsets"] = Coordinates(structure.parameters()).offsets
     if structure.dynamics.groups is not None:
         arrays["groups"] = structure.dynamics.groups
-    shape = type(engine), type(structure.dynamics), structure.n, structure.dynamics.covariates
+    given = tuple((name, *labels) for name, labels in structure.dynamics.given.items())
+    shape = type(engine), type(structure.dynamics), structure.n, given
     key = build, options, tuple(arrays), replace(structure.spec, sampling={}), shape
     # A thread whose function is ready does not wait for another's compilation.
     if (function := _functions.get(key)) is None:

@@ -20,7 +20,7 @@ from bayes_logbekk.model.dynamics import regression
 from bayes_logbekk.model.dynamics.parts import MatrixParts
 from bayes_logbekk.model.dynamics.sums import ExponentialSums
 from bayes_logbekk.model.structure import Structure
-from bayes_logbekk.model.transform import Sample
+from bayes_logbekk.model.transforms.sample import Sample
 
 MAX_TABLE_BYTES = 2**30
 _INPUT = "input_"
@@ -168,7 +168,7 @@ class Tables(Engine):
         noise = self.structure.noise
         weights = self._layout.weights(noise.pair_precisions(NUMPY, fixed))
         log_det = noise.log_det(NUMPY, fixed)
-        if self._layout.complete and self.structure.dynamics.fast.pairs is not None:
+        if self._layout.complete and self.structure.dynamics.pairs() is not None:
             return self._layout.as_matrices(weights, self.sample_arrays["gram"]) | {
                 "log_det": log_det
             }
@@ -231,7 +231,7 @@ class Regressions(Engine):
         from bayes_logbekk.engines.ops import LogMarginal
 
         names, total = ("root", "gram", "cross", "starts", "basis_grams"), 0.0
-        for p, part in enumerate(self.structure.regressions):
+        for p, part in enumerate(self.structure.likelihood.regressions):
             sums = (data[f"{name}_{p}"] for name in names)
             value = LogMarginal().on(xp, part.slopes(xp, theta), theta["tau"][p], *sums)[0]
             total = total + value / data["temperature"][p]
@@ -250,7 +250,7 @@ class Regressions(Engine):
         e = self.structure.filter({k: v.mean(axis=0) for k, v in draws.items()}).residuals(
             self.sample
         )
-        found = self.structure.scale.conjugate.observed_scatter(e, self.sample.observations)
+        found = self.structure.scale.conjugate.observed_scatter(e, self.sample.data)
         return repeat(found, len(next(iter(draws.values()))))
 
 
@@ -267,7 +267,7 @@ class RegressionsScan(Regressions, Scan):
 
     def of_residuals(self, xp: Namespace, theta: Params, data: Params, e: Tensor) -> Tensor:
         series, total = MatrixParts(self.structure.n).split(xp, e).T, 0.0
-        for p, part in enumerate(self.structure.regressions):
+        for p, part in enumerate(self.structure.likelihood.regressions):
             weights = part.slopes(xp, theta)[: regression.DECAYS.size]
             loadings = regression.start_loadings(xp, weights, theta["tau"][p], data[f"root_{p}"])
             value = regression.log_marginal(xp, series[part.series], loadings, data[f"basis_{p}"])
@@ -277,13 +277,15 @@ class RegressionsScan(Regressions, Scan):
 
 def scan_engine(structure: Structure, sample: Sample) -> Scan:
     """The engine that runs the recursion as the dynamics states it."""
-    return RegressionsScan(structure, sample) if structure.regressions else Scan(structure, sample)
+    if structure.likelihood.tempered:
+        return RegressionsScan(structure, sample)
+    return Scan(structure, sample)
 
 
 def fastest_engine(structure: Structure, sample: Sample, evaluations: float = np.inf) -> Engine:
     """The fastest that the dynamics offers. Tables must fit, and repay within ``evaluations``."""
-    sums = structure.dynamics.fast.sums
-    if structure.regressions:
+    sums = structure.dynamics.sums
+    if structure.likelihood.tempered:
         return Regressions(structure, sample)
     if sums is None:
         return Scan(structure, sample)

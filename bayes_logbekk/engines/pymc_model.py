@@ -1,14 +1,12 @@
 """The PyMC model: the one definition of the density that MAP maximises and NUTS samples."""
 
-from collections.abc import Iterable
-
 import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_logbekk.engines.likelihoods import Engine, Scan, fastest_engine, scan_engine
 from bayes_logbekk.model.backend import Params, Symbolic
 from bayes_logbekk.model.structure import Structure
-from bayes_logbekk.model.transform import Sample
+from bayes_logbekk.model.transforms.sample import Sample
 
 
 def _priors(structure: Structure, xp: Symbolic) -> Params:
@@ -26,7 +24,7 @@ def _priors(structure: Structure, xp: Symbolic) -> Params:
     }
 
 
-def observed_model(engine: Scan, fixed: Params, time: Iterable[object]) -> pm.Model:
+def observed_model(engine: Scan, fixed: Params) -> pm.Model:
     """The model as the paper writes it. ``fixed`` holds the plug-in ``U``, if there is one.
 
     A scale that is integrated out ties the periods together. They then have no density each, and
@@ -36,7 +34,7 @@ def observed_model(engine: Scan, fixed: Params, time: Iterable[object]) -> pm.Mo
     data = {name: xp.asarray(value, name) for name, value in engine.arrays(fixed).items()}
     gamma_bar, dims = xp.asarray(sample.transform.gamma_bar, "gamma_bar"), ("time", "element")
 
-    with pm.Model(coords=structure.coords() | {"time": time}) as model:
+    with pm.Model(coords=structure.coords() | {"time": sample.data.index}) as model:
         theta = _priors(structure, xp) | {name: pt.constant(value) for name, value in fixed.items()}
         if structure.dynamics.estimates_centre:
             mu = sample.gamma - engine.residuals(xp, theta, data)
@@ -60,11 +58,9 @@ def engine_model(engine: Engine, arrays: Params) -> pm.Model:
     return model
 
 
-def users_model(
-    structure: Structure, sample: Sample, fixed: Params, time: Iterable[object], scan: bool
-) -> pm.Model:
+def users_model(structure: Structure, sample: Sample, fixed: Params, scan: bool) -> pm.Model:
     """The model that `to_pymc` hands out: the scan, or the same density in its fastest form."""
     if scan:
-        return observed_model(scan_engine(structure, sample), fixed, time)
+        return observed_model(scan_engine(structure, sample), fixed)
     fastest = fastest_engine(structure, sample)
     return engine_model(fastest, fastest.arrays(fixed))

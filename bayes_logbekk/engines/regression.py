@@ -21,7 +21,7 @@ from bayes_logbekk.model.dynamics.regression import (
     start_basis,
     start_loadings,
 )
-from bayes_logbekk.model.transform import Sample
+from bayes_logbekk.model.transforms.sample import Sample
 
 # A series with fewer observed periods says nothing once its own mean and variance are fitted.
 _FEWEST_PERIODS = 3
@@ -125,7 +125,7 @@ def _start_root(gram: Array, counts: np.ndarray) -> Array:
 def part_data(dynamics: Dynamics, sample: Sample) -> list[PartData]:
     """The data of each of the dynamics' regressions."""
     parts, inputs = MatrixParts(sample.n), dynamics.inputs(sample.at())
-    y, elements = parts.split(NUMPY, sample.x).T, sample.observations.observed_elements.T
+    y, elements = parts.split(NUMPY, sample.x).T, sample.data.observed_elements.T
     # A mean counts as observed where any of its elements is.
     means = [elements[parts.mean_of == part].any(axis=0) for part in (0, 1)]
     observed = np.vstack([means, elements])
@@ -137,5 +137,5 @@ def part_data(dynamics: Dynamics, sample: Sample) -> list[PartData]:
             np.ascontiguousarray(observed[regression.series]),
             np.ascontiguousarray(regression.covariates(inputs, sample.periods)),
         )
-        for regression in dynamics.fast.regressions
+        for regression in dynamics.regressions()
     ]

@@ -7,7 +7,7 @@ from bayes_logbekk.estimate.result import Mode
 from bayes_logbekk.estimate.standard_errors import Frequentist
 from bayes_logbekk.model.groups import numbered
 from bayes_logbekk.model.structure import Structure
-from bayes_logbekk.model.transform import Sample
+from bayes_logbekk.model.transforms.sample import Sample
 
 
 def _wald(pairs: Array, covariance: Array, group: int) -> Array:

@@ -18,7 +18,7 @@ from bayes_logbekk.model.dynamics import DYNAMICS
 from bayes_logbekk.model.groups import element_groups, numbered
 from bayes_logbekk.model.spec import Spec
 from bayes_logbekk.model.structure import Structure
-from bayes_logbekk.model.transform import Sample
+from bayes_logbekk.model.transforms.sample import Sample
 
 if TYPE_CHECKING:
     from bayes_logbekk.estimate.nuts import Run
@@ -50,16 +50,16 @@ def singular_scale(structure: Structure, sample: Sample) -> DataError:
     )
 
 
-def bind(spec: Spec, assets: Sequence[str], sample: Sample) -> Structure:
+def bind(spec: Spec, sample: Sample) -> Structure:
     """The spec bound to this sample. Groups that it does not name are clustered."""
-    covariates = sample.transform.covariates
+    assets, given = sample.data.assets, sample.transform.input_columns
     if not DYNAMICS[spec.dynamics].takes_groups:
-        return Structure(spec, assets, None, covariates)
+        return Structure(spec, assets, None, given)
     if spec.groups is not None:
-        return Structure(spec, assets, numbered(element_groups(spec.groups, assets)), covariates)
+        return Structure(spec, assets, numbered(element_groups(spec.groups, assets)), given)
     diagonal = _paper_structure(spec, assets, np.arange(sample.x.shape[1]))
     groups = cluster(diagonal, sample, _ml_of_pairs(diagonal, sample), spec.cluster_level)
-    return Structure(spec, assets, groups, covariates)
+    return Structure(spec, assets, groups, given)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ class Problem:
         # Where the prior must make up for what the moments lack, any noise gives a start.
         usable = structure.spec.scale == "plug-in" or self.determined
         spec = structure.spec if usable else Spec(region=structure.spec.region)
-        start = None if dynamics.fast.free_pairs is None else self.warm
+        start = self.warm if dynamics.has_free_pairs else None
         return _ml_of_pairs(
             _paper_structure(spec, structure.assets, dynamics.groups), self.sample, start
         )
@@ -110,7 +110,7 @@ class Problem:
         by_moments = structure.spec.scale == "plug-in" or (
             structure.scale.conjugate and self.determined
         )
-        applies = structure.dynamics.fast.free_pairs is not None and structure.tails.quadratic
+        applies = structure.dynamics.has_free_pairs and structure.tails.quadratic
         return self.pilot if applies and by_moments else None
 
 
@@ -159,9 +159,7 @@ def ml_mode(problem: Problem) -> Mode:
     if structure.scale.conjugate:
         # For such noise the moments are the ML estimate, so the paper's iteration finds it.
         spec = replace(spec, scale="plug-in")
-    plain = Structure(
-        spec, structure.assets, structure.dynamics.groups, structure.dynamics.covariates
-    )
+    plain = Structure(spec, structure.assets, structure.dynamics.groups, structure.dynamics.given)
     return _mode(replace(problem, structure=plain), with_prior=False)
 
 

@@ -13,7 +13,7 @@ from bayes_logbekk.model import centre
 from bayes_logbekk.model.backend import NUMPY, Params
 from bayes_logbekk.model.dynamics.sums import weighted_sums
 from bayes_logbekk.model.structure import Structure, solver
-from bayes_logbekk.model.transform import Sample
+from bayes_logbekk.model.transforms.sample import Sample
 
 # The information of this many pairs takes 1.7 GB.
 MAX_ELEMENTS = 7260

@@ -64,7 +64,7 @@ def _blocks(structure: Structure, coordinates: Coordinates) -> list[Index]:
     places = coordinates.split(np.arange(coordinates.size))
     return [
         np.hstack([places["log_tau"][p], *(places[name][at] for name, at in part.own.items())])
-        for p, part in enumerate(structure.regressions)
+        for p, part in enumerate(structure.likelihood.regressions)
     ]
 
 

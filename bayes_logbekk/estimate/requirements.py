@@ -1,6 +1,5 @@
 """What a series must have before a model can be estimated from it."""
 
-from collections.abc import Sequence
 from itertools import compress
 
 import numpy as np
@@ -9,37 +8,41 @@ from bayes_logbekk.core.batches import pieces
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import correlation, diagonal, diagonal_elements, rescale
 from bayes_logbekk.core.wording import counted, listing
-from bayes_logbekk.model.observations import Observations
 from bayes_logbekk.model.spec import Spec
-from bayes_logbekk.model.transform import Sample, fit_transform
+from bayes_logbekk.model.transforms.fitting import fit_transform
+from bayes_logbekk.model.transforms.sample import Sample
+from bayes_logbekk.series.data import Data
 
 MIN_PERIODS = 20
 # A mix of assets with this share of their mean variance has none but for rounding.
 _NO_VARIANCE = 1e-8
 
 
-def sample_to_fit(spec: Spec, assets: Sequence[str], observations: Observations) -> Sample:
+def sample_to_fit(spec: Spec, data: Data) -> Sample:
     """The series under the spec's transform, or a `DataError` if there is nothing to estimate."""
+    assets = data.assets
     if len(assets) < 2:
         raise DataError("The series has one asset, and a model of covariances needs at least two.")
-    periods = int(observations.observed.any(axis=1).sum())
+    periods = int(data.observed.any(axis=1).sum())
     if periods < MIN_PERIODS:
         raise DataError(
             f"The series is too short to estimate: it has {counted(periods, 'period')}, and at "
             f"least {MIN_PERIODS} are needed."
         )
-    if unseen := list(compress(assets, ~observations.observed.any(axis=0))):
+    unseen = list(compress(assets, ~data.observed.any(axis=0)))
+    if unseen:
         raise DataError(
             f"No period observes {listing(unseen)}: each variance is missing or zero, so there is "
             "nothing to learn from. Leave such assets out."
         )
     if spec.screen:
-        _refuse_redundant_assets(assets, observations)
-    sample = fit_transform(observations, spec.standardize, spec.screen)
+        _refuse_redundant_assets(data)
+    sample = fit_transform(data, spec.standardize, spec.screen)
     moves = np.ptp(sample.x, axis=0) > 0
     if not moves.any():
         raise DataError("Every period holds the same matrix, so there are no dynamics to estimate.")
-    if still := list(compress(assets, ~moves[diagonal_elements(sample.n)])):
+    still = list(compress(assets, ~moves[diagonal_elements(sample.n)]))
+    if still:
         raise DataError(
             f"The variance of {', '.join(still)} is the same in every period, so it has no "
             "dynamics to estimate. Leave it out."
@@ -47,9 +50,9 @@ def sample_to_fit(spec: Spec, assets: Sequence[str], observations: Observations)
     return sample
 
 
-def _refuse_redundant_assets(assets: Sequence[str], observations: Observations) -> None:
+def _refuse_redundant_assets(data: Data) -> None:
     """Refuse a mix of assets that has no variance in any period. The screen would hide it."""
-    cov, observed = observations.cov, observations.observed
+    cov, observed = data.cov, data.observed
     usual = np.sqrt(np.nanmedian(np.where(observed, diagonal(cov), np.nan), axis=0))
     total = np.zeros(cov.shape[1:])
     for piece in pieces(len(cov), total.size):
@@ -60,7 +63,7 @@ def _refuse_redundant_assets(assets: Sequence[str], observations: Observations) 
     values, vectors = np.linalg.eigh(correlation(total))
     if values[0] < _NO_VARIANCE:
         weights = np.abs(vectors[:, values < _NO_VARIANCE]).max(axis=1)
-        involved = list(compress(assets, weights > 1e-3 * weights.max()))
+        involved = list(compress(data.assets, weights > 1e-3 * weights.max()))
         raise DataError(
             f"A mix of {listing(involved, 8)} has no variance in any period, as when a column is "
             "repeated or an index stands beside all of its members. Leave one of them out."

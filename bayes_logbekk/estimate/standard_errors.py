@@ -14,7 +14,7 @@ from bayes_logbekk.model.backend import NUMPY, Params
 from bayes_logbekk.model.coordinates import Coordinates
 from bayes_logbekk.model.filters import SumsFilter
 from bayes_logbekk.model.structure import Structure
-from bayes_logbekk.model.transform import Sample
+from bayes_logbekk.model.transforms.sample import Sample
 
 SOURCES = ("hessian", "sandwich")
 _STEP = 1e-6
@@ -131,24 +131,24 @@ class Frequentist:
 
     def _log_levels(self, theta: Params) -> Array:
         dynamics = self.structure.dynamics
-        if dynamics.fast.sums is None:
+        if dynamics.sums is None:
             return np.zeros((len(theta[dynamics.required[0]]), 1))
-        recursion = SumsFilter(dynamics, theta, dynamics.fast.sums)
+        recursion = SumsFilter(dynamics, theta, dynamics.sums)
         return recursion.log_level_information(self.residuals.sample.periods)
 
     def _of_free_variables(self) -> _Quadratic:
         dynamics = self.structure.dynamics
-        coordinates = Coordinates(dynamics.parameters())
+        pairs, coordinates = dynamics.pairs(), Coordinates(dynamics.parameters())
         information.check_pairs(coordinates.size // 2 - 4, dynamics.m)
         point = coordinates.inside(coordinates.flatten(self.mode.free), 10 * _STEP)
         points = np.vstack([point, point + _STEP * np.eye(point.size)])
         moved = dynamics.coefficients(NUMPY, coordinates.split(points))
         slopes = {name: (value[1:] - value[0]) / _STEP for name, value in moved.items()}
-        if self.structure.regressions:
+        if self.structure.likelihood.tempered:
             sample, theta = self.residuals.sample, self.mode.theta
             matrix, scores = information.of_regressions(self.structure, sample, theta, moved, _STEP)
-        elif dynamics.fast.pairs is not None:
-            matrix, scores = information.of_pairs(self.residuals, dynamics.fast.pairs, exact=False)
+        elif pairs is not None:
+            matrix, scores = information.of_pairs(self.residuals, pairs.groups, exact=False)
             chain = np.hstack([slopes["a"], slopes["b"]])
             matrix, scores = chain @ matrix @ chain.T, scores @ chain.T
         else:
@@ -186,8 +186,9 @@ class Frequentist:
 
     @cached_property
     def _quadratic(self) -> _Quadratic:
-        free_pairs = self.structure.dynamics.fast.free_pairs
-        return self._of_free_variables() if free_pairs is None else self._of_pairs()
+        if self.structure.dynamics.has_free_pairs:
+            return self._of_pairs()
+        return self._of_free_variables()
 
     def to_coefficients(self, changes: Array) -> Params:
         """Changes of the coordinates (k, d) as changes of the coefficients' distinct entries."""
@@ -198,7 +199,7 @@ class Frequentist:
             return self.to_coefficients(_fewest_rows(self._quadratic.root.T))
         # The prior of a tempered regression can outweigh its data. The scatter of the mode alone
         # is then a fraction of its distance from the truth.
-        if self.structure.regressions:
+        if self.structure.likelihood.tempered:
             return self.to_coefficients(self.sandwich_posterior_root)
         return self.to_coefficients(_fewest_rows(self.influence))
 
@@ -211,7 +212,7 @@ class Frequentist:
         dynamics = self.structure.dynamics
         root = dynamics.expanded(self._root(source))
         errors = {name: np.sqrt((d * d).sum(axis=0)) for name, d in root.items()}
-        if dynamics.fast.pairs is not None:
+        if dynamics.pairs() is not None:
             # Two changes say all about each element's own pair.
             shared = (root["a"] * root["b"]).sum(axis=0)
             shared /= np.maximum(errors["a"], 1e-300)

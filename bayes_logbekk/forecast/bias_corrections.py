@@ -1,12 +1,13 @@
 """From the forecast ``M_t`` of the logarithm to a covariance matrix: ``expm(M_t)`` is too low.
 
-A correction takes its constants from the fitted periods, and returns the function that applies
-them. That function takes the spectra of forecasts, (..., k, n) and (..., k, n, n), and their k
-origins. Every result is positive definite.
+A correction takes its constants from the fitted periods, and returns for each step the function
+that applies them. That function takes the spectra of forecasts, (..., k, n) and (..., k, n, n),
+and their k origins. Every result is positive definite, and in the model's units.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -28,24 +29,32 @@ from bayes_logbekk.core.spd import (
     unvech,
     vech,
 )
-from bayes_logbekk.forecast.mean import History, LogForecasts
-from bayes_logbekk.model.dynamics.sums import weighted_sums
+from bayes_logbekk.forecast.errors import Errors, Memory, errors_of
+from bayes_logbekk.forecast.history import History
 
 type Adjust = Callable[[Spectrum, Index], Array]
 
 _RECENT_SHARE, _RECENT_DECAY = 0.3, 0.97
-# The robust correction: the weight of each of its memories, by decay, and its cap.
-_MEMORIES = {0.8: 0.1, 0.97: 0.3, 0.995: 0.3}
 _CAP = 8.0
+# The steps at which the robust correction measures its mean error. Each costs one matrix
+# exponential of every fitted period, so it is interpolated between them.
+_MEASURED_STEPS = (1, 2, 5, 10, 22, 50, 100, 250, 500, 1000)
 
 
 @dataclass(frozen=True)
-class Inputs:
-    """What a correction may use. ``parameter_variance`` returns ``q_it``, (T + 1, n)."""
+class Request:
+    """Forecasts at these rising ``steps`` are to be corrected, from the origins ``first`` on.
+
+    ``parameter_variance`` returns ``q_it``, (T + 1, n).
+    """
 
     history: History
-    forecasts: LogForecasts
+    steps: Sequence[int]
+    first: int
     parameter_variance: Callable[[], Array]
+
+    def errors(self, memory: Memory, steps: Sequence[int]) -> list[Errors]:
+        return errors_of(self.history, memory, steps, self.first)
 
 
 def _power(spectrum: Spectrum, exponent: float = 1.0) -> Array:
@@ -55,56 +64,56 @@ def _power(spectrum: Spectrum, exponent: float = 1.0) -> Array:
 
 def delta_variance(history: History, parameter_variance: Array) -> Array:
     """``s²_i − q_it``, before its floor at 0."""
-    fitted = history.first.mu[: history.n_fitted, diagonal_elements(history.sample.n)]
+    fitted = history.mu[: history.n_fitted, diagonal_elements(history.sample.n)]
     return fitted.var(axis=0) - parameter_variance
 
 
-def _delta_factors(inputs: Inputs) -> Array:
-    return 1 + np.maximum(0, delta_variance(inputs.history, inputs.parameter_variance())) / 2
+def _delta_factors(request: Request) -> Array:
+    return 1 + np.maximum(0, delta_variance(request.history, request.parameter_variance())) / 2
 
 
-def _none(inputs: Inputs) -> Adjust:
-    return lambda spectrum, origins: _power(spectrum)
+def _none(request: Request) -> list[Adjust]:
+    def adjust(spectrum: Spectrum, origins: Index) -> Array:
+        return _power(spectrum)
+
+    return [adjust for _ in request.steps]
 
 
-def _delta(inputs: Inputs) -> Adjust:
-    roots = np.sqrt(_delta_factors(inputs))
-    return lambda spectrum, origins: rescale(_power(spectrum), roots[origins])
+def _delta(request: Request) -> list[Adjust]:
+    roots = np.sqrt(_delta_factors(request))
+
+    def adjust(spectrum: Spectrum, origins: Index) -> Array:
+        return rescale(_power(spectrum), roots[origins])
+
+    return [adjust for _ in request.steps]
 
 
-def _delta_literal(inputs: Inputs) -> Adjust:
-    factors = _delta_factors(inputs)
+def _delta_literal(request: Request) -> list[Adjust]:
+    factors = _delta_factors(request)
 
     def adjust(spectrum: Spectrum, origins: Index) -> Array:
         variances = np.exp(composed_diagonal(*spectrum)) * factors[origins]
         return rescale(correlation(_power(spectrum)), np.sqrt(variances))
 
-    return adjust
+    return [adjust for _ in request.steps]
 
 
-def _bauer_vorkink(inputs: Inputs) -> Adjust:
-    history = inputs.history
-    history.first.keep_spectra()
-    values, vectors = history.first.spectrum(slice(history.n_fitted))
-    plain = np.einsum("tij,tij,tj->ti", vectors, vectors, np.exp(values))
+def _bauer_vorkink(request: Request) -> list[Adjust]:
+    history = request.history
+    history.keep_spectra()
+
+    def plain_variances(piece: slice) -> Array:
+        values, vectors = history.spectrum(piece)
+        return composed_diagonal(np.exp(values), vectors)
+
+    plain = history.along_time("plain", plain_variances, history.n_fitted)
     realized = diagonal(history.sample.cov[: history.n_fitted])
     factors = np.median(np.sqrt(realized), axis=0) / np.median(np.sqrt(plain), axis=0)
-    return lambda spectrum, origins: rescale(_power(spectrum), factors)
 
+    def adjust(spectrum: Spectrum, origins: Index) -> Array:
+        return rescale(_power(spectrum), factors)
 
-def _standardised(inputs: Inputs) -> tuple[Array, Array]:
-    """``Z = P^−½ C P^−½`` of each forecast whose period has been seen, and ``K``, in vech form."""
-    history, forecasts = inputs.history, inputs.forecasts
-    realized = history.sample.cov[forecasts.step - 1 :]
-    if forecasts.step == 1:
-        forecasts.keep_spectra()
-
-    def ratio(piece: slice) -> Array:
-        root = _power(forecasts.spectrum(piece), -0.5)
-        return vech(root @ realized[piece] @ root)
-
-    z = in_pieces(ratio, (len(realized), forecasts.mu.shape[1]))
-    return z, z[: history.n_fitted - forecasts.step + 1].mean(axis=0)
+    return [adjust for _ in request.steps]
 
 
 def _smeared(spectrum: Spectrum, k: Array) -> Array:
@@ -112,21 +121,19 @@ def _smeared(spectrum: Spectrum, k: Array) -> Array:
     return symmetrize(root @ unvech(k) @ root)
 
 
-def _smearing(inputs: Inputs) -> Adjust:
-    k = _standardised(inputs)[1]
-    return lambda spectrum, origins: _smeared(spectrum, k)
+def _smearing(request: Request) -> list[Adjust]:
+    def adjust(errors: Errors, spectrum: Spectrum, origins: Index) -> Array:
+        return _smeared(spectrum, errors.mean)
+
+    return [partial(adjust, errors) for errors in request.errors(Memory(), request.steps)]
 
 
-def _adaptive(inputs: Inputs) -> Adjust:
-    z, k = _standardised(inputs)
-    z *= 1 - _RECENT_DECAY
-    recent, unseen = weighted_sums(z, _RECENT_DECAY, k), inputs.forecasts.step - 1
+def _adaptive(request: Request) -> list[Adjust]:
+    def adjust(errors: Errors, spectrum: Spectrum, origins: Index) -> Array:
+        return _smeared(spectrum, errors.mean + errors.recent(origins))
 
-    def adjust(spectrum: Spectrum, origins: Index) -> Array:
-        w = recent[np.maximum(origins - unseen, 0)]
-        return _smeared(spectrum, (1 - _RECENT_SHARE) * k + _RECENT_SHARE * w)
-
-    return adjust
+    memory = Memory((_RECENT_DECAY,), (_RECENT_SHARE,))
+    return [partial(adjust, errors) for errors in request.errors(memory, request.steps)]
 
 
 def adaptive_weights(in_k: Array) -> Array:
@@ -153,24 +160,40 @@ def _capped(z: Array) -> Array:
     return in_pieces(cap, z.shape)
 
 
-def _robust(inputs: Inputs) -> Adjust:
-    """`adaptive` with three memories, and a bound on what one period can do."""
-    z, k = _standardised(inputs)
-    unseen = inputs.forecasts.step - 1
-    z = _capped(z)
-    capped_mean = z[: inputs.history.n_fitted - unseen].mean(axis=0)
-    z -= capped_mean
-    recent = sum(
-        weight * (1 - decay) * weighted_sums(z, decay) for decay, weight in _MEMORIES.items()
-    )
-    # R = K^½ K̃^−½ gives back, on average, what the cap took.
-    restore = _root(k, 0.5) @ _root(capped_mean, -0.5)
+_ROBUST = Memory(decays=(0.8, 0.97, 0.995), weights=(0.1, 0.3, 0.3), cap=_capped)
 
-    def adjust(spectrum: Spectrum, origins: Index) -> Array:
-        change = unvech(np.take(recent, np.maximum(origins - unseen, 0), axis=0))
-        return _smeared(spectrum, k + vech(restore @ change @ restore.T))
 
-    return adjust
+def _mean_errors(request: Request, at_first_step: Array) -> list[Array]:
+    """``K_h`` at each step: linear in ``log h`` between the steps at which it is measured."""
+    longest = max(1, request.history.n_fitted // 2)
+    grid = np.unique(np.minimum(_MEASURED_STEPS, longest))
+    shares = [
+        [np.interp(np.log(step), np.log(grid), grid == measured) for measured in grid]
+        for step in request.steps
+    ]
+    needed = grid[np.any(shares, axis=0) & (grid > 1)].tolist()
+    means = np.zeros((len(grid), at_first_step.size))
+    means[0] = at_first_step
+    for errors in request.errors(Memory(), needed):
+        means[grid == errors.step] = errors.mean
+    return list(shares @ means)
+
+
+def _robust(request: Request) -> list[Adjust]:
+    """`adaptive` with three memories, and a bound on what one period can do.
+
+    The memories are those of step 1 at every step. Errors of longer forecasts overlap, so memories
+    of those would count each shock many times.
+    """
+    [errors] = request.errors(_ROBUST, [1])
+    uncap = _root(errors.capped_mean, -0.5)
+
+    def adjust(k: Array, restore: Array, spectrum: Spectrum, origins: Index) -> Array:
+        change = restore @ unvech(errors.recent(origins)) @ restore.T
+        return _smeared(spectrum, k + vech(change))
+
+    # R = K_h^½ K̃^−½ gives back, on average, what the cap took.
+    return [partial(adjust, k, _root(k, 0.5) @ uncap) for k in _mean_errors(request, errors.mean)]
 
 
 def _root(mean: Array, exponent: float) -> Array:
@@ -182,7 +205,7 @@ def _root(mean: Array, exponent: float) -> Array:
 class Correction:
     """``learn`` takes the constants from the fitted periods, and returns what applies them."""
 
-    learn: Callable[[Inputs], Adjust]
+    learn: Callable[[Request], list[Adjust]]
     #: Whether it depends on the variance of the coefficients.
     uses_variance: bool = False
     #: Whether it learns from the sample's own forecasts at each step ahead.

@@ -4,25 +4,27 @@ Nothing here changes once it is made: a cached value is the same whoever compute
 may share a fitted model.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayes_logbekk.core.batches import in_pieces
 from bayes_logbekk.core.errors import SpecError, choose
-from bayes_logbekk.core.spd import Array, Index, Spectrum, diagonal
+from bayes_logbekk.core.spd import Array, Index, diagonal, log_spectrum
 from bayes_logbekk.estimate.result import Estimate
 from bayes_logbekk.forecast import parameter_variance
-from bayes_logbekk.forecast.bias_corrections import CORRECTIONS, Adjust, Inputs, check_horizon
-from bayes_logbekk.forecast.mean import History, LogForecasts
+from bayes_logbekk.forecast.bias_corrections import CORRECTIONS, Adjust, Request, check_horizon
+from bayes_logbekk.forecast.history import History
 from bayes_logbekk.forecast.paths import SimulatedPaths, central, residual_pool
 from bayes_logbekk.model.backend import Params, one_draw
-from bayes_logbekk.model.observations import Observations
+from bayes_logbekk.model.likelihood import Likelihood
 from bayes_logbekk.model.structure import Structure
-from bayes_logbekk.model.transform import Sample, Transform
+from bayes_logbekk.model.transforms.sample import Sample
+from bayes_logbekk.model.transforms.transform import Transform
+from bayes_logbekk.series.data import Data
 
 if TYPE_CHECKING:
     from bayes_logbekk.estimate.standard_errors import Frequentist
@@ -30,15 +32,22 @@ if TYPE_CHECKING:
 PATHS = 1000
 _VARIANCES = ("posterior", "hessian", "sandwich")
 
+#: From k origins to their forecasts at one step, (k, n, n).
+type Predict = Callable[[Index], Array]
+
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
-    """An estimate from the first ``n_fitted`` periods of ``sample``."""
+    """An estimate from the first ``n_fitted`` periods of ``sample``.
+
+    ``carried`` has the results that stay true when periods are added: see `History`.
+    """
 
     structure: Structure
     sample: Sample
     n_fitted: int
     estimate: Estimate
+    carried: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def __reduce__(self) -> tuple[object, ...]:
         # A copy for another process leaves the cached results behind.
@@ -49,38 +58,59 @@ class FittedModel:
         return self.sample.transform
 
     @property
-    def observations(self) -> Observations:
-        """The user's own matrices and returns."""
-        return self.sample.observations
+    def data(self) -> Data:
+        """The user's own series and inputs."""
+        return self.sample.data
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether the estimate has posterior draws."""
+        return self.estimate.posterior is not None
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return self.structure.likelihood
 
     @cached_property
     def history(self) -> History:
-        return History(self.structure.filter(self.estimate.theta), self.sample, self.n_fitted)
+        recursion = self.structure.filter(self.estimate.theta)
+        return History(recursion, self.sample, self.n_fitted, self.carried)
 
     @cached_property
     def fitted_sample(self) -> Sample:
         return self.sample.head(self.n_fitted)
 
-    @cached_property
+    @property
     def frequentist(self) -> "Frequentist":
         from bayes_logbekk.estimate.standard_errors import Frequentist
 
-        with_prior = self.estimate.method != "ml"
-        return Frequentist(self.structure, self.fitted_sample, self.estimate.mode, with_prior)
+        if "frequentist" not in self.carried:
+            with_prior = self.estimate.method != "ml"
+            found = Frequentist(self.structure, self.fitted_sample, self.estimate.mode, with_prior)
+            self.carried["frequentist"] = found
+        return self.carried["frequentist"]
 
-    def extended(self, observations: Observations) -> "FittedModel":
+    def extended(self, data: Data) -> "FittedModel":
         """The same estimate on a longer series that starts with this one."""
-        later = replace(self, sample=self.sample.extended(observations))
-        vars(later).update({k: v for k, v in vars(self).copy().items() if k == "frequentist"})
+        later = FittedModel(
+            self.structure, self.sample.extended(data), self.n_fitted, self.estimate
+        )
+        # An input that is known in advance has entered the last state, and may have been revised.
+        before, now = self.sample.at(-1).inputs, later.sample.at(len(self.data) - 1).inputs
+        if all(np.allclose(before[name], now[name]) for name in before):
+            later.carried.update(self.carried.copy())
         return later
+
+    def refiltered(self, data: Data) -> "FittedModel":
+        """The same estimate and constants on any other series."""
+        sample = Sample.of(data, self.transform)
+        return FittedModel(self.structure, sample, self.n_fitted, self.estimate)
 
     def correction(self, name: str | None) -> str:
         """The correction of this name, or with none the model's own."""
-        return (
-            self.structure.spec.correction
-            if name is None
-            else choose("correction", name, CORRECTIONS)
-        )
+        if name is None:
+            return self.structure.spec.correction
+        return choose("correction", name, CORRECTIONS)
 
     @property
     def variances(self) -> tuple[str, ...]:
@@ -117,33 +147,80 @@ class FittedModel:
             self._parameter_variances[source] = q
         return self._parameter_variances[source]
 
-    def forecasts(self, steps: Iterable[int]) -> Iterator["StepForecasts"]:
-        """The forecasts at each of these rising steps, in one walk."""
-        return (StepForecasts(self, logs) for logs in self.history.ahead(steps))
+    def correctors(
+        self,
+        steps: Sequence[int],
+        correction: str | None = None,
+        variance: str | None = None,
+        first: int | None = None,
+    ) -> list[Adjust]:
+        """For each of these rising steps, the function from the spectra of ``M`` to matrices.
+
+        They serve the origins from ``first`` on: by default, only the one after the last period.
+        """
+        name = self.correction(correction)
+        check_horizon(name, steps[-1], self.n_fitted)
+        q = partial(self.parameter_variance, self.variance_source(variance))
+        first = self.sample.periods if first is None else first
+        return CORRECTIONS[name].learn(Request(self.history, steps, first, q))
+
+    def predictor(
+        self, step: int, correction: str | None = None, variance: str | None = None, first: int = 0
+    ) -> Predict:
+        """What gives the corrected forecasts ``step`` periods ahead, from origins ``first`` on."""
+        [adjust] = self.correctors([step], correction, variance, first)
+        mu = None if step == 1 else self.history.ahead(first, step)
+
+        def predict(origins: Index) -> Array:
+            if mu is None:
+                spectrum = self.history.spectrum(origins)
+            else:
+                spectrum = log_spectrum(mu[origins - first])
+            return self.sample.to_data_units(adjust(spectrum, origins), origins + step - 1)
+
+        return predict
+
+    def ahead(
+        self, horizon: int, correction: str | None = None, variance: str | None = None
+    ) -> Array:
+        """The corrected forecasts from the end of the series, (horizon, n, n)."""
+        steps, origin = range(1, horizon + 1), np.array([self.sample.periods])
+        correctors = self.correctors(steps, correction, variance)
+        means = [
+            adjust(log_spectrum(mu), origin)
+            for adjust, mu in zip(correctors, self.history.end.means(steps), strict=True)
+        ]
+        return self.sample.to_data_units(np.concatenate(means), origin + np.arange(horizon))
 
     def means(
         self, origins: Index, step: int, correction: str | None = None, variance: str | None = None
     ) -> Array:
         """The corrected forecasts ``step`` periods ahead from each origin, (k, n, n)."""
-        return next(self.forecasts([step])).means(origins, correction, variance)
+        origins, n = np.asarray(origins), self.structure.n
+        first = int(origins.min(initial=self.sample.periods))
+        predict = self.predictor(step, correction, variance, first)
+        return in_pieces(lambda piece: predict(origins[piece]), (len(origins), n, n))
 
     def paths(
         self, origins: Sequence[int] | Index, paths: int, bootstrap: bool, seed: int
     ) -> Iterator[SimulatedPaths]:
         """The paths from each of these rising origins. After NUTS each path has its own draw."""
-        estimate, names = self.estimate, self.structure.dynamics.required if bootstrap else None
+        estimate, history = self.estimate, self.history
+        names = self.structure.dynamics.required if bootstrap else None
         theta = estimate.at(np.linspace(0, estimate.size - 1, paths).round().astype(int), names)
-        shared = None if estimate.posterior else self.history.filter
-        recursion = shared or self.structure.filter(theta)
-        z, seen = recursion.origin, 0
+        shared = not self.is_sampled
+        recursion = history.filter if shared else self.structure.filter(theta)
+        state, seen = recursion.origin, 0
         for origin in map(int, origins):
-            z, seen = recursion.state_after(self.sample, slice(seen, origin), z), origin
-            pool = residual_pool(self.history, origin) if bootstrap else None
-            states = np.broadcast_to(z, (paths, *recursion.state_shape))
-            day = int(self.sample.next_day[origin])
-            yield SimulatedPaths(
-                self.structure, theta, states, self.transform, day, pool, (seed, origin), shared
-            )
+            if shared and origin == self.sample.periods:
+                state = history.state_at(origin)
+            else:
+                state = recursion.state_after(self.sample, slice(seen, origin), state)
+            seen = origin
+            states = np.broadcast_to(state, (paths, *recursion.state_shape))
+            start = history.origin(np.array([origin]), states, recursion)
+            pool = residual_pool(history, origin) if bootstrap else None
+            yield SimulatedPaths(self.structure, theta, start, pool, (seed, origin), shared)
 
     def variance_intervals(
         self, origins: Index, steps: Sequence[int], ci_prob: float, seed: int
@@ -155,8 +232,9 @@ class FittedModel:
             for step in range(1, max(steps) + 1):
                 gammas = [next(block).gamma for block in blocks]
                 if step in steps:
-                    variances = np.concatenate(
-                        [diagonal(self.transform.inverse(g)) for g in gammas]
+                    period = origins[k] + step - 1
+                    variances = np.vstack(
+                        [diagonal(self.sample.inverse(g, period)) for g in gammas]
                     )
                     ends[:, list(steps).index(step), k] = central(variances, ci_prob)
         return ends
@@ -181,41 +259,3 @@ class FittedModel:
         """Half the width of the noise's central interval for each element, (m,)."""
         noise, tails, theta = self.structure.noise, self.structure.tails, self.estimate.theta
         return np.sqrt(noise.variances(theta)) * tails.quantile(theta, (1 + ci_prob) / 2)
-
-
-@dataclass(frozen=True, eq=False)
-class StepForecasts:
-    """A fitted model's forecasts at one step, from every origin."""
-
-    fitted: FittedModel
-    logs: LogForecasts
-
-    @property
-    def step(self) -> int:
-        return self.logs.step
-
-    def corrector(self, correction: str | None = None, variance: str | None = None) -> Adjust:
-        """The function from the spectra of ``M`` at this step to matrices in the data's units."""
-        fitted, name = self.fitted, self.fitted.correction(correction)
-        check_horizon(name, self.step, fitted.n_fitted)
-        q = partial(fitted.parameter_variance, fitted.variance_source(variance))
-        adjust = CORRECTIONS[name].learn(Inputs(fitted.history, self.logs, q))
-
-        def corrected(spectrum: Spectrum, origins: Index) -> Array:
-            return fitted.transform.to_data_units(adjust(spectrum, origins))
-
-        return corrected
-
-    def means(
-        self, origins: Index, correction: str | None = None, variance: str | None = None
-    ) -> Array:
-        """The corrected forecasts from these origins, (k, n, n)."""
-        corrected, origins, n = (
-            self.corrector(correction, variance),
-            np.asarray(origins),
-            self.fitted.structure.n,
-        )
-        return in_pieces(
-            lambda piece: corrected(self.logs.spectrum(origins[piece]), origins[piece]),
-            (len(origins), n, n),
-        )

@@ -4,7 +4,7 @@ import numpy as np
 
 from bayes_logbekk.core.batches import pieces
 from bayes_logbekk.core.spd import Array, diagonal_elements
-from bayes_logbekk.forecast.mean import History
+from bayes_logbekk.forecast.history import History
 from bayes_logbekk.model.backend import Params, one_draw
 from bayes_logbekk.model.dynamics.paper import Diagonal
 from bayes_logbekk.model.filters import filter_of
@@ -21,7 +21,7 @@ def _is_printed(history: History) -> bool:
 def _as_printed(history: History, root: Params) -> Array:
     """The paper's delta method, which takes ``μ_{t−1}`` as given."""
     sample, on = history.sample, diagonal_elements(history.sample.n)
-    x, mean = sample.x[:, on], history.first.mu[:-1, on] - sample.transform.gamma_bar[on]
+    x, mean = sample.x[:, on], history.mu[:-1, on] - sample.transform.gamma_bar[on]
     a, b = root["a"][:, on], root["b"][:, on]
     var_a, var_b, cov_ab = (a * a).sum(axis=0), (b * b).sum(axis=0), (a * b).sum(axis=0)
     q = x * x * var_a + mean * mean * var_b + 2 * x * mean * cov_ab
@@ -31,7 +31,7 @@ def _as_printed(history: History, root: Params) -> Array:
 def _moments(history: History, draws: Params) -> tuple[Array, Array]:
     """Sums over ``draws`` of the change in the diagonal of ``μ_t``, and of its square."""
     sample, on = history.sample, diagonal_elements(history.sample.n)
-    centre = history.first.mu[:, on] - sample.transform.gamma_bar[on]
+    centre = history.mu[:, on] - sample.transform.gamma_bar[on]
     total, squares = np.zeros_like(centre), np.zeros_like(centre)
     for piece in pieces(len(next(iter(draws.values()))), centre.size, 4_000_000):
         moved = filter_of(history.filter.dynamics, one_draw(draws, piece))

@@ -5,18 +5,18 @@ So the paths are the same whether they are summarised or handed out, and on any 
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from itertools import count
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from bayes_logbekk.core.batches import cores, one_blas_thread, pieces
 from bayes_logbekk.core.spd import Array, Index
-from bayes_logbekk.forecast.mean import History
+from bayes_logbekk.forecast.history import History
+from bayes_logbekk.forecast.origin import Origin, Shock, Step
 from bayes_logbekk.model.backend import Params, one_draw
-from bayes_logbekk.model.filters import Filter
 from bayes_logbekk.model.structure import Structure
-from bayes_logbekk.model.transform import Transform
+from bayes_logbekk.model.transforms.sample import Sample
 
 INNOVATIONS = ("bootstrap", "model")
 #: The bootstrap draws from this many of the latest residuals.
@@ -35,9 +35,10 @@ class ResidualPool:
     returns: Array
     probabilities: Array | None = None
 
-    def draw(self, size: int, rng: np.random.Generator) -> Index:
-        """Positions in the pool, with replacement."""
-        return rng.choice(len(self.periods), size, p=self.probabilities)
+    def draw(self, size: int, rng: np.random.Generator) -> Shock:
+        """So many periods' shocks, with replacement."""
+        rows = rng.choice(len(self.periods), size, p=self.probabilities)
+        return Shock(self.residuals[rows], self.returns[rows], self.periods[rows])
 
 
 def residual_pool(history: History, origin: int, periods: Index | None = None) -> ResidualPool:
@@ -47,43 +48,25 @@ def residual_pool(history: History, origin: int, periods: Index | None = None) -
     to stand for shocks. Each is replaced by that element's residual in a period that did observe
     it. Elements with the same gaps take the same period, which keeps their correlation.
     """
-    observations, e = history.sample.observations, history.residuals
+    data = history.sample.data
     if periods is None:
-        periods = np.flatnonzero(observations.observed[:origin].any(axis=1))[-POOL:]
-    residuals, size = e[periods], max(POOL, len(periods))
-    if not observations.observed[periods].all():
-        observed, place = (
-            observations.observed_elements,
-            np.random.default_rng(0).random(len(periods)),
-        )
+        periods = np.flatnonzero(data.observed[:origin].any(axis=1))[-POOL:]
+    residuals = history.residuals_at(periods)
+    if not data.observed[periods].all():
+        observed = data.observed_elements
+        place = np.random.default_rng(0).random(len(periods))
         for element in np.flatnonzero(~observed[periods].all(axis=0)):
-            donors, filled = (
-                np.flatnonzero(observed[:origin, element])[-size:],
-                ~observed[periods, element],
-            )
+            donors = np.flatnonzero(observed[:origin, element])[-max(POOL, len(periods)) :]
+            filled = ~observed[periods, element]
             if donors.size:
-                residuals[filled, element] = e[
-                    donors[(place[filled] * donors.size).astype(int)], element
-                ]
-    return ResidualPool(periods, residuals, history.sample.returns[periods])
-
-
-@dataclass(frozen=True, eq=False)
-class PathStep:
-    """One step of a block of paths.
-
-    ``mu`` (paths, m) is each path's forecast, and ``gamma`` what then came. Under the bootstrap,
-    ``drawn`` (paths,) has the periods whose residuals and returns were taken.
-    """
-
-    mu: Array
-    gamma: Array
-    drawn: Index | None
+                chosen = donors[(place[filled] * donors.size).astype(int)]
+                residuals[filled, element] = history.residuals_at(chosen, element)
+    return ResidualPool(periods, residuals, history.sample.at(periods).returns)
 
 
 @dataclass(frozen=True, eq=False)
 class SimulatedPaths:
-    """One path for each draw of ``theta`` and of the state ``z``. ``day`` is that of step 1.
+    """One path for each draw of ``theta`` and each state of ``start``.
 
     Innovations are rows of ``pool``. With no pool they come from the model's noise, and there are
     no returns.
@@ -91,39 +74,39 @@ class SimulatedPaths:
 
     structure: Structure
     theta: Params
-    z: Array
-    transform: Transform
-    day: int
+    start: Origin
     pool: ResidualPool | None
     seed: tuple[int, ...]
-    #: The filter of every path, if their coefficients are all the same.
-    shared: Filter | None = None
+    #: Whether the coefficients are all the same, so that the filter of ``start`` serves any block.
+    shared: bool = False
 
-    def _block(self, paths: slice) -> Iterator[PathStep]:
-        theta, z, pool = one_draw(self.theta, paths), self.z[paths], self.pool
+    def __len__(self) -> int:
+        return len(self.start.state)
+
+    def _shocks(self, paths: slice) -> Iterator[Shock]:
+        theta, size = one_draw(self.theta, paths), paths.stop - paths.start
         rng = np.random.default_rng([*self.seed, paths.start])
-        recursion = self.shared or self.structure.filter(theta)
-        for day in count(self.day):
-            if pool is None:
-                e, returns, drawn = self.structure.draw_noise(theta, len(z), rng), None, None
+        while True:
+            if self.pool is None:
+                yield Shock(self.structure.draw_noise(theta, size, rng))
             else:
-                rows = pool.draw(len(z), rng)
-                e, returns, drawn = pool.residuals[rows], pool.returns[rows], pool.periods[rows]
-            mean, gamma_bar = recursion.mean(z), self.transform.gamma_bar
-            # Every block waits here at once, so each keeps as little as it can.
-            x = mean + e
-            del e
-            yield PathStep(gamma_bar + mean, gamma_bar + x, drawn)
-            z = recursion.step(z, self.transform.unseen(x, np.array(day), returns))
+                yield self.pool.draw(size, rng)
 
-    def blocks(self) -> list[Iterator[PathStep]]:
+    def _block(self, paths: slice) -> Iterator[Step]:
+        start = replace(self.start, state=self.start.state[paths])
+        if not self.shared:
+            start = replace(start, filter=self.structure.filter(one_draw(self.theta, paths)))
+        return start.roll(self._shocks(paths))
+
+    def blocks(self) -> list[Iterator[Step]]:
         """For each block of paths, its steps 1, 2 and so on."""
         size = min(1000, max(10, 100_000 // self.structure.n**2))
-        return [self._block(paths) for paths in pieces(len(self.z), 1, size)]
+        return [self._block(paths) for paths in pieces(len(self), 1, size)]
 
 
 def intervals(
     paths: SimulatedPaths,
+    sample: Sample,
     horizon: int,
     measure: Callable[[Array], Array],
     cumulative: bool,
@@ -131,29 +114,30 @@ def intervals(
 ) -> tuple[Array, Array]:
     """The lower and upper ends of a measure of each step's matrices, and their Monte Carlo errors.
 
-    Both are (2, horizon, ...). The share of paths below an end has a binomial standard error, and
-    the end's own is that times the slope of the quantile function, taken over two errors each way.
+    The paths start at the end of ``sample``. Both results are (2, horizon, ...). The share of paths
+    below an end has a binomial standard error, and the end's own is that times the slope of the
+    quantile function, taken over two errors each way.
     """
     blocks = paths.blocks()
     totals: list[Array | float] = [0.0] * len(blocks)
 
-    def advance(index: int) -> Array:
-        cov = paths.transform.inverse(next(blocks[index]).gamma) + totals[index]
+    def advance(period: int, index: int) -> Array:
+        cov = sample.inverse(next(blocks[index]).gamma, period) + totals[index]
         if cumulative:
             totals[index] = cov
         return measure(cov)
 
     ends = _probabilities(ci_prob)
-    margin = 2 * np.sqrt(ends.prod() / len(paths.z))
+    margin = 2 * np.sqrt(ends.prod() / len(paths))
     wanted = np.concatenate([ends, ends - margin, ends + margin]).clip(0, 1)
     # One array of all paths serves every step, sorted in place: at 300 assets it takes 0.7 GB.
     steps, draws = [], np.empty(0)
     with ThreadPoolExecutor(cores()) as pool, one_blas_thread():
-        for _ in range(horizon):
+        for period in range(sample.periods, sample.periods + horizon):
             done = 0
-            for block in pool.map(advance, range(len(blocks))):
+            for block in pool.map(partial(advance, period), range(len(blocks))):
                 if not draws.size:
-                    draws = np.empty((*block.shape[1:], len(paths.z)))
+                    draws = np.empty((*block.shape[1:], len(paths)))
                 draws[..., done : done + len(block)] = np.moveaxis(block, 0, -1)
                 done += len(block)
             steps.append(_sort_for_quantiles(draws, wanted))
@@ -162,19 +146,20 @@ def intervals(
 
 
 def exact_interval(
-    mu: Array,
-    pool: ResidualPool,
-    transform: Transform,
-    measure: Callable[[Array], Array],
-    ci_prob: float,
+    paths: SimulatedPaths, sample: Sample, measure: Callable[[Array], Array], ci_prob: float
 ) -> Array:
-    """The ends (2, ...) that ever more bootstrap paths tend to, one step after the forecast ``mu``.
+    """The ends (2, ...) at step 1 that ever more bootstrap paths of one estimate tend to.
 
     That step has one outcome for each residual of the pool, so it needs no simulation.
     """
-    parts = pieces(len(pool.periods), mu.size)
-    outcomes = np.concatenate([measure(transform.inverse(mu + pool.residuals[p])) for p in parts])
-    return np.quantile(outcomes, _probabilities(ci_prob), axis=0, method="averaged_inverted_cdf")
+    assert paths.pool is not None and paths.shared
+    mu = paths.start.gamma_bar + paths.start.filter.mean(paths.start.state[0])
+    residuals = paths.pool.residuals
+    outcomes = [
+        measure(sample.inverse(mu + residuals[p], sample.periods)) for p in pieces(*residuals.shape)
+    ]
+    ends = _probabilities(ci_prob)
+    return np.quantile(np.concatenate(outcomes), ends, axis=0, method="averaged_inverted_cdf")
 
 
 def central(draws: Array, ci_prob: float, axis: int = 0) -> Array:
@@ -191,8 +176,6 @@ def _sort_for_quantiles(ordered: Array, probabilities: Array) -> Array:
     # Sorting contiguous rows is several times as quick as the partitions of `np.quantile`.
     ordered.sort()
     place = (ordered.shape[-1] - 1) * probabilities
-    below, above = (
-        ordered[..., np.floor(place).astype(int)],
-        ordered[..., np.ceil(place).astype(int)],
-    )
+    below = ordered[..., np.floor(place).astype(int)]
+    above = ordered[..., np.ceil(place).astype(int)]
     return np.moveaxis(below + place % 1 * (above - below), -1, 0)

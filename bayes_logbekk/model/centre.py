@@ -12,7 +12,7 @@ import numpy as np
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.model.backend import Tensor
 from bayes_logbekk.model.filters import Filter
-from bayes_logbekk.model.transform import Sample
+from bayes_logbekk.model.transforms.sample import Sample
 
 
 def unit_residuals(recursion: Filter, sample: Sample) -> Array:
@@ -35,7 +35,7 @@ def recentred(recursion: Filter, sample: Sample) -> Sample:
         return sample
     shift = _best_shift(recursion.residuals(sample), unit_residuals(recursion, sample))
     transform = replace(sample.transform, gamma_bar=sample.transform.gamma_bar + shift)
-    return transform.forward(sample.observations)
+    return Sample.of(sample.data, transform)
 
 
 def is_estimated(recursion: Filter, sample: Sample) -> bool:

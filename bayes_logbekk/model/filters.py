@@ -12,7 +12,8 @@ from bayes_logbekk.core.spd import Array, diagonal_elements
 from bayes_logbekk.model.backend import NUMPY, Params
 from bayes_logbekk.model.dynamics import Dynamics
 from bayes_logbekk.model.dynamics.sums import ExponentialSums, weighted_sums
-from bayes_logbekk.model.transform import Periods, Sample
+from bayes_logbekk.model.transforms.periods import Periods
+from bayes_logbekk.model.transforms.sample import Sample
 
 _VALUES_PER_PIECE = 1_000_000
 
@@ -195,5 +196,5 @@ def _last_sums(forcing: Array, decays: Array) -> Array:
 
 def filter_of(dynamics: Dynamics, theta: Params) -> Filter:
     """The quickest filter that the dynamics offers."""
-    sums = dynamics.fast.sums
+    sums = dynamics.sums
     return Filter(dynamics, theta) if sums is None else SumsFilter(dynamics, theta, sums)

@@ -16,6 +16,7 @@ from bayes_logbekk.model.tails import TAILS
 
 METHODS = ("ml", "map", "nuts")
 CORRECTIONS = ("none", "delta", "delta-literal", "bauer-vorkink", "smearing", "adaptive", "robust")
+BY_PERIOD, TEMPERED = "by period", "tempered"
 SCALES = ("plug-in", "estimated")
 _MOST = {"draws": 1_000_000, "tune": 1_000_000, "chains": 64}
 _SAMPLING = {"draws": 1000, "tune": 1000, "chains": 4, "target_accept": 0.8}
@@ -137,10 +138,17 @@ class Spec:
         return DYNAMICS[self.dynamics].methods
 
     @property
+    def likelihood(self) -> str:
+        """``tempered`` for a cascade under estimated, normal block noise, or else ``by period``."""
+        suits = (self.noise, self.scale, self.tails) == ("block", "estimated", "normal")
+        if suits and DYNAMICS[self.dynamics].is_regression():
+            return TEMPERED
+        return BY_PERIOD
+
+    @property
     def takes_missing(self) -> bool:
         """Whether assets may be missing: the screen fills them, and the likelihood skips them."""
-        by_part = self.dynamics, self.noise, self.scale, self.tails
-        return self.screen and by_part == ("cascade", "block", "estimated", "normal")
+        return self.screen and self.likelihood == TEMPERED
 
     def _check_method(self, method: str) -> None:
         if choose("method", method, METHODS) not in self.methods:

@@ -1,6 +1,6 @@
 """A spec bound to a series' assets: its dynamics, noise and tails, working together."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -9,24 +9,14 @@ from bayes_logbekk.core.batches import in_pieces
 from bayes_logbekk.core.spd import Array, Index, vech_indices
 from bayes_logbekk.model.backend import NUMPY, Namespace, Params
 from bayes_logbekk.model.dynamics import DYNAMICS
-from bayes_logbekk.model.dynamics.regression import Regression
 from bayes_logbekk.model.filters import Filter, filter_of
+from bayes_logbekk.model.likelihood import likelihood_of
 from bayes_logbekk.model.noise import NOISES, Noise
-from bayes_logbekk.model.noise.base import ConjugateNoise
-from bayes_logbekk.model.observations import Observations
 from bayes_logbekk.model.priors import Parameter
-from bayes_logbekk.model.scale import (
-    IntegratedOut,
-    IntegratedOutByPart,
-    PlugIn,
-    Sampled,
-    ScaleTreatment,
-)
 from bayes_logbekk.model.spec import Spec
 from bayes_logbekk.model.tails import TAILS
-from bayes_logbekk.model.transform import Covariates, Sample
-
-_NONE = Covariates()
+from bayes_logbekk.model.transforms.sample import Sample
+from bayes_logbekk.series.data import Data
 
 
 def solver(noise: Noise, scale: Params) -> Callable[[Array], Array]:
@@ -46,28 +36,18 @@ class Structure:
         spec: Spec,
         assets: Sequence[str],
         groups: Index | None = None,
-        covariates: Covariates = _NONE,
+        given: Mapping[str, Sequence[object]] | None = None,
     ) -> None:
         n, priors = len(assets), spec.all_priors
         self.spec, self.assets, self.n, self.m = spec, list(assets), n, n * (n + 1) // 2
-        self.dynamics = DYNAMICS[spec.dynamics](n, spec.region, priors, groups, covariates)
+        self.dynamics = DYNAMICS[spec.dynamics](n, spec.region, priors, groups, given or {})
         self.noise = NOISES[spec.noise](n, priors)
         self.tails = TAILS[spec.tails](self.m, priors)
-        #: The regressions, if the likelihood is taken part by part.
-        self.regressions: Sequence[Regression] = ()
-        self.scale: ScaleTreatment
-        if spec.scale == "plug-in":
-            self.scale = PlugIn(self.noise, not self.dynamics.keeps_pilot_scale)
-        elif not (isinstance(self.noise, ConjugateNoise) and self.tails.quadratic):
-            self.scale = Sampled(self.noise)
-        elif regressions := self.dynamics.fast.regressions:
-            self.regressions = regressions
-            self.scale = IntegratedOutByPart(self.noise, len(regressions))
-        else:
-            self.scale = IntegratedOut(self.noise)
+        self.likelihood = likelihood_of(spec, self.dynamics, self.noise)
+        self.scale = self.likelihood.scale
 
     def __reduce__(self) -> tuple[object, ...]:
-        return type(self), (self.spec, self.assets, self.dynamics.groups, self.dynamics.covariates)
+        return type(self), (self.spec, self.assets, self.dynamics.groups, self.dynamics.given)
 
     def parameters(self) -> list[Parameter]:
         return self.dynamics.parameters() + self.scale.parameters() + self.tails.parameters()
@@ -104,13 +84,13 @@ class Structure:
 
         Where assets are missing, it is that of the elements that are observed.
         """
-        return self.log_density(theta, self.filter(theta).residuals(sample), sample.observations)
+        return self.log_density(theta, self.filter(theta).residuals(sample), sample.data)
 
-    def log_density(self, theta: Params, e: Array, observations: Observations) -> Array:
+    def log_density(self, theta: Params, e: Array, data: Data) -> Array:
         """The same, given the residuals (T, m)."""
-        if not observations.complete:
+        if not data.complete:
             assert self.scale.conjugate
-            return self.scale.conjugate.observed_log_density(theta, e, observations)
+            return self.scale.conjugate.observed_log_density(theta, e, data)
         q = np.einsum("ti,ti->t", e, solver(self.noise, theta)(e))
         return self.tails.log_density(NUMPY, theta, q, self.noise.log_det(NUMPY, theta))
 

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_logbekk.api.fit import Fit
-from bayes_logbekk.core.errors import SpecError
+from bayes_logbekk.api.fit import Fit, fitted_model
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.diagnostics.draws import posterior_of, rows_of
 from bayes_logbekk.diagnostics.screening import changes
@@ -21,11 +20,8 @@ class FitView:
     """A fit of T periods, n assets and m elements. ``caller`` is named if it is not a fit."""
 
     def __init__(self, fit: Any, caller: str = "This") -> None:
-        if not isinstance(fit, Fit):
-            raise SpecError(
-                f"{caller} takes a fit, from LogBEKK.fit or load, not {type(fit).__name__}."
-            )
-        self.fit, self._fitted = fit, fit._fitted
+        self._fitted = fitted_model(fit, caller)
+        self.fit: Fit = fit
         self._dynamics = self._fitted.structure.dynamics
         self.assets: list[str] = list(self._fitted.structure.assets)
         self.time: np.ndarray = fit.cov["time"].values
@@ -33,7 +29,7 @@ class FitView:
 
     def realized(self, first: int = 0) -> Array:
         """The user's own matrices from period ``first`` on, with NaN for a missing asset."""
-        observations = self._fitted.observations
+        observations = self._fitted.data
         cov, seen = observations.cov[first:], observations.observed[first:]
         return cov if seen.all() else np.where(seen[:, :, None] & seen[:, None, :], cov, np.nan)
 
@@ -117,7 +113,7 @@ class FitView:
         spec, defaults = structure.spec, self._dynamics.prior_specs(structure.spec.region)
         return self.fit.method == "ml" or (
             all(spec.all_priors[name] == prior.default for name, prior in defaults.items())
-            and self._dynamics.fast.free_pairs is not None
+            and self._dynamics.has_free_pairs
             and spec.scale == "plug-in"
             and not structure.tails.dims
         )

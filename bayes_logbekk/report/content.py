@@ -108,9 +108,12 @@ def recipe(portfolio: Portfolio, forecast: xr.Dataset) -> str:
     arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
     updated = view.time.size > fit.n_fitted
 
-    def data(periods: str) -> str:
-        returns = "" if fit.returns is None else f", returns=saved.returns{periods}"
-        return f"saved.cov{periods}{returns}"
+    def data(periods: slice) -> str:
+        cut = f"[{periods.start or ''}:{periods.stop or ''}]" if updated else ""
+        # Returns may have first come through an update.
+        if fit.returns is None or fit.returns.iloc[periods].isna().all(axis=None):
+            return f"saved.cov{cut}"
+        return f"saved.cov{cut}, returns=saved.returns{cut}"
 
     weights = {view.assets[i]: float(portfolio.weights[i]) for i in sorted(portfolio.held)}
     equal = (portfolio.weights == 1 / len(view.assets)).all()
@@ -121,8 +124,8 @@ def recipe(portfolio: Portfolio, forecast: xr.Dataset) -> str:
         "",
         'saved = load("fit.nc")  # a saved fit holds its series and its returns',
         f"model = {fit.model!r}",
-        f"fit = model.fit({data(f'[:{fit.n_fitted}]' if updated else '')}, {arguments})",
-        *([f"fit = fit.update({data(f'[{fit.n_fitted}:]')})"] if updated else []),
+        f"fit = model.fit({data(slice(fit.n_fitted))}, {arguments})",
+        *([f"fit = fit.update({data(slice(fit.n_fitted, None))})"] if updated else []),
         f"risk = fit.risk({', '.join([repr(weights)] * (not equal) + annualize)})",
         f"forecast = fit.forecast({', '.join(steps)}, random_seed={forecast.attrs['random_seed']})",
     ]

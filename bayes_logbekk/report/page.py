@@ -5,7 +5,7 @@ from typing import Any
 
 import jinja2
 
-from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.api.fit import Fit, fitted_model
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.files import PathLike, atomic, check_writable
 from bayes_logbekk.core.wording import listing
@@ -55,7 +55,7 @@ def _for_the_manager(portfolio: Portfolio, diagnosis: Diagnosis) -> dict[str, An
 
 def _for_the_analyst(view: FitView) -> dict[str, Any]:
     fit = view.fit
-    comparison, by_asset = pooled_and_by_asset(fit._fitted, "auto")
+    comparison, by_asset = pooled_and_by_asset(fitted_model(fit), "auto")
     screened, more_screened = tables.screened(view)
     return {
         "data": content.data_facts(fit),

@@ -8,6 +8,11 @@ import numpy as np
 import xarray as xr
 
 from bayes_logbekk.analysis import historical_simulation as tails
+from bayes_logbekk.analysis.portfolio import (
+    portfolio_returns,
+    portfolio_volatilities,
+    standardised_returns,
+)
 from bayes_logbekk.core.notices import collected
 from bayes_logbekk.core.spd import Array, Index, diagonal
 from bayes_logbekk.plots.view import FitView
@@ -64,7 +69,7 @@ class Portfolio:
     @cached_property
     def volatilities(self) -> Array:
         """The portfolio's forecast volatility over each period, (T + 1,)."""
-        return tails.portfolio_volatilities(self.forecasts, self.weights)
+        return portfolio_volatilities(self.forecasts, self.weights)
 
     def realized_volatilities(self) -> Array:
         """Those of the recent periods. They are NaN where an asset that is held is missing."""
@@ -89,7 +94,7 @@ class Portfolio:
     def _standardised(self) -> Array:
         returns = self.view.fit.returns
         assert returns is not None
-        return tails.standardised_returns(returns.to_numpy(), self.forecasts[:-1], self.weights)
+        return standardised_returns(returns.to_numpy(), self.forecasts[:-1], self.weights)
 
     @property
     def dominating(self) -> Index:
@@ -109,4 +114,4 @@ class Portfolio:
         values, recent = returns.to_numpy(), np.arange(first, len(returns))
         multipliers = tails.tail_multipliers(self._standardised, [self.level], recent)[0][0]
         limits = multipliers * self.volatilities[recent]
-        return tails.portfolio_returns(values[recent], self.weights), limits
+        return portfolio_returns(values[recent], self.weights), limits

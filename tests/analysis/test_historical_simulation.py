@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bayes_logbekk as lb
 from bayes_logbekk.analysis import historical_simulation as hs
+from bayes_logbekk.analysis import portfolio
 
 
 def test_the_figures_are_order_statistics_of_the_last_thousand_known_values():
@@ -37,8 +38,8 @@ def test_a_missing_return_is_never_filled_in():
     h = np.tile([[4.0, 1, 0], [1, 9, 0], [0, 0, 1]], (3, 1, 1))
     returns = np.array([[1, 2, np.nan], [np.nan, 6, 1], [np.nan, np.nan, 1]])
     weights = np.array([1.0, -1, 0])
-    assert_allclose(hs.standardised_returns(returns, h, weights), [-(11**-0.5), -2, np.nan])
-    assert_allclose(hs.portfolio_returns(returns, weights), [-1, np.nan, np.nan])
+    assert_allclose(portfolio.standardised_returns(returns, h, weights), [-(11**-0.5), -2, np.nan])
+    assert_allclose(portfolio.portfolio_returns(returns, weights), [-1, np.nan, np.nan])
 
 
 @pytest.mark.parametrize("levels", [0.99, 5, [], "0.01", [0.01, np.nan], 1e-4])

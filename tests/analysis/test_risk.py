@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_logbekk as lb
-from bayes_logbekk.analysis.historical_simulation import standardised_returns, tail_multipliers
-from bayes_logbekk.analysis.risk import contributions, weighted_tails
+from bayes_logbekk.analysis.historical_simulation import tail_multipliers
+from bayes_logbekk.analysis.portfolio import contributions, standardised_returns
+from bayes_logbekk.analysis.risk import weighted_tails
 
 # The simulated returns follow their period's forecast, which the period before has just moved.
 pytestmark = pytest.mark.filterwarnings("ignore:The returns do not line up")

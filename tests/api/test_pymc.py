@@ -113,7 +113,7 @@ def run_arviz_recipes(fit):
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.mark.slow
 def test_the_recipes_for_arviz(nuts_fit):
-    assert run_arviz_recipes(lb.Fit(nuts_fit._fitted, nuts_fit.cov)) > 0.15
+    assert run_arviz_recipes(lb.Fit(nuts_fit._fitted)) > 0.15
 
 
 @pytest.mark.slow
@@ -156,7 +156,7 @@ def overwrite(result):
 
 @pytest.mark.parametrize("loaded", [False, True])
 def test_changing_what_a_fit_returns_never_changes_the_fit(loaded, nuts_fit, tmp_path):
-    fit = lb.Fit(*copy.deepcopy((nuts_fit._fitted, nuts_fit.cov)))
+    fit = lb.Fit(copy.deepcopy(nuts_fit._fitted))
     if loaded:
         fit.save(tmp_path / "fit.nc")
         fit = lb.load(tmp_path / "fit.nc")
@@ -177,7 +177,7 @@ def test_changing_what_a_fit_returns_never_changes_the_fit(loaded, nuts_fit, tmp
 
 @pytest.mark.parametrize("groups", [["posterior"], ["posterior", "sample_stats"]], ids=len)
 def test_a_thinned_posterior_is_saved_and_changes_no_result(groups, nuts_fit, tmp_path):
-    fit = lb.Fit(nuts_fit._fitted, nuts_fit.cov)
+    fit = lb.Fit(nuts_fit._fitted)
     for group in groups:
         fit.idata[group] = fit.idata[group].isel(draw=slice(None, None, 10))
     fit.save(tmp_path / "fit.nc")
@@ -186,13 +186,13 @@ def test_a_thinned_posterior_is_saved_and_changes_no_result(groups, nuts_fit, tm
     assert loaded.summary().equals(nuts_fit.summary())
     xr.testing.assert_allclose(*(f.forecast(2, random_seed=1) for f in (loaded, nuts_fit)))
     # What is added later belongs to the draws that were kept.
-    own = lb.Fit(nuts_fit._fitted, nuts_fit.cov).add_log_prior()["log_prior"].to_dataset()
+    own = lb.Fit(nuts_fit._fitted).add_log_prior()["log_prior"].to_dataset()
     assert loaded.add_log_prior()["log_prior"].to_dataset().equals(own.sel(draw=range(0, 1000, 10)))
     assert loaded.add_predictive(5)["posterior_predictive"]["draw"].isin(range(0, 1000, 10)).all()
 
 
 def test_no_group_is_added_to_a_posterior_that_lacks_elements(nuts_fit):
-    fit = lb.Fit(nuts_fit._fitted, nuts_fit.cov)
+    fit = lb.Fit(nuts_fit._fitted)
     fit.idata["posterior"] = fit.idata["posterior"].isel(element=[0, 1])
     with pytest.raises(lb.SpecError, match="before you drop"):
         fit.add_log_likelihood()

@@ -116,7 +116,7 @@ def flip_a_number(path):
         (lambda path: xr.Dataset({"x": 1}).to_netcdf(path, engine="h5netcdf"), "not a saved fit"),
         (lambda path: path.unlink(), "Cannot read"),
         (flip_a_number, "damaged"),
-        (edit(lambda file: file.attrs.modify("bayes_logbekk_format", 3)), "format 3.*Upgrade"),
+        (edit(lambda file: file.attrs.modify("bayes_logbekk_format", 99)), "format 99.*Upgrade"),
         (edit(lambda file: file.pop("mode")), "damaged"),
         (edit(lambda file: file["estimate/a"].__setitem__(0, 0.9)), "not those that were saved"),
     ],

@@ -7,6 +7,7 @@ import pandas as pd
 import pymc as pm
 import pytensor
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -15,15 +16,17 @@ from pytensor.link.vm import VMLinker
 from scipy import stats
 
 import bayes_logbekk as lb
+from bayes_logbekk.api.fitting import bound
 from bayes_logbekk.core import spd
 from bayes_logbekk.engines import likelihoods as engines
 from bayes_logbekk.engines.compiled import log_posterior
 from bayes_logbekk.engines.pymc_model import engine_model
 from bayes_logbekk.model.backend import NUMPY
 from bayes_logbekk.model.coordinates import Coordinates
-from bayes_logbekk.model.observations import Observations
 from bayes_logbekk.model.structure import Structure
-from bayes_logbekk.model.transform import Transform
+from bayes_logbekk.model.transforms.sample import Sample
+from bayes_logbekk.model.transforms.transform import Transform
+from bayes_logbekk.series.data import Data
 
 UNCOMPILED = Mode(VMLinker(use_cloop=False, c_thunks=False), "fast_compile")
 MODELS = [
@@ -88,7 +91,7 @@ def test_every_engine_has_the_scans_value_and_gradient(model, example, monkeypat
     expected = density(scan)
     candidates = [density(model.to_pymc(cov, returns=returns))]
     monkeypatch.setattr(engines, "MAX_TABLE_BYTES", 0)
-    monkeypatch.setattr(type(model._bind(cov)[1].noise), "dense_up_to", 0)
+    monkeypatch.setattr(type(bound(model, Data(cov))[0].noise), "dense_up_to", 0)
     candidates.append(density(model.to_pymc(cov, returns=returns)))
     for point in points(scan):
         for candidate in candidates:
@@ -123,7 +126,7 @@ def test_the_scan_is_the_papers_likelihood(example, ml_fit):
 
 
 def test_the_sampler_gets_the_pymc_models_density(example, ml_fit):
-    _, structure, sample = lb.LogBEKK()._bind(example)
+    structure, sample = bound(lb.LogBEKK(), Data(example))
     engine = engines.fastest_engine(structure, sample)
     arrays = engine.arrays({"u": ml_fit.u.values})
     model = engine_model(engine, arrays)
@@ -167,13 +170,14 @@ def test_scipys_priors_and_our_transforms_are_pymcs(prior):
 def test_tables_give_the_scatter_of_the_residuals(n, periods, seed):
     rng, m = np.random.default_rng(seed), n * (n + 1) // 2
     x = rng.normal(size=(periods, m)) + 0.05 * rng.normal(size=(periods, m)).cumsum(axis=0)
-    sample = Transform(np.zeros(m)).forward(Observations(spd.expm(spd.unvech(x / 10))))
+    cov = xr.DataArray(spd.expm(spd.unvech(x / 10)), dims=("time", "row", "col"))
+    sample = Sample.of(Data(cov), Transform(np.zeros(m)))
     x = sample.x
     structure = Structure(lb.LogBEKK(), "ABCD"[:n])
     b = 1 - 10 ** rng.uniform(-5, 0, m)
     theta = {"a": rng.uniform(size=m) * (1 - b), "b": b}
     engine, e = (
-        engines.Tables(structure, sample, structure.dynamics.fast.sums),
+        engines.Tables(structure, sample, structure.dynamics.sums),
         structure.filter(theta).residuals(sample),
     )
     found = engine.scatter(NUMPY, theta, engine.sample_arrays)

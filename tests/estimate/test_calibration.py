@@ -12,9 +12,10 @@ from bayes_logbekk.engines.likelihoods import fastest_engine
 from bayes_logbekk.estimate.nuts import Run, sample_posterior
 from bayes_logbekk.model.backend import one_draw
 from bayes_logbekk.model.dynamics import DYNAMICS
-from bayes_logbekk.model.observations import Observations
 from bayes_logbekk.model.structure import Structure
-from bayes_logbekk.model.transform import Transform
+from bayes_logbekk.model.transforms.sample import Sample
+from bayes_logbekk.model.transforms.transform import Transform
+from bayes_logbekk.series.data import Data
 
 #: How often a test may fail although the sampler is right.
 LEVEL = 0.001
@@ -59,7 +60,7 @@ def ranks(model, count, settings, *, source=None, assumed_u=U):
         data_seed, chain_seed = map(int, rng.integers(2**31, size=2))
         given = truth | {"u": U, "gamma_bar": GAMMA_BAR}
         cov = model.simulate(PERIODS, given, assets=ASSETS, random_seed=data_seed)
-        sample = Transform(GAMMA_BAR).forward(Observations(cov.values))
+        sample = Sample.of(Data(cov), Transform(GAMMA_BAR))
         engine = fastest_engine(structure, sample)
         arrays = engine.arrays({"u": assumed_u})
         run = Run(model._sampling(**settings), chain_seed, progress=False)

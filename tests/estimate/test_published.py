@@ -7,7 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_logbekk as lb
+from bayes_logbekk.api.fitting import Estimator, fit_model
 from bayes_logbekk.core import spd
+from bayes_logbekk.series.data import Data
 
 SERIES = ["bacjpm2", "banks6", "dji10"]
 
@@ -54,7 +56,7 @@ def test_holdout_losses_of_dji10_whose_reference_is_a_lower_maximum(shared, publ
     best = lb.LogBEKK().fit(early, "ml")
     monkeypatch.setattr("bayes_logbekk.estimate.ml._SWEEPS", 0)
     start = {"persistence": np.full(55, 0.9), "share": np.full(55, 1 / 9)}
-    local = lb.LogBEKK()._fit(early, "ml", 0, start)
+    local = lb.Fit(fit_model(lb.LogBEKK(), Data(early), Estimator("ml", start=start)))
     assert_holdout(local, cov, reference)
     assert best.loglik > local.loglik + 0.1
 

@@ -8,8 +8,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_logbekk as lb
+from bayes_logbekk.api.fitting import bound
 from bayes_logbekk.engines.likelihoods import fastest_engine, scan_engine
 from bayes_logbekk.estimate.map import find_mode
+from bayes_logbekk.series.data import Data
 
 REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
 
@@ -31,7 +33,7 @@ def test_estimates_errors_and_fitted_values(example, method):
 )
 def test_map_finds_them_from_far_away(example, engine):
     """`fit` starts MAP at the ML estimate, so alone it would pass with an idle optimiser."""
-    _, structure, sample = lb.LogBEKK()._bind(example)
+    structure, sample = bound(lb.LogBEKK(), Data(example))
     start = {"persistence": 0.5, "share": 0.5}
     mode = find_mode(engine(structure, sample), [start], {"u": np.eye(3)})
     assert mode.converged

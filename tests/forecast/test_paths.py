@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import bayes_logbekk as lb
 from bayes_logbekk.core import spd
 from bayes_logbekk.forecast.paths import central
-from bayes_logbekk.model.transform import Transform
+from bayes_logbekk.model.transforms.logarithm import exponentials
 
 
 def all_paths(fit, horizon, **options):
@@ -28,7 +28,7 @@ def test_central_is_numpys_quantile(size, ci_prob, seed):
 
 @given(st.floats(0.1, 1e4), st.integers(0, 10**6))
 def test_even_wild_draws_are_positive_definite(spread, seed):
-    cov = Transform(np.zeros(10)).inverse(np.random.default_rng(seed).normal(0, spread, (20, 10)))
+    cov = exponentials(np.random.default_rng(seed).normal(0, spread, (20, 10)))
     assert np.isfinite(np.linalg.cholesky(cov)).all()
 
 

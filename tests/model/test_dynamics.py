@@ -1,6 +1,9 @@
 """The contract of a dynamics, over the registry: each fast path gives the stated recursion."""
 
+import dataclasses
+
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,9 +15,10 @@ from bayes_logbekk.model.backend import NUMPY, one_draw
 from bayes_logbekk.model.dynamics import DYNAMICS
 from bayes_logbekk.model.dynamics.sums import weighted_sums
 from bayes_logbekk.model.filters import Filter
-from bayes_logbekk.model.observations import Observations
 from bayes_logbekk.model.structure import Structure
-from bayes_logbekk.model.transform import Covariates, fit_transform
+from bayes_logbekk.model.transforms.fitting import fit_transform
+from bayes_logbekk.series.data import Data
+from bayes_logbekk.series.inputs import Lagged
 
 
 @given(st.integers(1, 300), st.integers(1, 5), st.integers(0, 10**6))
@@ -31,10 +35,13 @@ def test_weighted_sums_equal_a_loop(periods, width, seed):
 @pytest.mark.parametrize("covariates", [False, True])
 def test_every_way_of_filtering_gives_the_recursion(dynamics, covariates, example):
     rng = np.random.default_rng(0)
-    further = (rng.normal(size=(240, 3)), np.arange(240) % 7) if covariates else ()
-    sample = fit_transform(Observations(example.values, *further))
+    data = Data(example)
+    if covariates:
+        daily = example.assign_coords(time=pd.date_range("2024-01-01", periods=240))
+        data = Data(daily, {"returns": Lagged(rng.normal(size=(240, 3)))})
+    sample = fit_transform(data)
     structure = Structure(
-        lb.LogBEKK(dynamics), "ABC", np.arange(6) % 2, sample.transform.covariates
+        lb.LogBEKK(dynamics), "ABC", np.arange(6) % 2, sample.transform.input_columns
     )
     draws, stated = structure.draw_prior(3, rng), structure.dynamics
     z, means = np.zeros((3, *stated.state_shape)), []
@@ -54,13 +61,36 @@ def test_every_way_of_filtering_gives_the_recursion(dynamics, covariates, exampl
     assert_allclose(one.residuals(sample), sample.x - means[:-1, 1], atol=1e-9)
 
 
-def test_a_subclass_does_not_inherit_fast_paths():
+def test_a_subclass_that_changes_the_recursion_loses_its_other_forms():
     class Changed(DYNAMICS["scalar"]):
         def step(self, xp, theta, state, x, inputs):
             return super().step(xp, theta, state, x / 2, inputs)
 
-    offered = Changed(3, "positive", lb.LogBEKK().all_priors, None, Covariates()).fast
-    assert (offered.sums, offered.pairs, offered.free_pairs) == (None, None, None)
+    changed = Changed(3, "positive", lb.LogBEKK().all_priors, None, {})
+    assert (changed.sums, changed.pairs(), changed.has_free_pairs) == (None, None, False)
+
+
+class Empty(DYNAMICS["cascade"]):
+    pass
+
+
+class Slow(DYNAMICS["cascade"]):
+    def fast_paths(self):
+        return None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", [Empty, Slow])
+def test_neither_a_subclass_nor_a_fast_path_changes_an_answer(kind, example, monkeypatch):
+    monkeypatch.setitem(DYNAMICS, "other", kind)
+    robust = lb.LogBEKK.named("robust")
+    other = dataclasses.replace(robust, dynamics="other")
+    assert (other.likelihood, other.takes_missing) == ("tempered", True)
+    ours, theirs = (model.fit(example, "map") for model in (robust, other))
+    columns = ["estimate", "se_hessian", "se_sandwich"]
+    assert_allclose(theirs.summary()[columns], ours.summary()[columns], rtol=1e-6)
+    ahead = [fit.forecast(3, random_seed=1).to_dataarray() for fit in (ours, theirs)]
+    assert_allclose(*ahead, rtol=1e-6)
 
 
 @pytest.mark.parametrize("dynamics", DYNAMICS)

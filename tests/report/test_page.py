@@ -14,6 +14,7 @@ from bayes_logbekk.plots.view import FitView
 from bayes_logbekk.report import content
 from bayes_logbekk.report.portfolio import Portfolio
 from bayes_logbekk.report.tables import amount
+from bayes_logbekk.series.data import Data
 
 ALWAYS = {"portfolio", "fan", "volatility", "corrections", "coefficients", "posterior", "residuals"}
 
@@ -142,7 +143,9 @@ def test_a_failure_leaves_the_old_page(ml_fit, tmp_path, monkeypatch):
 
 
 def test_the_page_names_the_source_without_its_folders(ml_fit):
-    fit = lb.Fit(ml_fit._fitted, ml_fit.cov.assign_attrs(source="/home/ada/private/rc.csv"))
+    fit = lb.Fit(
+        ml_fit._fitted.refiltered(Data(ml_fit.cov.assign_attrs(source="/home/ada/private/rc.csv")))
+    )
     assert content.data_facts(fit)["Source"] == "rc.csv"
 
 

@@ -9,9 +9,10 @@ import pytest
 
 import bayes_logbekk as lb
 from bayes_logbekk.model.backend import NUMPY
-from bayes_logbekk.model.observations import Observations
 from bayes_logbekk.model.structure import Structure
-from bayes_logbekk.model.transform import Transform
+from bayes_logbekk.model.transforms.sample import Sample
+from bayes_logbekk.model.transforms.transform import Transform
+from bayes_logbekk.series.data import Data
 
 ROOT = Path(__file__).parents[2]
 
@@ -45,7 +46,7 @@ def test_the_studys_truth_is_the_papers_model():
     cov, mu = truth.draw(50, np.random.default_rng(0))
     structure, sample = (
         Structure(lb.LogBEKK(), ["A", "B", "C"]),
-        Transform(mu[0]).forward(Observations(cov)),
+        Sample.of(Data(lb.read(cov)), Transform(mu[0])),
     )
     residuals = structure.filter({"a": truth.a, "b": truth.b}).residuals(sample)
     np.testing.assert_allclose(sample.x - residuals, mu - mu[0], atol=1e-10)

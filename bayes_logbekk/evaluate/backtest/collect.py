@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_logbekk.analysis.historical_simulation import portfolio_returns
+from bayes_logbekk.analysis.portfolio import portfolio_returns
 from bayes_logbekk.core import errors
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array
@@ -16,10 +16,11 @@ from bayes_logbekk.core.wording import counted, listing, period_label
 from bayes_logbekk.evaluate.backtest.plan import Settings, Window
 from bayes_logbekk.evaluate.backtest.result import Backtest
 from bayes_logbekk.evaluate.backtest.task import Outcome, assets_seen
-from bayes_logbekk.evaluate.data import Data
 from bayes_logbekk.evaluate.forecasters.base import Forecaster
+from bayes_logbekk.evaluate.positions import weights_of
 from bayes_logbekk.forecast.losses import LOSSES, SINGULAR_QLIKE, Mask, is_singular
 from bayes_logbekk.series.checks import chunks
+from bayes_logbekk.series.data import Data
 
 # For each forecaster, each window in order with its outcome.
 type Record = list[tuple[Forecaster, list[tuple[Window, Outcome]]]]
@@ -55,14 +56,14 @@ def _in_forecasts(data: Data, settings: Settings) -> Mask:
 
 
 def _portfolio_returns(data: Data, seen: Mask) -> Array:
-    assert data.returns is not None and data.weights is not None
+    assert data.returns is not None and "weights" in data.inputs
     returns = np.where(seen, data.returns[-len(seen) :], 0.0)
-    any_held = (seen & (data.weights != 0)).any(axis=1)
-    return np.where(any_held, portfolio_returns(returns, data.weights), np.nan)
+    any_held = (seen & (weights_of(data) != 0)).any(axis=1)
+    return np.where(any_held, portfolio_returns(returns, weights_of(data)), np.nan)
 
 
 def _singular_periods(data: Data, seen: Mask) -> int:
-    values = data.cov.values[-len(seen) :]
+    values = data.cov[-len(seen) :]
     return sum(
         int(is_singular(np.where(seen[part, :, None], values[part], np.nan)).sum())
         for part in chunks(values)
@@ -72,7 +73,7 @@ def _singular_periods(data: Data, seen: Mask) -> int:
 def _warn_of_assets_left_out(data: Data, seen: Mask) -> None:
     left_out = ~seen & data.observed[-len(seen) :]
     if (periods := left_out.any(axis=1)).any():
-        time = data.cov["time"].values[-len(seen) :][periods]
+        time = data.time[-len(seen) :][periods]
         warn(
             f"No fit had yet seen {listing(list(compress(data.assets, left_out.any(axis=0))))} in "
             f"{counted(len(time), 'period')}, from {period_label(time[0])} to "
@@ -84,7 +85,7 @@ def _warn_of_assets_left_out(data: Data, seen: Mask) -> None:
 
 def collect(data: Data, record: Record, settings: Settings) -> Backtest:
     """Label the outcomes by the periods that they forecast, and say what the scores leave out."""
-    time, seen = data.cov["time"].values, _in_forecasts(data, settings)
+    time, seen = data.time, _in_forecasts(data, settings)
     horizon = list(settings.horizons)
     _warn_of_assets_left_out(data, seen)
 
@@ -138,7 +139,7 @@ def report(data: Data, record: Record) -> None:
         for kind, texts in troubles.items():
             window, text = next(iter(texts.items()))
             what = "failed, and has no losses," if kind == "BacktestWarning" else "warned"
-            last = period_label(data.cov["time"][window.split - 1])
+            last = period_label(data.time[window.split - 1])
             warn(
                 f"{forecaster.label} {what} in {len(texts)} of {counted(len(outcomes), 'window')}, "
                 f"first when fitted up to {last}: {text}",

@@ -22,8 +22,9 @@ from bayes_logbekk.evaluate.backtest.lineup import PEERS
 from bayes_logbekk.evaluate.backtest.plan import Settings
 from bayes_logbekk.evaluate.backtest.result import Backtest
 from bayes_logbekk.evaluate.backtest.task import Outcome, Task
-from bayes_logbekk.evaluate.data import Data
 from bayes_logbekk.evaluate.forecasters.base import Forecaster
+from bayes_logbekk.evaluate.positions import weights_of
+from bayes_logbekk.series.data import Data
 
 MANIFEST = "backtest.json"
 FORMAT = 2
@@ -42,10 +43,10 @@ def _digest(values: np.ndarray | None, labels: list[str] | None = None) -> str:
 def _describe(data: Data, forecasters: list[Forecaster], settings: Settings) -> dict[str, Any]:
     described = {
         # A spec can group elements by the names of their assets, and use the days of the week.
-        "data": _digest(data.cov.values, data.assets),
-        "periods": _digest(None, [period_label(time) for time in data.cov["time"].values]),
+        "data": _digest(data.cov, data.assets),
+        "periods": _digest(None, [period_label(time) for time in data.time]),
         "returns": _digest(data.returns),
-        "weights": _digest(data.weights),
+        "weights": _digest(weights_of(data) if "weights" in data.inputs else None),
         "models": [[each.label, *each.describe()] for each in forecasters],
     }
     # Through JSON, so that it compares equal to what is read back.

@@ -5,11 +5,10 @@ from concurrent.futures import Executor
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import xarray as xr
 
 from bayes_logbekk.analysis.historical_simulation import LEVELS, check_levels
-from bayes_logbekk.api.portfolio import as_weights
+from bayes_logbekk.api.portfolio import portfolio_weights
 from bayes_logbekk.core.errors import DataError, SpecError
 from bayes_logbekk.core.files import PathLike
 from bayes_logbekk.core.notices import collected
@@ -22,10 +21,11 @@ from bayes_logbekk.evaluate.backtest.plan import Settings, Window, check_setting
 from bayes_logbekk.evaluate.backtest.result import Backtest
 from bayes_logbekk.evaluate.backtest.task import Outcome, Task
 from bayes_logbekk.evaluate.backtest.workers import Runner, check_workers, runner
-from bayes_logbekk.evaluate.data import Data
 from bayes_logbekk.evaluate.forecasters.base import Forecaster
-from bayes_logbekk.io.returns import as_returns
+from bayes_logbekk.evaluate.positions import with_weights
+from bayes_logbekk.io.inputs import with_inputs
 from bayes_logbekk.io.series import as_series
+from bayes_logbekk.series.data import Data
 
 if TYPE_CHECKING:
     from bayes_logbekk.api.logbekk import LogBEKK
@@ -47,19 +47,16 @@ def _series(cov: Any, forecasters: list[Forecaster]) -> xr.DataArray:
         raise DataError(f"{listing(strict)} cannot take this series. {error}") from None
 
 
-def _data(series: xr.DataArray, returns: Any, weights: Any) -> Data:
-    if returns is None:
-        if weights is not None:
-            raise SpecError(
-                f"A backtest of a portfolio's value at risk needs {option('returns')} as well as "
-                "weights."
-            )
-        return Data(series)
-    assets = series["row"].values.tolist()
-    held = np.full(len(assets), 1 / len(assets)) if weights is None else as_weights(weights, assets)
-    if not held.any():
-        raise SpecError("Every weight is 0, so there is no portfolio to measure.")
-    return Data(series, as_returns(returns, series), held)
+def _data(series: xr.DataArray, sources: Mapping[str, Any], weights: Any) -> Data:
+    data = with_inputs(Data(series), sources)
+    if data.returns is not None:
+        return with_weights(data, portfolio_weights(weights, data.assets))
+    if weights is not None:
+        raise SpecError(
+            f"A backtest of a portfolio's value at risk needs {option('returns')} as well as "
+            "weights."
+        )
+    return data
 
 
 def _check(forecasters: list[Forecaster], data: Data, settings: Settings) -> None:
@@ -130,6 +127,7 @@ def backtest(
     executor: Executor | None = None,
     scheduler: str | None = None,
     progress: bool | None = None,
+    **inputs: Any,
 ) -> Backtest:
     """Fit models on the start of a series, and score their forecasts of the rest.
 
@@ -220,7 +218,8 @@ def backtest(
     caw    3         1.36   0.30
     """
     forecasters = lineup(models, method, corrections)
-    data, levels = _data(_series(cov, forecasters), returns, weights), check_levels(levels)
+    data = _data(_series(cov, forecasters), {"returns": returns, **inputs}, weights)
+    levels = check_levels(levels)
     settings = check_settings(
         len(data),
         train=train,

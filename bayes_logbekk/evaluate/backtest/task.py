@@ -11,9 +11,10 @@ from bayes_logbekk.core.errors import DataError, SpecError
 from bayes_logbekk.core.notices import collected
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.evaluate.backtest.plan import Settings, Window
-from bayes_logbekk.evaluate.data import Data
 from bayes_logbekk.evaluate.forecasters.base import Forecaster, Trained
+from bayes_logbekk.evaluate.positions import weights_of
 from bayes_logbekk.forecast.losses import LOSSES, Mask, all_losses
+from bayes_logbekk.series.data import Data
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def assets_seen(data: Data, window: Window) -> Mask:
 def _score(
     trained: Trained, scored: Data, origins: Index, task: Task, kept: Mask
 ) -> dict[str, Array]:
-    settings, values, labels = task.settings, scored.cov.values, len(task.forecaster.labels)
+    settings, values, labels = task.settings, scored.cov, len(task.forecaster.labels)
     shape = len(settings.horizons), len(origins)
     arrays = {"losses": np.full((labels, len(LOSSES), *shape), np.nan)}
     if settings.keep_forecasts:
@@ -83,7 +84,7 @@ def _coverage(trained: Trained, scored: Data, origins: Index, settings: Settings
     assert settings.ci_prob is not None
     lower, upper = trained.variance_intervals(origins, settings.horizons, settings.ci_prob)
     targets = origins + np.array(settings.horizons)[:, None] - 1
-    variances = spd.diagonal(scored.cov.values).take(targets, axis=0, mode="clip")
+    variances = spd.diagonal(scored.cov).take(targets, axis=0, mode="clip")
     counts = scored.observed.take(targets, axis=0, mode="clip").sum(axis=-1)
     inside = ((lower <= variances) & (variances <= upper)).sum(axis=-1)
     return inside / np.where((targets < len(scored)) & (counts > 0), counts, np.nan)
@@ -91,7 +92,7 @@ def _coverage(trained: Trained, scored: Data, origins: Index, settings: Settings
 
 def _risk(trained: Trained, origins: Index, task: Task) -> Array:
     levels = task.settings.levels
-    if not np.any(trained.data.weights):
+    if not np.any(weights_of(trained.data)):
         return np.full((len(task.forecaster.labels), 2, len(levels), len(origins)), np.nan)
     return np.array(
         [

@@ -14,7 +14,7 @@ from joblib.externals.loky import BrokenProcessPool
 from bayes_logbekk.core.arguments import whole_number
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.evaluate.backtest.task import Outcome, Task, run_task
-from bayes_logbekk.evaluate.data import Data
+from bayes_logbekk.series.data import Data
 
 type Finished = Generator[tuple[Task, Outcome]]
 type Runner = Callable[[list[Task]], Finished]

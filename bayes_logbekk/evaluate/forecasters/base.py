@@ -11,12 +11,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayes_logbekk.analysis import historical_simulation as simulation
+from bayes_logbekk.analysis import historical_simulation, portfolio
 from bayes_logbekk.core.batches import pieces
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array, Index
-from bayes_logbekk.evaluate.data import Data
+from bayes_logbekk.evaluate.positions import weights_of
 from bayes_logbekk.model.backend import Params
+from bayes_logbekk.series.data import Data
 
 #: From k origins to their forecasts at one horizon, (k, n, n).
 type Predict = Callable[[Index], Array]
@@ -47,22 +48,19 @@ class Trained(ABC):
     def portfolio(self, origins: Index) -> Iterator[tuple[Array, Array]]:
         """For each label, the portfolio's volatility ``σ`` one step ahead from these origins, and
         ``w'r_t / σ_t`` of every period, which is NaN where it is unknown or too old to be used."""
-        returns, weights = self.data.returns, self.data.weights
+        returns, weights = self.data.returns, weights_of(self.data)
         assert returns is not None and weights is not None
-        periods = np.flatnonzero(np.isfinite(returns[:, weights != 0]).any(axis=1))
+        periods = portfolio.periods_with_returns(returns, weights)
         periods = periods[periods >= self.first_origin]
-        periods = periods[max(0, np.searchsorted(periods, origins[0]) - simulation.WINDOW) :]
+        periods = periods[
+            max(0, np.searchsorted(periods, origins[0]) - historical_simulation.WINDOW) :
+        ]
         for predict in self.predictors(1):
-            volatilities, standardised = np.empty(len(origins)), np.full(len(returns), np.nan)
+            volatilities = np.empty(len(origins))
             for piece in pieces(len(origins), len(weights) ** 2):
                 forecasts = predict(origins[piece])
-                volatilities[piece] = simulation.portfolio_volatilities(forecasts, weights)
-            for piece in pieces(len(periods), len(weights) ** 2):
-                at = periods[piece]
-                standardised[at] = simulation.standardised_returns(
-                    returns[at], predict(at), weights
-                )
-            yield volatilities, standardised
+                volatilities[piece] = portfolio.portfolio_volatilities(forecasts, weights)
+            yield volatilities, portfolio.standardised_history(returns, predict, weights, periods)
 
 
 @dataclass(frozen=True)

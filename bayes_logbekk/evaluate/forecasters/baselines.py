@@ -17,13 +17,13 @@ from bayes_logbekk.core import spd
 from bayes_logbekk.core.errors import BoundaryWarning, ConvergenceWarning, DataError
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array, Index
-from bayes_logbekk.evaluate.data import Data
 from bayes_logbekk.evaluate.forecasters.base import Forecaster, Predict, Trained
 from bayes_logbekk.evaluate.forecasters.completion import complete
 from bayes_logbekk.forecast.losses import Mask, is_singular, padded
 from bayes_logbekk.model.backend import Params
 from bayes_logbekk.series import checks
 from bayes_logbekk.series.checks import chunks
+from bayes_logbekk.series.data import Data
 
 #: From origins and a horizon to the forecasts of the periods ``origin + horizon − 1``.
 type Forecasts = Callable[[Index, int], Array]
@@ -279,7 +279,7 @@ class _TrainedBaseline(Trained):
     def __init__(self, data: Data, name: str, n_fitted: int) -> None:
         super().__init__(data)
         self.first_origin = BASELINES[name].lags
-        self.forecasts = baseline_forecasts(name, data.cov.values, n_fitted, data.assets)
+        self.forecasts = baseline_forecasts(name, data.cov, n_fitted, data.assets)
 
     def predictors(self, horizon: int) -> list[Predict]:
         return [lambda origins: self.forecasts(origins, horizon)]

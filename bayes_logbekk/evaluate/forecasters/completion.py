@@ -5,7 +5,7 @@ import numpy as np
 from bayes_logbekk.core import spd
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.forecast.losses import Mask, padded
-from bayes_logbekk.model.screen import completed, first_guide
+from bayes_logbekk.model.transforms.screen import completed, first_guide
 from bayes_logbekk.series.checks import chunks, is_definite
 
 # As in the screen: the guide's memory, and its pull toward the mean correlations.

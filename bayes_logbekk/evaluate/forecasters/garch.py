@@ -13,10 +13,11 @@ from bayes_logbekk.core.errors import ConvergenceWarning, DataError, SpecError
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.core.wording import counted, option
-from bayes_logbekk.evaluate.data import Data
 from bayes_logbekk.evaluate.forecasters.base import Forecaster, Predict, Trained
+from bayes_logbekk.evaluate.positions import weights_of
 from bayes_logbekk.model.backend import Params
 from bayes_logbekk.model.dynamics.sums import weighted_sums
+from bayes_logbekk.series.data import Data
 
 FEWEST_RETURNS = 50
 
@@ -57,8 +58,8 @@ class _TrainedGarch(Trained):
         return []
 
     def portfolio(self, origins: Index) -> Iterator[tuple[Array, Array]]:
-        assert self.data.returns is not None and self.data.weights is not None
-        returns = _past_returns(self.data.returns, self.data.weights)
+        assert self.data.returns is not None and "weights" in self.data.inputs
+        returns = _past_returns(self.data.returns, weights_of(self.data))
         known = np.flatnonzero(np.isfinite(returns))
         volatilities = garch_volatilities(returns[known], int((known < self.n_fitted).sum()))
         returns[known] /= volatilities[:-1]

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from bayes_logbekk.core.spd import Array, Index
-from bayes_logbekk.evaluate.data import Data
 from bayes_logbekk.evaluate.forecasters.base import Forecaster, Predict, Trained
-from bayes_logbekk.forecast.bias_corrections import Adjust, check_horizon
+from bayes_logbekk.forecast.bias_corrections import check_horizon
 from bayes_logbekk.model.backend import Params
+from bayes_logbekk.series.data import Data
 
 if TYPE_CHECKING:
     from bayes_logbekk.api.logbekk import LogBEKK
@@ -24,21 +23,10 @@ class _TrainedModel(Trained):
         self.fitted, self.corrections, self.seed = fitted, corrections, seed
         self.start = fitted.estimate.start
 
-    def _predictors(self, horizon: int) -> list[Predict]:
-        forecasts = next(self.fitted.forecasts([horizon]))
-
-        def predict(corrected: Adjust, origins: Index) -> Array:
-            return corrected(forecasts.logs.spectrum(origins), origins)
-
-        return [partial(predict, forecasts.corrector(name)) for name in self.corrections]
-
-    @cached_property
-    def _one_step(self) -> list[Predict]:
-        """Kept, since the losses and the portfolio both ask for them."""
-        return self._predictors(1)
-
     def predictors(self, horizon: int) -> list[Predict]:
-        return self._one_step if horizon == 1 else self._predictors(horizon)
+        # A portfolio's value at risk needs the forecasts of the fitted periods too.
+        first = 0 if horizon == 1 else self.fitted.n_fitted
+        return [self.fitted.predictor(horizon, name, first=first) for name in self.corrections]
 
     def variance_intervals(self, origins: Index, horizons: Sequence[int], ci_prob: float) -> Array:
         return self.fitted.variance_intervals(origins, horizons, ci_prob, self.seed)
@@ -88,12 +76,10 @@ class ModelForecaster(Forecaster):
         for correction in self.corrections:
             check_horizon(correction, horizon, train)
         if not self.model.takes_missing and not data.observed.all():
-            series_for(self.model, data.cov)
+            series_for(self.model, data.series)
 
     def train(self, data: Data, n_fitted: int, seed: int, start: Params | None) -> Trained:
-        early = data[:n_fitted]
-        fit = self.model._fit(
-            early.cov, self.method, seed, start, returns=early.returns, checked=True
-        )
-        later = fit._extended(data.cov, data.returns) if len(data) > n_fitted else fit
-        return _TrainedModel(data, later._fitted, self.corrections, seed)
+        from bayes_logbekk.api.fitting import Estimator, fit_and_filter
+
+        fitted = fit_and_filter(self.model, data, n_fitted, Estimator(self.method, seed, start))
+        return _TrainedModel(data, fitted, self.corrections, seed)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.api.fit import Fit, fitted_model
+from bayes_logbekk.api.fitting import refitted
 from bayes_logbekk.core.arguments import whole_number
 from bayes_logbekk.core.errors import DataError, DataWarning, LogBEKKWarning, SpecError
 from bayes_logbekk.core.notices import collected, warn
@@ -87,7 +88,7 @@ def _refitted(label: str, fit: Fit, split: int, expanding: bool, refit_every: in
         place = f"{label}, fitted again up to {period_label(time[periods - 1])}"
         with collected() as notes:
             try:
-                fitted = fit._refit(periods)._fitted
+                fitted = refitted(fitted_model(fit), periods)
             except DataError as error:
                 raise DataError(f"{place}: {error} A larger train gives it more periods.") from None
         for note in notes:
@@ -95,7 +96,7 @@ def _refitted(label: str, fit: Fit, split: int, expanding: bool, refit_every: in
         return fitted
 
     with progress_bar(label, total - split, None if expanding else False) as show:
-        if expanding and refit_every is None and log_scores.can_reweight(fit):
+        if expanding and refit_every is None and log_scores.can_reweight(fitted_model(fit)):
             scores = log_scores.by_importance_sampling(refit, split, total)
         else:
             step = refit_every or -(-(total - split) // (FITS if expanding else 1))
@@ -255,13 +256,13 @@ def compare(
     again = train is not None or split == total
     if again:
         split = training_periods(0.6 if train is None else train, total)
-    scored = next(iter(labelled.values()))._fitted.observations.observed[split:].any(axis=1)
+    scored = fitted_model(next(iter(labelled.values()))).data.observed[split:].any(axis=1)
     _check_length(int(scored.sum()))
 
     def scores_of(label: str, fit: Fit) -> Scores:
         if again or expanding:
             return _refitted(label, fit, split, expanding, refit_every)
-        return log_scores.on_schedule(lambda _: fit._fitted, [split], total)
+        return log_scores.on_schedule(lambda _: fitted_model(fit), [split], total)
 
     scores = {label: scores_of(label, fit) for label, fit in labelled.items()}
     density_of, densities = _on_one_scale(scores, scored)

@@ -1,10 +1,11 @@
 """The bias corrections of one fit, side by side."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_logbekk.api.fit import Fit, fitted_model
 from bayes_logbekk.core.errors import DataWarning, SpecError, choose
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array, Index, diagonal
@@ -13,16 +14,13 @@ from bayes_logbekk.forecast.bias_corrections import CORRECTIONS, delta_variance
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.forecast.losses import SINGULAR_QLIKE, frobenius, is_singular, qlike
 
-if TYPE_CHECKING:
-    from bayes_logbekk.api.fit import Fit
-
 #: With fewer added periods than this, chance decides which correction has the least loss.
 FEWEST_ADDED = 30
 
 
 def _periods(fitted: FittedModel, sample: str | None) -> tuple[str, Index]:
     """The sample's name, and its periods that observe any asset."""
-    seen = np.flatnonzero(fitted.observations.observed.any(axis=1))
+    seen = np.flatnonzero(fitted.data.observed.any(axis=1))
     added = seen[seen >= fitted.n_fitted]
     if sample is None:
         sample = "held-out" if added.size else "fitted"
@@ -57,10 +55,10 @@ def _by_asset(
     fitted: FittedModel, means: Array, source: str | None, periods: Index
 ) -> pd.DataFrame:
     """The columns for one correction, each with a value for each asset."""
-    observed = fitted.observations.observed[periods]
+    observed = fitted.data.observed[periods]
     forecast, realized = (
         pd.DataFrame(diagonal(matrices)).where(observed)
-        for matrices in (means, fitted.observations.cov[periods])
+        for matrices in (means, fitted.data.cov[periods])
     )
     ratio = realized / forecast
     table = pd.DataFrame(
@@ -97,7 +95,7 @@ def _of_sample(table: pd.DataFrame, name: str, periods: Index) -> pd.DataFrame:
 def pooled_and_by_asset(fitted: FittedModel, sample: str | None) -> list[pd.DataFrame]:
     """Two tables of `compare_corrections`, from one set of forecasts."""
     name, periods = _periods(fitted, sample)
-    realized, rows, assets = fitted.observations.cov[periods], {}, {}
+    realized, rows, assets = fitted.data.cov[periods], {}, {}
     for correction, kind in CORRECTIONS.items():
         # The robust correction is for screened matrices, and shows only where it is the model's.
         if correction == "robust" != fitted.correction(None):
@@ -132,7 +130,7 @@ def _delta_series(fitted: FittedModel, time: np.ndarray, periods: Index) -> pd.D
 
 
 def compare_corrections(
-    fit: "Fit", by: str | None = None, *, sample: str | None = None
+    fit: Fit, by: str | None = None, *, sample: str | None = None
 ) -> pd.DataFrame:
     """The bias and the loss of the one-step forecasts under each bias correction.
 
@@ -190,9 +188,9 @@ def compare_corrections(
     WTI      -0.09
     Name: bias, dtype: float64
     """
-    if not hasattr(fit, "_fitted"):
-        raise SpecError(f"compare_corrections takes a fit, not {type(fit).__name__}.")
-    fitted, by = fit._fitted, None if by is None else choose("by", by, ("asset", "time"))
+    fitted = fitted_model(fit, "compare_corrections")
+    if by is not None:
+        choose("by", by, ("asset", "time"))
     if by == "time":
         name, periods = _periods(fitted, sample)
         return _of_sample(_delta_series(fitted, fit.cov["time"].values, periods), name, periods)

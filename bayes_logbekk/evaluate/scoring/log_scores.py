@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_logbekk.api.fit import Fit
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.forecast.fitted_model import FittedModel
-from bayes_logbekk.model.transform import Transform
+from bayes_logbekk.model.transforms.transform import Transform
 
 #: The draws that importance sampling carries from one refit to the next.
 DRAWS = 1000
@@ -56,12 +55,12 @@ def on_schedule(refit: Refit, splits: Sequence[int], total: int) -> Scores:
     return scores
 
 
-def can_reweight(fit: Fit) -> bool:
+def can_reweight(fitted: FittedModel) -> bool:
     """Whether a period's density is the factor by which it updates the fit's posterior draws.
 
     A posterior that is taken part by part is tempered, and so is no product of such factors.
     """
-    return fit.method == "nuts" and not fit._fitted.structure.regressions
+    return fitted.is_sampled and not fitted.likelihood.tempered
 
 
 def by_importance_sampling(refit: Refit, split: int, total: int) -> Scores:

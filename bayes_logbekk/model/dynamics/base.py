@@ -1,8 +1,8 @@
 """What every dynamics states: its priors, and its recursion.
 
 The recursion is written once, against a namespace ``xp``, and runs both as a loop in NumPy and as
-a PyTensor scan. That is enough for every estimator and for forecasts. A dynamics may also offer
-`FastPaths`, which tests hold to its recursion.
+a PyTensor scan. That is enough for every estimator and for forecasts. A dynamics may also state
+other forms of it, which tests hold to the recursion. Of those, `fast_paths` changes no result.
 """
 
 from abc import ABC, abstractmethod
@@ -18,33 +18,27 @@ from bayes_logbekk.model.backend import Namespace, Params, Tensor
 from bayes_logbekk.model.dynamics.sums import ExponentialSums
 from bayes_logbekk.model.priors import REAL, Parameter, Prior, PriorSpec, Support
 from bayes_logbekk.model.regions import INFINITE, NEAR_EDGE, REGIONS, Edge
-from bayes_logbekk.model.transform import Covariates, Periods
+from bayes_logbekk.model.transforms.periods import Periods
 
 if TYPE_CHECKING:
     from bayes_logbekk.model.dynamics.regression import Regression
 
 
 @dataclass(frozen=True, eq=False)
-class FastPaths:
-    """Other forms of one recursion. Without them, everything goes through `Dynamics.step`.
+class Pairs:
+    """Says that each element follows the paper's equation 2, with the ``(a, b)`` of its group.
 
-    Attributes
-    ----------
-    sums : ExponentialSums, optional
-        The form that the fast filter and the compiled likelihoods run.
-    pairs : (m,), optional
-        If each element follows the paper's equation 2, the group whose ``(a, b)`` it has. The
-        information then has a closed form.
-    free_pairs : (m,), optional
-        The same, if those pairs are the only coefficients. The paper's ML iteration then applies.
-    regressions : sequence of Regression
-        If the forecast is linear in the coefficients, one regression for each part of the matrix.
+    The information then has a closed form. If the pairs are ``free``, they are the only
+    coefficients, and the paper's ML iteration applies.
     """
 
-    sums: ExponentialSums | None = None
-    pairs: Index | None = None
-    free_pairs: Index | None = None
-    regressions: "Sequence[Regression]" = ()
+    groups: Index
+    free: bool
+
+
+# What states a recursion, and what describes it in other forms.
+_RECURSION = ("inputs", "state_shape", "step", "mean", "parameters", "derive")
+_FORMS = ("fast_paths", "pairs", "regressions")
 
 
 class Dynamics(ABC):
@@ -72,10 +66,17 @@ class Dynamics(ABC):
     sampling: ClassVar[Mapping[str, float]] = {}
 
     def __init_subclass__(cls, **options: Any) -> None:
-        # A subclass may change the recursion, so it does not inherit its parent's fast paths.
+        # A subclass that changes the recursion has only those other forms that it states itself.
         super().__init_subclass__(**options)
-        if "fast_paths" not in vars(cls):
-            cls.fast_paths = Dynamics.fast_paths  # type: ignore[method-assign]
+        if any(name in vars(cls) for name in _RECURSION):
+            for name in _FORMS:
+                if name not in vars(cls):
+                    setattr(cls, name, getattr(Dynamics, name))
+
+    @classmethod
+    def is_regression(cls) -> bool:
+        """Whether it states `regressions`, which the tempered likelihood needs."""
+        return cls.regressions is not Dynamics.regressions
 
     def __init__(
         self,
@@ -83,10 +84,12 @@ class Dynamics(ABC):
         region: str,
         priors: Mapping[str, Prior],
         groups: Index | None,
-        covariates: Covariates,
+        given: Mapping[str, Sequence[object]],
     ) -> None:
         self.n, self.m = n, n * (n + 1) // 2
-        self.region, self.covariates = REGIONS[region], covariates
+        self.region = REGIONS[region]
+        #: The further inputs of the fitted periods, each with the labels of its columns or values.
+        self.given = given
         self.priors = {name: priors[name] for name in self.prior_specs(region)}
         #: The group of each element in the pilot, an ML fit of equation 2 that gives the start.
         self.groups = self._grouping(groups)
@@ -138,11 +141,25 @@ class Dynamics(ABC):
         )
         return self.mean(xp, theta, xp.concatenate([first[None], later]))
 
-    def fast_paths(self) -> FastPaths:
-        return FastPaths()
+    def fast_paths(self) -> ExponentialSums | None:
+        """The same recursion in the form that the fast filter and the compiled likelihoods run."""
+        return None
+
+    def pairs(self) -> Pairs | None:
+        """Its pairs ``(a, b)``, if each element follows the paper's equation 2."""
+        return None
+
+    @property
+    def has_free_pairs(self) -> bool:
+        pairs = self.pairs()
+        return pairs is not None and pairs.free and set(self.dims) == {"a", "b"}
+
+    def regressions(self) -> "Sequence[Regression]":
+        """If the forecast is linear in the coefficients, a regression for each part of it."""
+        return ()
 
     @cached_property
-    def fast(self) -> FastPaths:
+    def sums(self) -> ExponentialSums | None:
         return self.fast_paths()
 
     def parameters(self) -> list[Parameter]:

@@ -12,13 +12,13 @@ import numpy as np
 from bayes_logbekk.core.spd import Array, diagonal_elements
 from bayes_logbekk.model.backend import NUMPY, Namespace, Params, Tensor
 from bayes_logbekk.model.dynamics.averages import clip_weights, persistence
-from bayes_logbekk.model.dynamics.base import Dynamics, FastPaths
+from bayes_logbekk.model.dynamics.base import Dynamics
 from bayes_logbekk.model.dynamics.parts import MatrixParts
 from bayes_logbekk.model.dynamics.regression import DECAYS, Regression
 from bayes_logbekk.model.dynamics.sums import ExponentialSums, weighted_sums
 from bayes_logbekk.model.priors import REAL, Parameter, Prior, PriorSpec
 from bayes_logbekk.model.regions import ON_EDGE, Edge
-from bayes_logbekk.model.transform import Periods
+from bayes_logbekk.model.transforms.periods import Periods
 
 #: Each weight is named after its decay, in hundredths.
 WEIGHTS = tuple(f"w_{round(100 * decay)}" for decay in DECAYS)
@@ -31,7 +31,6 @@ _BREAKS = ((0, 5, 6), (0, 3, 5), (0, 1, 3), (1, 2, 3), (3, 4, 5))
 _LEVERAGE = {"leverage_0": 0, "leverage_85": 2}
 # The weekday effects in the two mean parts.
 _WEEKDAY = ("weekday_diagonal", "weekday_off_diagonal")
-_DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
 class Cascade(Dynamics):
@@ -52,7 +51,7 @@ class Cascade(Dynamics):
     @cached_property
     def _dummies(self) -> Array:
         """For each day of the week, the centred dummies of the next. The first day has none."""
-        days = max(len(self.covariates.week), 1)
+        days = max(len(self.given.get("day", ())), 1)
         return np.roll(np.eye(days)[:, 1:] - 1 / days, -1, axis=0)
 
     @classmethod
@@ -62,10 +61,10 @@ class Cascade(Dynamics):
 
     def inputs(self, periods: Periods) -> Params:
         inputs: Params = {}
-        if self.covariates.returns:
+        if "returns" in self.given:
             market = periods.returns.mean(axis=-1, keepdims=True)
             inputs |= {"market": market, "own": periods.returns - market}
-        if self.covariates.week:
+        if "day" in self.given:
             inputs["weekday"] = self._dummies[periods.day]
         return inputs
 
@@ -73,8 +72,8 @@ class Cascade(Dynamics):
     def _columns(self) -> dict[str, slice]:
         """Where the matrix's series and each input lie along the last axis of the state."""
         widths = {"series": self.m + 2}
-        widths |= {"market": 1, "own": self.n} if self.covariates.returns else {}
-        widths |= {"weekday": self._dummies.shape[1]} if self.covariates.week else {}
+        widths |= {"market": 1, "own": self.n} if "returns" in self.given else {}
+        widths |= {"weekday": self._dummies.shape[1]} if "day" in self.given else {}
         ends = np.cumsum(list(widths.values())).tolist()
         return {k: slice(end - widths[k], end) for k, end in zip(widths, ends, strict=True)}
 
@@ -92,12 +91,12 @@ class Cascade(Dynamics):
         averages = {name: state[..., columns] for name, columns in self._columns.items()}
         weights = xp.take(_weights(xp, theta), self.parts.part_of, axis=-1)
         mean = self.parts.join(xp, (weights * averages["series"]).sum(axis=-2))
-        for name, c in _LEVERAGE.items() if self.covariates.returns else ():
+        for name, c in _LEVERAGE.items() if "returns" in self.given else ():
             market = averages["market"][..., c, 0][..., None]
             shared = xp.take(theta[name], self.parts.mean_of, axis=-1) * market
             own = theta[name][..., 2][..., None] * averages["own"][..., c, :]
             mean = mean + shared + own @ (diagonal_elements(self.n)[:, None] == np.arange(self.m))
-        for part, name in enumerate(_WEEKDAY if self.covariates.week else ()):
+        for part, name in enumerate(_WEEKDAY if "day" in self.given else ()):
             effect = (theta[name] * averages["weekday"][..., 0, :]).sum(axis=-1, keepdims=True)
             mean = mean + effect * (self.parts.mean_of == part)
         return mean
@@ -122,10 +121,10 @@ class Cascade(Dynamics):
         names = self.parts.names
         breaks = [f"after {_PIECES[cut - 1]}, {name}" for _, cut, _ in _BREAKS for name in names]
         coords: dict[str, Sequence[object]] = {"part": names, "stick_break": breaks}
-        if self.covariates.returns:
+        if "returns" in self.given:
             coords["leverage_part"] = names[:3]
-        if self.covariates.week:
-            coords["weekday"] = [_DAYS[day] for day in self.covariates.week[1:]]
+        if "day" in self.given:
+            coords["weekday"] = list(self.given["day"][1:])
         return coords
 
     def derive(self, xp: Namespace, free: Params) -> Params:
@@ -165,10 +164,13 @@ class Cascade(Dynamics):
     def persistence(self, theta: Params) -> Params:
         return persistence(_weights(NUMPY, theta).mT, DECAYS)
 
-    def fast_paths(self) -> FastPaths:
+    def fast_paths(self) -> ExponentialSums:
+        return _CascadeSums(self)
+
+    def regressions(self) -> list[Regression]:
         on = self.parts.mean_of == 0
         members = [[0], [1], 2 + np.flatnonzero(on), 2 + np.flatnonzero(~on)]
-        regressions = [
+        return [
             Regression(
                 np.array(members[p]),
                 partial(self._slopes, p),
@@ -177,33 +179,32 @@ class Cascade(Dynamics):
             )
             for p in range(len(self.parts.names))
         ]
-        return FastPaths(_CascadeSums(self), regressions=regressions)
 
     def _own(self, part: int) -> dict[str, slice]:
         own = {"stick": slice(part, None, len(self.parts.names))}
-        if self.covariates.returns and part < 3:
+        if "returns" in self.given and part < 3:
             own |= dict.fromkeys(_LEVERAGE, slice(part, part + 1))
-        if self.covariates.week and part < 2:
+        if "day" in self.given and part < 2:
             own[_WEEKDAY[part]] = slice(None)
         return own
 
     def _slopes(self, part: int, xp: Namespace, theta: Params) -> Tensor:
         slopes = [_weights(xp, theta)[..., part]]
-        if self.covariates.returns and part < 3:
+        if "returns" in self.given and part < 3:
             slopes += [theta[name][..., part : part + 1] for name in _LEVERAGE]
-        if self.covariates.week and part < 2:
+        if "day" in self.given and part < 2:
             slopes.append(theta[_WEEKDAY[part]])
         return xp.concatenate(slopes, axis=-1)
 
     def _covariates(self, part: int, inputs: Params, periods: int) -> Array:
         columns = [np.empty((periods, self.n if part == 2 else 1, 0))]
-        if self.covariates.returns and part < 3:
+        if "returns" in self.given and part < 3:
             returns, decays = (
                 inputs["own" if part == 2 else "market"],
                 DECAYS[[*_LEVERAGE.values()]],
             )
             columns.append(weighted_sums(returns[:-1, :, None] * (1 - decays), decays))
-        if self.covariates.week and part < 2:
+        if "day" in self.given and part < 2:
             columns.append(weighted_sums(inputs["weekday"][:-1, None], 0.0))
         return np.concatenate(columns, axis=-1).swapaxes(0, 1)
 
@@ -221,15 +222,15 @@ class _CascadeSums(ExponentialSums):
     """
 
     def __init__(self, dynamics: Cascade) -> None:
-        self.parts, self.covariates = dynamics.parts, dynamics.covariates
+        self.parts, self.given = dynamics.parts, dynamics.given
         self.n, mean_of = dynamics.n, dynamics.parts.mean_of
         columns, first = [self.parts.loadings], dynamics.m + 2
-        if self.covariates.returns:
+        if "returns" in self.given:
             own = np.where(mean_of == 0, np.cumsum(mean_of == 0) - 1, self.n)
             columns.append(first + np.column_stack([mean_of, 2 + own]))
             first += self.n + 3
-        if self.covariates.week:
-            dummies = len(self.covariates.week) - 1
+        if "day" in self.given:
+            dummies = len(self.given.get("day", ())) - 1
             columns.append(first + dummies * mean_of[:, None] + np.arange(dummies))
         super().__init__(np.hstack(columns))
 
@@ -239,19 +240,19 @@ class _CascadeSums(ExponentialSums):
 
     def series(self, x: Array, inputs: Params) -> Array:
         columns = [self.parts.split(NUMPY, x)]
-        if self.covariates.returns:
+        if "returns" in self.given:
             columns += [inputs["market"], inputs["market"], inputs["own"], 0 * inputs["market"]]
-        if self.covariates.week:
+        if "day" in self.given:
             columns += 2 * [inputs["weekday"]]
         return np.concatenate(columns, axis=-1)
 
     def gains(self, xp: Namespace, theta: Params) -> Tensor:
         only = np.eye(DECAYS.size)[..., None]
         columns = [xp.take(_weights(xp, theta), self.parts.part_of, axis=-1)]
-        if self.covariates.returns:
+        if "returns" in self.given:
             slopes = sum(only[c] * theta[name][..., None, :] for name, c in _LEVERAGE.items())
             columns.append(xp.take(slopes, np.minimum(np.arange(self.n + 3), 2), axis=-1))
-        if self.covariates.week:
+        if "day" in self.given:
             columns += [only[0] * theta[name][..., None, :] for name in _WEEKDAY]
         return xp.concatenate(columns, axis=-1) * (1 - DECAYS[:, None])
 

@@ -9,7 +9,7 @@ import numpy as np
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.model.backend import NUMPY, Namespace, Params, Tensor
 from bayes_logbekk.model.dynamics import averages
-from bayes_logbekk.model.dynamics.base import Dynamics, FastPaths
+from bayes_logbekk.model.dynamics.base import Dynamics
 from bayes_logbekk.model.dynamics.parts import MatrixParts
 from bayes_logbekk.model.dynamics.sums import ExponentialSums
 from bayes_logbekk.model.priors import REAL, Parameter, Prior, PriorSpec
@@ -77,8 +77,8 @@ class Components(Dynamics):
         weight = _fast_and_slow(xp, theta, "w", self.parts)
         return self.parts.join(xp, (weight * state).sum(axis=-2))
 
-    def fast_paths(self) -> FastPaths:
-        return FastPaths(_ComponentSums(self.parts))
+    def fast_paths(self) -> ExponentialSums:
+        return _ComponentSums(self.parts)
 
     @property
     def sources(self) -> Sequence[str]:

@@ -4,11 +4,10 @@ import numpy as np
 
 from bayes_logbekk.core.spd import Array, correlation, vech
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
-from bayes_logbekk.model.dynamics.base import FastPaths
 from bayes_logbekk.model.dynamics.paper import PairSums, Scalar
 from bayes_logbekk.model.priors import POSITIVE, Prior, PriorSpec
 from bayes_logbekk.model.regions import ON_EDGE, Edge
-from bayes_logbekk.model.transform import Periods
+from bayes_logbekk.model.transforms.periods import Periods
 
 
 def _factor(xp: Namespace, theta: Params, inputs: Params) -> Tensor:
@@ -42,5 +41,5 @@ class Hadamard(Scalar):
         no_phi = Edge("a = 0, so phi is not identified", ("phi",), at_zero, identified=False)
         return [*super().edges(theta), no_phi]
 
-    def fast_paths(self) -> FastPaths:
-        return FastPaths(PairSums(self.m, _factor))
+    def fast_paths(self) -> PairSums:
+        return PairSums(self.m, _factor)

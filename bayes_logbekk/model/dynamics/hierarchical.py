@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_logbekk.core.spd import Array, Index, is_diagonal
 from bayes_logbekk.model.backend import Namespace, Params
-from bayes_logbekk.model.dynamics.base import FastPaths
+from bayes_logbekk.model.dynamics.base import Pairs
 from bayes_logbekk.model.dynamics.paper import Elementwise, PairSums
 from bayes_logbekk.model.priors import POSITIVE, REAL, Parameter, Prior, PriorSpec
 
@@ -56,8 +56,11 @@ class Hierarchical(Elementwise):
     def required(self) -> tuple[str, ...]:
         return tuple(name for name in self.dims if name not in _POPULATION)
 
-    def fast_paths(self) -> FastPaths:
-        return FastPaths(PairSums(self.m), pairs=self.groups)
+    def fast_paths(self) -> PairSums:
+        return PairSums(self.m)
+
+    def pairs(self) -> Pairs:
+        return Pairs(self.groups, free=False)
 
     def coords(self) -> dict[str, Sequence[object]]:
         return {"population": ["diagonal", "off-diagonal"]}

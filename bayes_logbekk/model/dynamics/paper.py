@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
-from bayes_logbekk.model.dynamics.base import Dynamics, FastPaths
+from bayes_logbekk.model.dynamics.base import Dynamics, Pairs
 from bayes_logbekk.model.dynamics.sums import ExponentialSums
 from bayes_logbekk.model.priors import Parameter, PriorSpec
 from bayes_logbekk.model.regions import REGIONS, UNIDENTIFIED, Edge
@@ -111,8 +111,11 @@ class Grouped(Elementwise):
         assert pilot is not None
         return [start | self.region.free(*pilot) for start in super().starts(pilot)]
 
-    def fast_paths(self) -> FastPaths:
-        return FastPaths(PairSums(self.m), pairs=self.groups, free_pairs=self.groups)
+    def fast_paths(self) -> PairSums:
+        return PairSums(self.m)
+
+    def pairs(self) -> Pairs:
+        return Pairs(self.groups, free=True)
 
     def distinct(self) -> Index:
         return np.unique(self.groups, return_index=True)[1]
@@ -127,6 +130,7 @@ class Diagonal(Grouped):
     takes_groups = pools_elements = False
     dim = "element"
     fast_paths = Grouped.fast_paths
+    pairs = Grouped.pairs
 
     def _grouping(self, given: Index | None) -> Index:
         return np.arange(self.m)
@@ -146,7 +150,6 @@ class Scalar(Grouped):
     """One pair for all."""
 
     takes_groups = False
-    fast_paths = Grouped.fast_paths
 
     def _grouping(self, given: Index | None) -> Index:
         return np.zeros(self.m, dtype=np.intp)

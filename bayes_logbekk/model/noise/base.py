@@ -12,8 +12,8 @@ import numpy as np
 
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
-from bayes_logbekk.model.observations import Observations
 from bayes_logbekk.model.priors import Parameter, Prior, PriorSpec
+from bayes_logbekk.series.data import Data
 
 
 class Noise(ABC):
@@ -113,11 +113,11 @@ class ConjugateNoise(Noise):
         """The scatter of the residuals (T, m)."""
 
     @abstractmethod
-    def observed_scatter(self, e: Array, observations: Observations) -> tuple[Array, Array]:
+    def observed_scatter(self, e: Array, data: Data) -> tuple[Array, Array]:
         """The scatter of the observed residuals alone, and the periods behind each entry."""
 
     @abstractmethod
-    def observed_log_density(self, scale: Params, e: Array, observations: Observations) -> Array:
+    def observed_log_density(self, scale: Params, e: Array, data: Data) -> Array:
         """The normal log density of each period's observed residuals, (T,)."""
 
     @abstractmethod

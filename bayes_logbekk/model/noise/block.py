@@ -20,8 +20,8 @@ from bayes_logbekk.core.spd import (
 from bayes_logbekk.model.backend import NUMPY, Namespace, Params, Tensor
 from bayes_logbekk.model.noise.base import ConjugateNoise
 from bayes_logbekk.model.noise.wishart import InverseWishart, log_det
-from bayes_logbekk.model.observations import Observations
 from bayes_logbekk.model.priors import Parameter, Prior, PriorSpec
+from bayes_logbekk.series.data import Data
 
 
 class Block(ConjugateNoise):
@@ -125,8 +125,8 @@ class Block(ConjugateNoise):
         squares = (e * e).sum(axis=0)[xp.asarray(self._off)]
         return xp.concatenate([self._lower(xp, on.T @ on), squares])
 
-    def observed_scatter(self, e: Array, observations: Observations) -> tuple[Array, Array]:
-        observed = observations.observed_elements
+    def observed_scatter(self, e: Array, data: Data) -> tuple[Array, Array]:
+        observed = data.observed_elements
         scatter, counts = self.scatter(NUMPY, e * observed), observed.sum(axis=0)
         # Each covariance of two diagonal elements comes from the periods that observe both. Such a
         # matrix need not be definite. As a whole, it counts for the fewest periods of any asset.
@@ -135,11 +135,11 @@ class Block(ConjugateNoise):
         scatter[: self.m] = fewest * vech(compose(np.maximum(values, 0), vectors))
         return scatter, np.concatenate([np.full(self.m, fewest), counts[self._off]])
 
-    def observed_log_density(self, scale: Params, e: Array, observations: Observations) -> Array:
+    def observed_log_density(self, scale: Params, e: Array, data: Data) -> Array:
         variances = scale["noise_var"]
         terms = np.log(2 * np.pi * variances) + e[:, self._off] ** 2 / variances
-        total = terms.sum(axis=1, where=observations.observed_elements[:, self._off])
-        patterns, which = np.unique(observations.observed, axis=0, return_inverse=True)
+        total = terms.sum(axis=1, where=data.observed_elements[:, self._off])
+        patterns, which = np.unique(data.observed, axis=0, return_inverse=True)
         for k, seen in enumerate(patterns):
             cov, on = scale["noise_cov"][np.ix_(seen, seen)], e[np.ix_(which == k, self._on[seen])]
             quadratic = np.vecdot(on, np.linalg.solve(cov, on.T).T)

@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayes_logbekk as lb
+from bayes_logbekk.api import fitting
 from bayes_logbekk.core import spd
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.engines import compiled
@@ -127,18 +128,18 @@ def test_a_window_that_a_model_cannot_fit_costs_no_other(series):
 
 
 def test_a_resumed_run_has_the_same_warm_start_and_warnings(series, tmp_path, monkeypatch):
-    fit, starts = lb.LogBEKK._fit, []
+    fit, starts = fitting.fit_model, []
 
-    def warning_fit(self, cov, method, seed, start, **kwargs):
-        starts.append(start)
+    def warning_fit(spec, data, estimator):
+        starts.append(estimator.start)
         warn("not quite there", lb.ConvergenceWarning)
-        return fit(self, cov, method, seed, start, **kwargs)
+        return fit(spec, data, estimator)
 
     def run():
         with pytest.warns(lb.ConvergenceWarning, match="paper warned in 3 of 3 windows"):
             return lb.backtest(series, "paper", refit_every=22, out=tmp_path, n_jobs=1).losses
 
-    monkeypatch.setattr(lb.LogBEKK, "_fit", warning_fit)
+    monkeypatch.setattr(fitting, "fit_model", warning_fit)
     whole = run()
     (tmp_path / "windows" / "model0-window2.npz").unlink()
     xr.testing.assert_identical(run(), whole)

@@ -13,9 +13,9 @@ import bayes_logbekk as lb
 from bayes_logbekk.evaluate.backtest import workers
 from bayes_logbekk.evaluate.backtest.plan import Settings
 from bayes_logbekk.evaluate.backtest.task import Task
-from bayes_logbekk.evaluate.data import Data
 from bayes_logbekk.evaluate.forecasters.baselines import BaselineForecaster
 from bayes_logbekk.model.named import names
+from bayes_logbekk.series.data import Data
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")
 

@@ -6,6 +6,7 @@ from scipy.optimize import approx_fprime, minimize_scalar
 from scipy.stats import multivariate_normal
 
 import bayes_logbekk as lb
+from bayes_logbekk.api.fitting import refitted
 from bayes_logbekk.core import spd
 from bayes_logbekk.evaluate.scoring.compare import rank
 
@@ -61,14 +62,14 @@ def short_run(example):
 
 @pytest.mark.filterwarnings("ignore::bayes_logbekk.ConvergenceWarning")
 def test_a_refit_has_the_samplers_settings(short_run, monkeypatch):
-    sizes, refit = [], lb.Fit._refit
+    sizes = []
 
-    def recording(fit, periods):
-        again = refit(fit, periods)
-        sizes.append((fit.method, again._fitted.estimate.size))
+    def recording(fitted, periods):
+        again = refitted(fitted, periods)
+        sizes.append((again.estimate.method, again.estimate.size))
         return again
 
-    monkeypatch.setattr(lb.Fit, "_refit", recording)
+    monkeypatch.setattr("bayes_logbekk.evaluate.scoring.compare.refitted", recording)
     lb.compare(short_run, train=118)
     assert sizes == [("nuts", 400), ("ml", 1)]
 

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
+from bayes_logbekk.api.fitting import bound
+from bayes_logbekk.api.inputs import data_for
 from bayes_logbekk.engines.compiled import objective
 from bayes_logbekk.engines.likelihoods import fastest_engine
 from bayes_logbekk.estimate.map import _blocks
@@ -11,8 +13,8 @@ from bayes_logbekk.model.coordinates import Coordinates
 
 
 def test_shared_probes_give_the_hessian_of_one_probe_for_each_variable(robust, clean):
-    _, structure, sample = robust._bind(*clean)
-    assert sample.transform.covariates.returns and sample.transform.covariates.week
+    structure, sample = bound(robust, data_for(robust, clean[0], {"returns": clean[1]}))
+    assert list(sample.tracks) == ["returns", "day"]
     coordinates, engine = Coordinates(structure.parameters()), fastest_engine(structure, sample)
     blocks, every = _blocks(structure, coordinates), np.arange(coordinates.size)
     assert sorted(np.concatenate(blocks)) == list(every)

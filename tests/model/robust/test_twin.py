@@ -26,7 +26,11 @@ def screened(cov, fitted):
     """The units, the capped matrices, and the logarithms of the floored ones."""
     variances = np.einsum("tii->ti", cov)
     seen = variances > 0
-    s = np.sqrt(np.nanmedian(np.where(seen, variances, np.nan)[:fitted], axis=0))
+    known = pd.DataFrame(np.where(seen, variances, np.nan)[:fitted])
+    whole = known.loc[:, known.count() >= 0.9 * known.count().max()]
+    market = np.exp(np.log(whole / whole.median()).mean(axis=1))
+    own = [market[known[asset].notna()].median() for asset in known]
+    s = np.sqrt(known.median() * market.median() / own).to_numpy()
     sd = np.sqrt(np.where(seen, variances, np.nan))
     first = np.nanmean((cov / sd[:, :, None] / sd[:, None])[:fitted], axis=0)
     guide, before, capped, logs = first, 0, [], []
@@ -47,6 +51,16 @@ def screened(cov, fitted):
         level = np.prod(np.diag(guide)) ** (1 / 3)
         guide = 0.9 * guide + 0.1 * a * np.maximum(e, 0.02) @ a.T + 0.002 * level * first
     return s, np.array(capped), np.array(logs)
+
+
+def memories(z, fitted):
+    """The weighted averages of the capped errors less their mean, and that mean."""
+    values, vectors = np.linalg.eigh(z)
+    caps = np.maximum(8, np.append(0, values[:-1, -1]))
+    cut = vectors * np.minimum(values, caps[:, None])[:, None] @ vectors.mT
+    mean = cut[:fitted].mean(axis=0)
+    weights = {0.8: 0.1, 0.97: 0.3, 0.995: 0.3}
+    return sum(w * average(cut - mean, decay) for decay, w in weights.items()), mean
 
 
 class Twin:
@@ -81,7 +95,9 @@ class Twin:
         return np.array(found)
 
     def log_means(self, params):
-        y = [self.regressors(part) @ self.slopes(params, part) for part in range(4)]
+        return self.joined([self.regressors(p) @ self.slopes(params, p) for p in range(4)])
+
+    def joined(self, y):
         m = np.empty((len(y[0]), 3, 3))
         m[:, ROWS[ON], COLS[ON]] = y[0] + y[2]
         m[:, ROWS[~ON], COLS[~ON]] = m[:, COLS[~ON], ROWS[~ON]] = y[1] + y[3]
@@ -90,14 +106,9 @@ class Twin:
     def corrected(self, params, fitted):
         roots = np.array([expm(m / 2) for m in self.log_means(params)])
         z = inv(roots[:-1]) @ self.capped @ inv(roots[:-1])
-        values, vectors = np.linalg.eigh(z)
-        caps = np.maximum(8, np.append(0, values[:-1, -1]))
-        cut = vectors * np.minimum(values, caps[:, None])[:, None] @ vectors.mT
-        k, k_cut = z[:fitted].mean(axis=0), cut[:fitted].mean(axis=0)
+        recent, k_cut = memories(z, fitted)
+        k = z[:fitted].mean(axis=0)
         r = sqrtm(k) @ inv(sqrtm(k_cut))
-        recent = sum(
-            w * average(cut - k_cut, d) for w, d in ((0.1, 0.8), (0.3, 0.97), (0.3, 0.995))
-        )
         return roots @ (k + r @ recent @ r.T) @ roots * np.outer(self.s, self.s)
 
     def residuals_and_effects(self, part, slopes, tau):
@@ -175,3 +186,34 @@ def test_the_temperature_and_the_mode(part, clean, clean_fit):
     slopes, tau = twin.mode(part, temperature)
     assert_allclose(twin.slopes(params, part), slopes, atol=2e-4)
     assert params["tau"].values[part] == pytest.approx(tau, rel=2e-3)
+
+
+def test_later_steps_keep_the_memories_of_the_first(robust, example):
+    fit = robust.fit(example[:FITTED], "map").update(example[FITTED:])
+    twin = Twin(example, pd.DataFrame(np.random.default_rng(0).normal(size=(240, 3))), FITTED)
+    weights = fit.params[WEIGHTS].to_dataarray().values
+
+    def plain_roots(h):
+        """P^½ from every origin, h steps ahead."""
+        y = []
+        for part, series in enumerate(twin.parts):
+            state = np.stack([average(series, decay) for decay in DECAYS], axis=-1)
+            for _ in range(h):
+                mean = state @ weights[:, part]
+                state = DECAYS * state + (1 - DECAYS) * mean[..., None]
+            y.append(mean)
+        return np.array([expm(m / 2) for m in twin.joined(y)])
+
+    def ratios(h):
+        roots = inv(plain_roots(h)[:-h])
+        return roots @ twin.capped[h - 1 :] @ roots
+
+    recent, k_cut = memories(ratios(1), FITTED)
+    means = fit.forecast(10, paths=100)["mean"]
+    # Steps 3 and 7 are interpolated.
+    for h, tolerance in ((2, 1e-6), (3, 0.02), (5, 1e-6), (7, 0.02), (10, 1e-6)):
+        k, root = ratios(h)[: FITTED - h + 1].mean(axis=0), plain_roots(h)[-1]
+        r = sqrtm(k) @ inv(sqrtm(k_cut))
+        expected = root @ (k + r @ recent[-1] @ r.T) @ root * np.outer(twin.s, twin.s)
+        sd = np.sqrt(np.diag(expected))
+        assert np.abs((means.sel(horizon=h).values - expected) / np.outer(sd, sd)).max() < tolerance

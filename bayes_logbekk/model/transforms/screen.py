@@ -33,11 +33,6 @@ class Screening:
     guide: Array
     largest: float
 
-    def then(self, later: "Screening") -> "Screening":
-        """These periods followed by those."""
-        cut, lift = np.vstack([self.cut, later.cut]), np.vstack([self.lift, later.lift])
-        return Screening(cut, lift, later.guide, later.largest)
-
 
 def first_guide(cov: Array, observed: np.ndarray) -> Array:
     """``G₀``, the mean of the observed correlations, made positive definite."""
@@ -87,7 +82,8 @@ def screen(
 ) -> tuple[Array, Screening]:
     """Complete and cap ``cov`` (T, n, n) in place. Return the floored matrices, and the record.
 
-    ``start`` is `first_guide`, and ``after`` the record of the periods before these, if any.
+    ``start`` is `first_guide`, and ``after`` the record of the periods before these, if any,
+    which the new record then includes.
     """
     guide, largest = (start, 0.0) if after is None else (after.guide, after.largest)
     floored, whole = np.empty_like(cov), observed.all(axis=1)
@@ -107,4 +103,6 @@ def screen(
             level = np.exp(np.log(guide.diagonal()).sum() / len(guide))
             guide = _GUIDE_DECAY * guide + (1 - _GUIDE_DECAY) * followed + _PULL * level * start
             cov[t] = capped
+    if after is not None:
+        cut, lift = np.vstack([after.cut, cut]), np.vstack([after.lift, lift])
     return floored, Screening(cut, lift, guide, largest)

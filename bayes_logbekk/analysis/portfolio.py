@@ -1,0 +1,54 @@
+"""A portfolio's return and volatility, and its past returns over the volatilities forecast."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bayes_logbekk.core.batches import pieces
+from bayes_logbekk.core.spd import Array, Index, diagonal
+
+
+def portfolio_returns(returns: Array, weights: Array) -> Array:
+    """``w'r_t`` from returns (T, n). It is NaN where an asset that is held has no return."""
+    held = weights != 0
+    return returns[:, held] @ weights[held]
+
+
+def portfolio_volatilities(forecasts: Array, weights: Array) -> Array:
+    """``√(w'H_t w)`` from forecasts (T, n, n), with weights (n,) or (T, n)."""
+    return np.sqrt(np.vecdot(weights, np.matvec(forecasts, weights)))
+
+
+def contributions(cov: Array, weights: Array) -> Array:
+    """Euler's split of the volatility ``σ = √(w'Hw)`` among the assets: ``w_i (Hw)_i / σ``."""
+    # Adding 0 turns the −0 of an asset that is not held into 0.
+    return weights * (cov @ weights) / portfolio_volatilities(cov, weights) + 0.0
+
+
+def standardised_returns(returns: Array, forecasts: Array, weights: Array) -> Array:
+    """``z_t`` from returns (T, n) and the one-step forecasts (T, n, n) of the same periods.
+
+    A missing return is never filled in. Where some assets have none, ``z_t`` is that of the rest of
+    the portfolio, over the rest's own volatility. Where none that is held has one, it is NaN.
+    """
+    known = np.isfinite(returns) & (diagonal(forecasts) > 0)
+    held = np.where(known, weights, 0.0)
+    volatilities = portfolio_volatilities(np.nan_to_num(forecasts), held)
+    totals = np.vecdot(held, np.where(known, returns, 0.0))
+    return totals / np.where(volatilities > 0, volatilities, np.nan)
+
+
+def periods_with_returns(returns: Array, weights: Array) -> Index:
+    """The periods in which an asset that is held has a return."""
+    return np.flatnonzero(np.isfinite(returns[:, weights != 0]).any(axis=1))
+
+
+def standardised_history(
+    returns: Array, predict: Callable[[Index], Array], weights: Array, periods: Index
+) -> Array:
+    """``z_t`` of every period, (T,). It is NaN outside ``periods``, which ``predict`` forecasts."""
+    standardised = np.full(len(returns), np.nan)
+    for piece in pieces(len(periods), returns.shape[1] ** 2):
+        at = periods[piece]
+        standardised[at] = standardised_returns(returns[at], predict(at), weights)
+    return standardised

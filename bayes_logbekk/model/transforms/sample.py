@@ -1,0 +1,109 @@
+"""Data under a transform: what the estimators and the filters work on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayes_logbekk.core import spd
+from bayes_logbekk.core.batches import pieces
+from bayes_logbekk.core.spd import Array, Index
+from bayes_logbekk.model.backend import Params
+from bayes_logbekk.model.transforms.inputs import Track
+from bayes_logbekk.model.transforms.logarithm import exponentials, log_jacobians
+from bayes_logbekk.model.transforms.periods import Periods
+from bayes_logbekk.model.transforms.screen import Screening
+from bayes_logbekk.model.transforms.transform import Transform
+from bayes_logbekk.series.data import Data
+
+# Logarithms carry rounding errors of about this size, whatever the data's units.
+_ROUNDING = 1e-12
+
+
+def centred(gamma: Array, gamma_bar: Array) -> Array:
+    """``x = γ − γ̄``, in the memory of ``gamma`` (T, m)."""
+    gamma -= gamma_bar
+    # An element that is constant but for rounding must not look as if it had dynamics.
+    for piece in pieces(*gamma.shape):
+        rows = gamma[piece]
+        rows[np.abs(rows) < _ROUNDING] = 0
+    return gamma
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """``cov`` (T, n, n) holds the matrices in the model's units, after any screening, and ``x``
+    (T, m) their coordinates. ``screening`` is the transform's state after the last period."""
+
+    data: Data
+    transform: Transform
+    cov: Array
+    x: Array
+    screening: Screening | None
+
+    @classmethod
+    def of(cls, data: Data, transform: Transform) -> "Sample":
+        cov, gamma, screening = transform.forward(data)
+        return cls(data, transform, cov, centred(gamma, transform.gamma_bar), screening)
+
+    @property
+    def periods(self) -> int:
+        return len(self.x)
+
+    @property
+    def n(self) -> int:
+        return spd.side(self.x.shape[1])
+
+    @property
+    def gamma(self) -> Array:
+        """``γ_t``, (T, m)."""
+        return self.transform.gamma_bar + self.x
+
+    @cached_property
+    def tracks(self) -> dict[str, Track]:
+        return self.transform.tracks(self.data, self.cov)
+
+    def at(self, periods: slice | int | Index = slice(None)) -> Periods:
+        """Some periods, as a dynamics sees them."""
+        inputs = {name: track.seen[periods] for name, track in self.tracks.items()}
+        return Periods(self.x[periods], inputs, self.transform.gamma_bar, self.cov[periods])
+
+    def inputs_ahead(self, origins: Index, step: int) -> Params:
+        """The inputs (origins, k) of the period ``step`` ahead, as known at each origin."""
+        return {name: track.ahead(origins, step) for name, track in self.tracks.items()}
+
+    def to_data_units(self, cov: Array, periods: Index | int) -> Array:
+        """Matrices (..., k, n, n) of these k periods, past or to come, in the data's own units."""
+        return self.transform.to_data_units(cov)
+
+    def inverse(self, gamma: Array, period: int) -> Array:
+        """``C`` of a period in the data's units, from ``γ`` (..., m), with no correction."""
+        return self.to_data_units(exponentials(gamma), period)
+
+    def head(self, periods: int) -> "Sample":
+        """The first periods, under the same transform, and without the screen's record."""
+        if periods == self.periods:
+            return self
+        first = slice(periods)
+        return Sample(self.data[first], self.transform, self.cov[first], self.x[first], None)
+
+    def extended(self, data: Data) -> "Sample":
+        """A longer series that starts with this one. Only its new periods are transformed."""
+        new = data[self.periods :]
+        cov, gamma, screening = self.transform.forward(new, self.screening)
+        if np.may_share_memory(cov, data.cov):
+            cov = data.cov
+        else:
+            cov = np.concatenate([self.cov, cov])
+        x = np.concatenate([self.x, centred(gamma, self.transform.gamma_bar)])
+        return Sample(data, self.transform, cov, x, screening)
+
+    def log_jacobian(self) -> Array:
+        """``log |∂γ_t / ∂ vech C_t|``, (T,). It is NaN where the screen changed the matrix."""
+        values = log_jacobians(self.gamma)
+        if self.transform.units is not None:
+            values -= (self.n + 1) * np.log(self.transform.units).sum()
+        if self.screening is not None:
+            kept = (self.screening.cut == 1) & (self.screening.lift == 1)
+            values[~(kept & self.data.observed).all(axis=1)] = np.nan
+        return values

@@ -1,0 +1,137 @@
+"""The one input of every model and backtest: a checked series, and named inputs beside it.
+
+It is checked once, where it enters the package, and trusted from there on.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_logbekk.core.spd import Array, Index, vech_indices
+from bayes_logbekk.series.checks import observed
+from bayes_logbekk.series.inputs import Input, Lagged, Scheduled
+from bayes_logbekk.series.periods import Rhythm
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """T periods of n assets.
+
+    Attributes
+    ----------
+    series : (time, row, col)
+        The user's own matrices, NaN where an asset is missing.
+    inputs : mapping
+        Each further input by name, such as ``returns``.
+    later : pandas.Index, optional
+        If these periods were cut from a longer series, the labels of those that follow them.
+    """
+
+    series: xr.DataArray
+    inputs: Mapping[str, Input] = field(default_factory=dict)
+    later: pd.Index | None = None
+
+    def __len__(self) -> int:
+        return len(self.series)
+
+    def __getitem__(self, periods: slice) -> "Data":
+        inputs = {name: each.of_periods(periods) for name, each in self.inputs.items()}
+        later = self.index[periods.indices(len(self))[1] :]
+        if self.later is not None:
+            later = later.append(self.later)
+        return Data(self.series[periods], inputs, later)
+
+    def of_assets(self, kept: np.ndarray) -> "Data":
+        """The same periods, for the assets where ``kept`` (n,) is True."""
+        if kept.all():
+            return self
+        series = self.series[:, kept, kept]
+        series = series.copy(data=np.ascontiguousarray(series.values))
+        inputs = {name: each.of_assets(kept) for name, each in self.inputs.items()}
+        return Data(series, inputs, self.later)
+
+    def with_inputs(self, inputs: Mapping[str, Input]) -> "Data":
+        """The same, with these inputs added or replaced."""
+        return replace(self, inputs={**self.inputs, **inputs})
+
+    @property
+    def cov(self) -> Array:
+        """The matrices, (T, n, n)."""
+        return self.series.values
+
+    @property
+    def returns(self) -> Array | None:
+        """The returns (T, n), if there are any."""
+        found = self.inputs.get("returns")
+        return None if found is None else found.values
+
+    @cached_property
+    def time(self) -> np.ndarray:
+        """The label of each period."""
+        return self.series["time"].values
+
+    @cached_property
+    def index(self) -> pd.Index:
+        """The same, for pandas."""
+        return self.series["time"].to_index()
+
+    @cached_property
+    def assets(self) -> list[str]:
+        return self.series["row"].values.tolist()
+
+    @cached_property
+    def rhythm(self) -> Rhythm:
+        return Rhythm.of(self.series)
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        """Which assets each period observes, (T, n). A variance of zero counts as missing."""
+        return observed(self.cov)
+
+    @cached_property
+    def observed_elements(self) -> np.ndarray:
+        """Which elements have both of their assets observed, (T, m)."""
+        rows, cols = vech_indices(len(self.assets))
+        return self.observed[:, rows] & self.observed[:, cols]
+
+    @property
+    def complete(self) -> bool:
+        """Whether every period observes every asset."""
+        return bool(self.observed.all())
+
+    def labels_through(self, periods: int) -> pd.Index:
+        """The labels of the first ``periods``. Past the end, those that are likely to follow."""
+        labels = self.index
+        if self.later is not None:
+            labels = labels.append(self.later)
+        if len(labels) < periods:
+            labels = labels.append(self.rhythm.made_up(labels[-1], periods - len(labels)))
+        return labels[:periods]
+
+    def places(self, labels: pd.Index, periods: int) -> Index:
+        """The period that holds each label, or else the next one, among the first ``periods``.
+
+        A label before all of them gets −1, and one after them ``periods``.
+        """
+        ours, theirs = self.rhythm.keys(self.labels_through(periods)), self.rhythm.keys(labels)
+        return np.where(theirs < ours[0], -1, ours.searchsorted(theirs))
+
+    def rows(self, name: str, periods: int) -> Array:
+        """An input in the first ``periods``, (periods, k). Past the end, a lagged one is NaN."""
+        given = self.inputs[name]
+        if isinstance(given, Lagged):
+            unseen = max(0, periods - len(self))
+            return np.pad(given.values[:periods], ((0, unseen), (0, 0)), constant_values=np.nan)
+        places = self.places(given.labels, periods)
+        inside = (places >= 0) & (places < periods)
+        rows = np.zeros((periods, given.values.shape[1]))
+        np.add.at(rows, places[inside], given.values[inside])
+        return rows
+
+    def is_scheduled(self, name: str) -> bool:
+        """Whether this input is known in advance."""
+        return isinstance(self.inputs[name], Scheduled)
