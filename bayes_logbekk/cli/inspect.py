@@ -1,9 +1,10 @@
-"""Show how a file of covariances is read: its layout, assets, dates and problems."""
+"""Show how a file of covariances or positions is read: its layout, assets, dates and problems."""
 
 import argparse
 import textwrap
 from typing import Any
 
+from bayes_logbekk.cli import inspect_book
 from bayes_logbekk.cli.output import print_json
 from bayes_logbekk.cli.reading import add_reading_options, reading_options
 
@@ -21,14 +22,24 @@ _LAYOUTS = {
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a series of covariance matrices")
+    parser.add_argument("file", metavar="FILE", help="a series of covariance matrices, or a book")
+    parser.add_argument(
+        "--as",
+        dest="kind",
+        choices=("covariances", "book"),
+        help="what the file holds (default: found from the file)",
+    )
     add_reading_options(parser)
+    inspect_book.add_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from bayes_logbekk.io.inspection import inspect
     from bayes_logbekk.io.request import Request
 
+    if args.kind == "book" or (args.kind is None and inspect_book.is_meant(args.file, args)):
+        inspect_book.run(args.file, args)
+        return
     found = inspect(args.file, Request(**reading_options(args)))
     if args.json:
         print_json(found.report)

@@ -91,6 +91,14 @@ def _check_values(values: Array, assets: np.ndarray) -> None:
             f"The returns of {listing(names)} are infinite in places, as after a zero price."
         )
     gains = ((values > 0).sum(axis=0) >= _ONLY_GAINS) & ~(values < 0).any(axis=0)
+    if gains.any() and not gains.all():
+        sizes = np.nansum(np.abs(values), axis=0)
+        if sizes[gains].max() < sizes[~gains].max() / 10:
+            raise DataError(
+                f"The returns of {listing(assets[gains])} are small and never negative, like "
+                "interest on cash, or squared returns. Cash carries no risk, so leave it out of "
+                "the series and the returns. A book may still hold it."
+            )
     if gains.any():
         raise DataError(
             f"The returns of {listing(assets[gains])} are never negative, so they look like "

@@ -133,3 +133,10 @@ def test_rows_without_dates_must_end_where_the_series_does(market):
     assert_allclose(as_returns(returns[40:50], cov, last=5, given=10), returns[45:50])
     with pytest.raises(lb.DataError, match="20 rows for 5 periods"):
         as_returns(returns[45:65], cov, last=5, given=5)
+
+
+def test_cash_that_accrues_interest_is_not_called_a_price(example):
+    returns = np.random.default_rng(0).normal(0, 0.05, (len(example), 3))
+    returns[:, 2] = 0.003
+    with pytest.raises(lb.DataError, match=r"WTI.*cash.*leave it out"):
+        as_returns(returns, example)
