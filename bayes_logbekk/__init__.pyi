@@ -10,8 +10,8 @@ from .core.errors import DataError as DataError
 from .core.errors import DataWarning as DataWarning
 from .core.errors import LogBEKKWarning as LogBEKKWarning
 from .core.errors import SpecError as SpecError
+from .core.findings import Finding as Finding
 from .diagnostics.findings import Diagnosis as Diagnosis
-from .diagnostics.findings import Finding as Finding
 from .evaluate.backtest.result import Backtest as Backtest
 from .evaluate.backtest.run import backtest as backtest
 from .evaluate.scoring.compare import compare as compare

@@ -1,6 +1,10 @@
 """The errors and warnings that users can catch and filter."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from bayes_logbekk.core.findings import Finding
 
 
 class DataError(ValueError):
@@ -36,6 +40,9 @@ class LogBEKKWarning(UserWarning):
     >>> with warnings.catch_warnings(action="ignore", category=lb.LogBEKKWarning):
     ...     fit = lb.LogBEKK().fit(lb.example()[:24], method="ml")
     """
+
+    # The record behind the text, if the warning is about the data or a fit.
+    finding: "Finding | None" = None
 
 
 class DataWarning(LogBEKKWarning):

@@ -10,7 +10,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
-from bayes_logbekk.core.errors import LogBEKKWarning
+from bayes_logbekk.core.errors import DataWarning, LogBEKKWarning
+from bayes_logbekk.core.findings import Finding
 
 _PACKAGE = (f"{Path(__file__).parents[1]}{os.sep}",)
 _collecting: ContextVar[list[LogBEKKWarning] | None] = ContextVar("collecting", default=None)
@@ -18,10 +19,23 @@ _collecting: ContextVar[list[LogBEKKWarning] | None] = ContextVar("collecting", 
 
 def warn(message: str, category: type[LogBEKKWarning]) -> None:
     """Warn at the line that called this package, unless `collected` is taking the warnings."""
-    if (found := _collecting.get()) is None:
-        warnings.warn(message, category, stacklevel=2, skip_file_prefixes=_PACKAGE)
+    _give(category(message))
+
+
+def emit(finding: Finding, category: type[LogBEKKWarning] = DataWarning) -> None:
+    """Warn of a finding, unless its level is ``ok``. The warning carries it as ``finding``."""
+    if finding.level != "ok":
+        warning = category(finding.text)
+        warning.finding = finding
+        _give(warning)
+
+
+def _give(warning: LogBEKKWarning) -> None:
+    kept = _collecting.get()
+    if kept is None:
+        warnings.warn(warning, stacklevel=2, skip_file_prefixes=_PACKAGE)
     else:
-        found.append(category(message))
+        kept.append(warning)
 
 
 @contextmanager

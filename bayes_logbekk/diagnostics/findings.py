@@ -1,50 +1,12 @@
 """The result of `Fit.diagnose`."""
 
 import textwrap
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import asdict, replace
 
 import pandas as pd
 
-_LEVELS = ("warning", "note", "ok")
-
-
-@dataclass(frozen=True)
-class Finding:
-    """One check of a fit.
-
-    Attributes
-    ----------
-    topic : str
-        What was checked, such as ``"mixing"`` or ``"noise"``.
-    level : str
-        ``"warning"`` if some result should not be trusted, ``"note"``, or ``"ok"``.
-    message : str
-        What was found.
-    remedy : str
-        What to do. It is empty if all is well.
-    figures : mapping
-        The numbers behind the message.
-    assets : tuple of str
-        The assets concerned, if the finding singles any out.
-    concerns : str
-        ``"forecast"`` if a fault of this kind can spoil the forecasts, or ``"coefficients"`` if it
-        bears only on the coefficients and their intervals.
-
-    Examples
-    --------
-    >>> finding = lb.LogBEKK().fit(lb.example(), method="ml").diagnose()["noise"]
-    >>> finding.level, finding.concerns
-    ('warning', 'coefficients')
-    """
-
-    topic: str
-    level: str
-    message: str
-    remedy: str = ""
-    figures: Mapping[str, float] = field(default_factory=dict)
-    assets: tuple[str, ...] = ()
-    concerns: str = "forecast"
+from bayes_logbekk.core.findings import LEVELS, Finding
 
 
 def of_coefficients(finding: Finding) -> Finding:
@@ -65,7 +27,7 @@ class Diagnosis:
     """
 
     def __init__(self, findings: list[Finding]) -> None:
-        self._findings = sorted(findings, key=lambda finding: _LEVELS.index(finding.level))
+        self._findings = sorted(findings, key=lambda finding: LEVELS.index(finding.level))
 
     def __iter__(self) -> Iterator[Finding]:
         return iter(self._findings)

@@ -51,12 +51,12 @@ class Request(Notes):
 
     def trial(self) -> "Request":
         """A copy for trying out a reading that may be discarded."""
-        return replace(self, notices=[], changes=[], facts={})
+        return replace(self, findings=[], facts={})
 
     def adopt(self, trial: "Request") -> None:
         """Take over what a trial found."""
-        self.notices += trial.notices
-        self.changes += trial.changes
+        for finding in trial.findings:
+            self.add(finding)
         self.facts |= trial.facts
 
 

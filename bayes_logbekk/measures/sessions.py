@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.findings import found
 from bayes_logbekk.core.wording import counted, listing, option, period_label
 from bayes_logbekk.io.prices.sources import Kind
 from bayes_logbekk.io.prices.tape import Marks
@@ -256,7 +257,8 @@ def _check_schedule(
             f"{_hour(first)} to {_hour(last)}. {remedy}"
         )
     if not inside.all():
-        request.changes.append("Left out the rows outside the hours of trading.")
+        message = "Left out the rows outside the hours of trading."
+        request.add(found("hours", message, level="ok", changed=True))
     if options.calendar is not None:
         near = np.concatenate([hours.day, hours.opens // DAY, hours.closes // DAY])
         _check_days(days, np.setdiff1d(clock[~inside] // DAY, near), hours, options, request)

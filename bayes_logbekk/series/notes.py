@@ -1,39 +1,50 @@
-"""What the user must be told about a series, gathered while it is made and said at the end."""
+"""The findings of one reading, gathered while a series is made and emitted at the end."""
 
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
-from bayes_logbekk.core.errors import DataWarning
-from bayes_logbekk.core.notices import warn
+from bayes_logbekk.core.findings import Finding, found
+from bayes_logbekk.core.notices import emit
 
 
 @dataclass(kw_only=True)
 class Notes:
-    """The notices of one call."""
+    """The findings of one call. Nothing is emitted for a reading that fails or is discarded."""
 
-    notices: list[str] = field(default_factory=list)
-    # The notices that alter the series, which a fit records.
-    changes: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     # How the input was understood, for `logbekk inspect`.
     facts: dict[str, str] = field(default_factory=dict)
 
-    def notice(self, text: str) -> None:
-        """Note an assumption, or something left out that is no part of the series."""
-        if text not in self.notices:
-            self.notices.append(text)
+    @property
+    def notices(self) -> list[str]:
+        """The text of each finding that the user is warned of."""
+        return [finding.text for finding in self.findings if finding.level != "ok"]
 
-    def change(self, text: str) -> None:
-        """Note that data were dropped or repaired."""
-        self.notice(text)
-        self.changes.append(text)
+    @property
+    def changes(self) -> list[str]:
+        """The text of each finding that altered the data."""
+        return [finding.text for finding in self.findings if finding.changed]
+
+    def add(self, finding: Finding) -> None:
+        if finding not in self.findings:
+            self.findings.append(finding)
+
+    def notice(self, message: str, topic: str = "reading", **where: Any) -> None:
+        """Note an assumption that casts no doubt on a figure. ``where`` is as for `found`."""
+        self.add(found(topic, message, level="note", **where))
+
+    def change(self, message: str, topic: str = "data", **where: Any) -> None:
+        """Note that data were dropped or repaired. ``where`` is as for `found`."""
+        self.add(found(topic, message, level="note", changed=True, **where))
 
     def warning(self) -> Self:
-        """A block at whose end the notices are given as warnings, if it succeeds."""
+        """A block at whose end the findings are emitted, if it succeeds."""
         return self
 
     def __enter__(self) -> None:
         pass
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
-        for text in [] if error else self.notices:
-            warn(text, DataWarning)
+        if error is None:
+            for finding in self.findings:
+                emit(finding)

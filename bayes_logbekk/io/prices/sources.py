@@ -143,8 +143,8 @@ class _Reader:
         return sheets if all(_is_one_asset(sheet) for sheet in sheets) else []
 
     def _adopt(self, member: Member, trial: Request) -> None:
-        for text in trial.notices:
-            (self.request.change if text in trial.changes else self.request.notice)(text)
+        for finding in trial.findings:
+            self.request.add(finding)
         self.members.append(member)
 
     def _lay_out(self, member: Member, table: Table, alone: bool, trial: Request) -> Table:
