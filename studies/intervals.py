@@ -24,15 +24,20 @@ HADAMARD = {"a": 0.25, "b": 0.65, "phi": 0.8}
 _ENDLESS = 100_000
 
 
+def paper_series(fit: lb.Fit, e: Array) -> Array:
+    """The series that the fitted recursion makes of these residuals (T, m)."""
+    a, b, gamma_bar = (fit.params[name].values for name in ("a", "b", "gamma_bar"))
+    # μ_t − γ̄ = a e_{t−1} + (a + b) (μ_{t−1} − γ̄), from μ_1 = γ̄.
+    means = [lfilter([0, a[i]], [1, -a[i] - b[i]], e[:, i]) for i in range(a.size)]
+    return expm(unvech(gamma_bar + np.column_stack(means) + e))
+
+
 def resampled(fit: lb.Fit, periods: int, block: int, rng: np.random.Generator) -> Array:
     """A series from the fitted recursion, driven by its own residual matrices in random blocks."""
     e = vech(fit.residuals().values)
     starts = rng.integers(len(e), size=(-(-periods // block), 1))
     e = (e - e.mean(axis=0))[(starts + np.arange(block)).ravel()[:periods] % len(e)]
-    a, b, gamma_bar = (fit.params[name].values for name in ("a", "b", "gamma_bar"))
-    # μ_t − γ̄ = a e_{t−1} + (a + b) (μ_{t−1} − γ̄), from μ_1 = γ̄.
-    means = [lfilter([0, a[i]], [1, -a[i] - b[i]], e[:, i]) for i in range(a.size)]
-    return expm(unvech(gamma_bar + np.column_stack(means) + e))
+    return paper_series(fit, e)
 
 
 def covered(fit: lb.Fit, truth: xr.Dataset) -> Array:
