@@ -7,6 +7,7 @@ from simulation_tables import Table, mean
 from simulation_truth import equicorrelated, generators
 
 import bayes_logbekk as lb
+from bayes_logbekk.api.fit import fitted_model
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.estimate.estimators import Problem, estimate
 from bayes_logbekk.model.backend import Params
@@ -34,7 +35,7 @@ def replicate(n: int, periods: int, rng: np.random.Generator) -> list[float]:
     seed = int(rng.integers(2**31))
     cov = model.simulate(periods, COEFFICIENTS | noise, assets=n, random_seed=seed)
     fit = model.fit(cov, "map")
-    finding, state = fit.diagnose()["demeaning"], fit._fitted
+    finding, state = fit.diagnose()["demeaning"], fitted_model(fit)
     claim = finding.figures["bias"]
     # The finding gives the worst of the parts' biases, and not the part's name.
     part = np.abs(total_weight(state.frequentist.demeaning_bias()) - claim).argmin()

@@ -1,10 +1,13 @@
 """Draws of the coefficients from either posterior, with their persistence and half-life."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from bayes_logbekk.core.errors import SpecError, choose
+from bayes_logbekk.core.spd import Array
 from bayes_logbekk.forecast.fitted_model import FittedModel
-from bayes_logbekk.model.backend import Params
+from bayes_logbekk.model.backend import Params, one_draw
 
 KINDS = ("nuts", "sandwich")
 #: The size and the seed of the sandwich posterior behind every table, so that tables repeat.
@@ -45,3 +48,15 @@ def coefficient_draws(
         return draws
     kept = np.linspace(0, length - 1, -(-count // chains)).astype(int)
     return {name: values[:, kept] for name, values in draws.items()}
+
+
+def noise_replicates(fitted: FittedModel, count: int) -> Iterator[Array]:
+    """Samples (fitted periods, m) of the model's noise, standardised as the residuals are.
+
+    After NUTS, each has a posterior draw of its own.
+    """
+    rng = np.random.default_rng(SEED)
+    draws = fitted.estimate.at(rng.integers(fitted.estimate.size, size=count))
+    sd = np.sqrt(fitted.structure.noise.variances(fitted.estimate.theta))
+    for k in range(count):
+        yield fitted.structure.draw_noise(one_draw(draws, k), fitted.n_fitted, rng) / sd

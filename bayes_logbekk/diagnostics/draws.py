@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayes_logbekk.core.spd import Array, unvech
+from bayes_logbekk.core.spd import Array, Index, unvech
 from bayes_logbekk.forecast.fitted_model import FittedModel
 
 
@@ -36,6 +36,20 @@ def rows_of(fitted: FittedModel, name: str) -> tuple[np.ndarray, Sequence[object
         )
     labels = structure.coords()[dims[0]] if dims else ["all"]
     return np.arange(len(labels)), labels
+
+
+def entries_of(fitted: FittedModel, name: str) -> dict[int, str]:
+    """The same, as the label at each position."""
+    rows, labels = rows_of(fitted, name)
+    return dict(zip(map(int, rows), map(str, labels), strict=True))
+
+
+def pair_of_element(fitted: FittedModel) -> Index:
+    """For each element, which of the distinct pairs ``(a, b)`` it has, (m,)."""
+    dynamics = fitted.structure.dynamics
+    if dynamics.groups is None:
+        return np.arange(dynamics.m)
+    return dynamics.groups
 
 
 def assets_of(fitted: FittedModel, elements: np.ndarray) -> tuple[str, ...]:

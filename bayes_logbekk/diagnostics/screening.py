@@ -31,6 +31,12 @@ def changes(fitted: FittedModel) -> dict[str, np.ndarray]:
     return {"completed": ~observed, "capped": _most_affected(cut), "floored": _most_affected(lift)}
 
 
+def observed_changes(fitted: FittedModel) -> dict[str, np.ndarray]:
+    """The same, leaving out what happened to filled values, which are not the user's."""
+    found = changes(fitted)
+    return found | {verb: found[verb] & ~found["completed"] for verb in ("capped", "floored")}
+
+
 def screening(fitted: FittedModel) -> Finding:
     """Which periods and assets were completed or capped, and how many periods were floored."""
     found, sentences, named = changes(fitted), [], []

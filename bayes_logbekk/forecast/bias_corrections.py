@@ -68,8 +68,9 @@ def delta_variance(history: History, parameter_variance: Array) -> Array:
     return fitted.var(axis=0) - parameter_variance
 
 
-def _delta_factors(request: Request) -> Array:
-    return 1 + np.maximum(0, delta_variance(request.history, request.parameter_variance())) / 2
+def delta_factors(history: History, parameter_variance: Array) -> Array:
+    """The delta method's factor on each variance, (T + 1, n)."""
+    return 1 + np.maximum(0, delta_variance(history, parameter_variance)) / 2
 
 
 def _none(request: Request) -> list[Adjust]:
@@ -80,7 +81,7 @@ def _none(request: Request) -> list[Adjust]:
 
 
 def _delta(request: Request) -> list[Adjust]:
-    roots = np.sqrt(_delta_factors(request))
+    roots = np.sqrt(delta_factors(request.history, request.parameter_variance()))
 
     def adjust(spectrum: Spectrum, origins: Index) -> Array:
         return rescale(_power(spectrum), roots[origins])
@@ -89,7 +90,7 @@ def _delta(request: Request) -> list[Adjust]:
 
 
 def _delta_literal(request: Request) -> list[Adjust]:
-    factors = _delta_factors(request)
+    factors = delta_factors(request.history, request.parameter_variance())
 
     def adjust(spectrum: Spectrum, origins: Index) -> Array:
         variances = np.exp(composed_diagonal(*spectrum)) * factors[origins]

@@ -9,10 +9,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from scipy import special
 
-from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.api.fit import Fit, fitted_model
+from bayes_logbekk.api.summary import summary_table
+from bayes_logbekk.api.uncertainty import persistence
 from bayes_logbekk.core.arguments import probability
 from bayes_logbekk.core.errors import SpecError, choose
 from bayes_logbekk.core.spd import Array, vech
+from bayes_logbekk.diagnostics.draws import entries_of, pair_of_element
+from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.model.dynamics.cascade import WEIGHTS
 from bayes_logbekk.model.dynamics.regression import DECAYS
 from bayes_logbekk.plots import canvas as c
@@ -24,7 +28,6 @@ from bayes_logbekk.plots.heat_map import (
     map_size,
 )
 from bayes_logbekk.plots.text import set_title
-from bayes_logbekk.plots.view import FitView
 
 _ONE_SD = 2 * special.ndtr(1) - 1
 # For each kind of uncertainty: its words and its columns in `Fit.summary`.
@@ -35,26 +38,26 @@ _INTERVALS = {
 }
 
 
-def has_many_pairs(view: FitView) -> bool:
+def has_many_pairs(fitted: FittedModel) -> bool:
     """Whether ``(a, b)`` differs between elements, so that a heat map has something to show."""
-    return "a" in view.coefficients and len(view.entries("a")) > 1
+    return "a" in fitted.structure.dynamics.required and len(entries_of(fitted, "a")) > 1
 
 
-def _kinds(view: FitView, kind: str | None) -> list[str]:
+def _kinds(fitted: FittedModel, kind: str | None) -> list[str]:
     if kind is None:
-        kind = "sandwich" if not view.sampled else "nuts" if has_many_pairs(view) else "both"
-    if choose("kind", kind, ("nuts", "sandwich", "both")) != "sandwich" and not view.sampled:
+        kind = "sandwich" if not fitted.is_sampled else "nuts" if has_many_pairs(fitted) else "both"
+    if choose("kind", kind, ("nuts", "sandwich", "both")) != "sandwich" and not fitted.is_sampled:
         raise SpecError(
-            f'A fit by {view.fit.method} has no posterior draws. Fit with method="nuts", or leave '
-            "kind out."
+            f"A fit by {fitted.estimate.method} has no posterior draws. Fit with "
+            'method="nuts", or leave kind out.'
         )
     return ["nuts", "sandwich"] if kind == "both" else [kind]
 
 
-def _map_rows(view: FitView, kinds: list[str]) -> dict[str, list[Array]]:
+def _map_rows(fitted: FittedModel, kinds: list[str]) -> dict[str, list[Array]]:
     """``A``, ``B`` and the half-life of each distinct pair: their values, then each spread."""
-    summary = view.fit.summary()
-    lives = {kind: view.fit.persistence(_ONE_SD, kind=kind) for kind in kinds}
+    summary = summary_table(fitted, _ONE_SD)
+    lives = {kind: persistence(fitted, _ONE_SD, kind) for kind in kinds}
 
     def of_pairs(column: str) -> list[Array]:
         return [summary[column][name].to_numpy() for name in "ab"]
@@ -66,20 +69,20 @@ def _map_rows(view: FitView, kinds: list[str]) -> dict[str, list[Array]]:
         half_width = (life["half_life_upper"] - life["half_life_lower"]).fillna(np.inf) / 2
         rows[f": {words}"] = [*of_pairs(column), half_width.to_numpy()]
     unknown = np.isnan(of_pairs("se_sandwich")[1])
-    for suffix in [": sandwich error"] * ("sandwich" in kinds) + [""] * (not view.sampled):
+    for suffix in [": sandwich error"] * ("sandwich" in kinds) + [""] * (not fitted.is_sampled):
         rows[suffix][1:] = [np.where(unknown, np.nan, values) for values in rows[suffix][1:]]
     return rows
 
 
-def _heat_maps(view: FitView, kinds: list[str], canvas: c.Canvas) -> c.Panels:
-    rows = _map_rows(view, kinds)
-    axes = canvas.panels(3 * len(rows), map_size(len(view.assets)), 3)
+def _heat_maps(fitted: FittedModel, kinds: list[str], canvas: c.Canvas) -> c.Panels:
+    rows = _map_rows(fitted, kinds)
+    axes = canvas.panels(3 * len(rows), map_size(len(fitted.data.assets)), 3)
     for panels, (suffix, row) in zip(axes.reshape(-1, 3), rows.items(), strict=True):
         for panel, name, by_pair in zip(panels, ("A", "B", "half-life"), row, strict=True):
-            values, in_periods = by_pair[view.pair_of_element()], name == "half-life"
-            norm, extend = colour_scale(values, view.fit.n_fitted if in_periods else None)
+            values, in_periods = by_pair[pair_of_element(fitted)], name == "half-life"
+            norm, extend = colour_scale(values, fitted.n_fitted if in_periods else None)
             image = heat_map(
-                panel, values, view.assets, ".1f" if in_periods else ".2f", MOST_ANNOTATED,
+                panel, values, fitted.data.assets, ".1f" if in_periods else ".2f", MOST_ANNOTATED,
                 cmap=canvas.colormap(colormaps["Purples" if suffix else "viridis"]), norm=norm,
             )  # fmt: skip
             steps = c.round_numbers(image.get_clim(), log=in_periods)
@@ -92,17 +95,19 @@ def _heat_maps(view: FitView, kinds: list[str], canvas: c.Canvas) -> c.Panels:
     return axes
 
 
-def _tables(view: FitView, kinds: list[str], ci_prob: float) -> dict[str, pd.DataFrame]:
+def _tables(fitted: FittedModel, kinds: list[str], ci_prob: float) -> dict[str, pd.DataFrame]:
     """The title of each panel of intervals, and its rows, with the columns of `Fit.summary`."""
-    summary = view.fit.summary(ci_prob)
-    tables: dict[str, Any] = {name: summary.loc[name] for name in view.coefficients}
+    summary = summary_table(fitted, ci_prob)
+    tables: dict[str, Any] = {
+        name: summary.loc[name] for name in fitted.structure.dynamics.required
+    }
     if not tables.keys() >= set(WEIGHTS):
         return tables
     # The weights of a cascade are read part by part, from the shortest memory to the longest.
     weights = pd.concat(
         {f"decay {d:g}": tables.pop(k) for d, k in zip(DECAYS, WEIGHTS, strict=True)}
     )
-    sums = {kind: view.fit.persistence(ci_prob, kind=kind) for kind in kinds}
+    sums = {kind: persistence(fitted, ci_prob, kind) for kind in kinds}
     total = pd.DataFrame({"estimate": weights["estimate"].groupby(level=1, sort=False).sum()})
     for kind, table in sums.items():
         total[_INTERVALS[kind][1]] = table[["persistence_lower", "persistence_upper"]]
@@ -125,8 +130,8 @@ def _draw_intervals(
     return dict(keys)
 
 
-def _intervals(view: FitView, kinds: list[str], ci_prob: float, canvas: c.Canvas) -> c.Panels:
-    tables = _tables(view, kinds, ci_prob)
+def _intervals(fitted: FittedModel, kinds: list[str], ci_prob: float, canvas: c.Canvas) -> c.Panels:
+    tables = _tables(fitted, kinds, ci_prob)
     axes = canvas.panels(len(tables), (4.8, 1.8), 2)
     for panel, (title, table) in zip(axes, tables.items(), strict=True):
         keys = _draw_intervals(panel, table, kinds, ci_prob)
@@ -173,11 +178,12 @@ def plot_coefficients(
     >>> [ax.get_title("left") for ax in lb.plot_coefficients(fit)[-2:]]
     ['weights: off-diagonal deviations', 'sum of the weights']
     """
-    view, ci_prob = FitView(fit, "plot_coefficients"), probability("ci_prob", ci_prob)
-    kinds, canvas = _kinds(view, kind), c.canvas_of(ax)
-    if has_many_pairs(view):
-        return _heat_maps(view, kinds, canvas)
-    return _intervals(view, kinds, ci_prob, canvas)
+    fitted = fitted_model(fit, "plot_coefficients")
+    ci_prob = probability("ci_prob", ci_prob)
+    kinds, canvas = _kinds(fitted, kind), c.canvas_of(ax)
+    if has_many_pairs(fitted):
+        return _heat_maps(fitted, kinds, canvas)
+    return _intervals(fitted, kinds, ci_prob, canvas)
 
 
 def plot_groups(fit: Fit, *, ax: c.Target = None) -> c.Panels:
@@ -200,8 +206,8 @@ def plot_groups(fit: Fit, *, ax: c.Target = None) -> c.Panels:
     >>> ax.get_title("left")
     'group of each element'
     """
-    view = FitView(fit, "plot_groups")
-    if not view.has_groups:
+    fitted = fitted_model(fit, "plot_groups")
+    if not fitted.structure.dynamics.takes_groups:
         raise SpecError(
             f"{fit.model.dynamics} dynamics have no groups to plot. "
             'Fit LogBEKK.named("clustered"), or use plot_coefficients.'
@@ -213,7 +219,7 @@ def plot_groups(fit: Fit, *, ax: c.Target = None) -> c.Panels:
     few = count <= len(c.COLOURS)
     palette = colors.ListedColormap(c.COLOURS[:count]) if few else colormaps["viridis"]
     image = heat_map(
-        axes[0], groups.astype(float), view.assets, ".0f", 30 if count < 10 else 15,
+        axes[0], groups.astype(float), fitted.data.assets, ".0f", 30 if count < 10 else 15,
         cmap=canvas.colormap(palette).resampled(count), norm=colors.Normalize(0.5, count + 0.5),
     )  # fmt: skip
     colour_bar(axes[0], image, ticks=ticker.MaxNLocator(integer=True, min_n_ticks=1))

@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.artist import Artist
 
-from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.api.fit import Fit, fitted_model
 from bayes_logbekk.core.spd import diagonal
+from bayes_logbekk.forecast.bias_corrections import delta_factors
 from bayes_logbekk.plots import canvas as c
 from bayes_logbekk.plots.selection import Assets, first_shown, positions
 from bayes_logbekk.plots.text import set_title, shortened
-from bayes_logbekk.plots.view import FitView
 
 _LOOKS = {
     "bauer-vorkink": (c.BLACK, ":"),
@@ -46,18 +46,22 @@ def plot_corrections(
     >>> [ax.get_title("left") for ax in lb.plot_corrections(fit, assets="WTI")]
     ['WTI: corrections', 'WTI: delta, enlarged']
     """
-    view = FitView(fit, "plot_corrections")
-    names, time = view.assets, view.time
+    fitted = fitted_model(fit, "plot_corrections")
+    names, time = fitted.data.assets, fitted.data.time
     chosen, first = positions(assets, names), first_shown(time.size, last)
     canvas = c.canvas_of(ax)
     axes = canvas.panels(2 * len(chosen), c.WIDE, 2)
 
     periods = np.arange(first, time.size)
-    plain = diagonal(view.forecasts(periods, "none"))
+    plain = diagonal(fitted.means(periods, 1, "none"))
     shown = ["bauer-vorkink", "smearing", "adaptive"]
-    shown += ["robust"] if fit.model.correction == "robust" else []
-    factors = {name: diagonal(view.forecasts(periods, name)) / plain for name in shown}
-    deltas = {f"delta, {source}": each[periods] for source, each in view.delta_factors().items()}
+    if fit.model.correction == "robust":
+        shown.append("robust")
+    factors = {name: diagonal(fitted.means(periods, 1, name)) / plain for name in shown}
+    deltas = {}
+    for source in fitted.variances:
+        each = delta_factors(fitted.history, fitted.parameter_variance(source))
+        deltas[f"delta, {source}"] = each[periods]
     # The deltas cannot be told apart at the scale of the others, so one stands for all.
     factors |= dict([next(iter(deltas.items()))])
 

@@ -6,7 +6,7 @@ from matplotlib import ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.api.fit import Fit, fitted_model
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import period_label
@@ -15,7 +15,6 @@ from bayes_logbekk.forecast.quantities import QUANTITIES
 from bayes_logbekk.plots import canvas as c
 from bayes_logbekk.plots.selection import SHOWN, Assets, pairs, positions
 from bayes_logbekk.plots.text import literal, pair_name, set_title, shortened
-from bayes_logbekk.plots.view import FitView
 
 _ENDS = ("mean", "lower", "upper")
 
@@ -73,16 +72,19 @@ def _draw_fan(ax: Axes, entry: xr.Dataset, x_label: str, y_label: str) -> tuple[
 
 def _realized(forecast: xr.Dataset, fit: Fit, periods: int) -> xr.DataArray:
     """The forecast's quantity in the fit's last periods. It is NaN where an asset is missing."""
-    view, kind = FitView(fit, "fit="), QUANTITIES[forecast.attrs["quantity"]]
+    fitted = fitted_model(fit, "fit=")
+    kind = QUANTITIES[forecast.attrs["quantity"]]
     if kind.needs_weights or forecast.attrs["cumulative"]:
         raise SpecError(
             "A cumulative or a portfolio forecast cannot be drawn after the realized values. "
             "Leave fit out."
         )
-    same_assets = set(forecast[kind.dims[0]].values) <= set(view.assets)
-    if period_label(view.time[-1]) != forecast.attrs["origin"] or not same_assets:
+    same_assets = set(forecast[kind.dims[0]].values) <= set(fitted.data.assets)
+    if period_label(fitted.data.time[-1]) != forecast.attrs["origin"] or not same_assets:
         raise SpecError("The forecast does not start where this fit ends. Pass its own fit.")
-    cov = forecast.attrs.get("periods_a_year", 1) * view.realized(max(0, view.time.size - periods))
+    cov = forecast.attrs.get("periods_a_year", 1) * fitted.data.observed_cov(
+        max(0, fitted.data.time.size - periods)
+    )
     # The least-variance weights need an inverse, which a singular or incomplete matrix lacks.
     known = np.ones(len(cov), dtype=bool)
     if forecast.attrs["quantity"] == "min-variance-weights":
@@ -90,7 +92,9 @@ def _realized(forecast: xr.Dataset, fit: Fit, periods: int) -> xr.DataArray:
     values: Array = np.full(cov.shape[: 1 + len(kind.dims)], np.nan)
     values[known] = kind.measure(cov[known], np.empty(0))
     steps = np.arange(1 - len(values), 1)
-    return xr.DataArray(values, [("horizon", steps), *((dim, view.assets) for dim in kind.dims)])
+    return xr.DataArray(
+        values, [("horizon", steps), *((dim, fitted.data.assets) for dim in kind.dims)]
+    )
 
 
 def plot_forecast(

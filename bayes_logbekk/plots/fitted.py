@@ -4,15 +4,15 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.api.fit import Fit, fitted_model
 from bayes_logbekk.core.arguments import probability
 from bayes_logbekk.core.errors import choose
 from bayes_logbekk.core.spd import Array, correlation
+from bayes_logbekk.diagnostics.screening import observed_changes
 from bayes_logbekk.forecast.paths import central
 from bayes_logbekk.plots import canvas as c
 from bayes_logbekk.plots.selection import Assets, first_shown, pairs, positions
 from bayes_logbekk.plots.text import pair_name, set_title, shortened
-from bayes_logbekk.plots.view import FitView
 
 _DRAWS = 100
 # A credible band takes an eigendecomposition for each draw and period. This many entries of
@@ -117,22 +117,26 @@ def plot_fitted(
     ['SP500', 'WTI']
     >>> axes[0].figure.savefig("fitted.png")
     """
-    view, ci_prob = FitView(fit, "plot_fitted"), probability("ci_prob", ci_prob)
+    fitted = fitted_model(fit, "plot_fitted")
+    ci_prob = probability("ci_prob", ci_prob)
     of_pairs = choose("quantity", quantity, ("volatility", "correlation")) == "correlation"
-    names, time = view.assets, view.time
+    names, time = fitted.data.assets, fitted.data.time
     chosen, first = positions(assets, names), first_shown(time.size, last)
     entries = pairs(chosen) if of_pairs else [(i, i) for i in chosen]
     rows, cols = np.transpose(entries)
     realized, forecast = (
         correlation(cov)[:, rows, cols] if of_pairs else np.sqrt(cov[:, rows, cols])
-        for cov in (view.realized(first), view.forecasts(np.arange(first, time.size), correction))
+        for cov in (
+            fitted.data.observed_cov(first),
+            fitted.means(np.arange(first, time.size), 1, correction),
+        )
     )
-    capped = view.screened()["capped"][first:]
+    capped = observed_changes(fitted)["capped"][first:]
     canvas = c.canvas_of(ax)
     axes = canvas.panels(len(entries), *((c.WIDE, 3) if len(entries) > 4 else ((8, 2), 1)))
 
     credible, credible_label = None, f"{100 * ci_prob:g}% credible band"
-    if view.sampled:
+    if fitted.is_sampled:
         span = min(len(forecast), max(5, _BAND_ENTRIES // (_DRAWS * len(names) ** 2)))
         bands = fit.fitted_bands(ci_prob, correction=correction, draws=_DRAWS, last=span)
         if of_pairs:

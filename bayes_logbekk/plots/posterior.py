@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 
-from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.api.fit import Fit, fitted_model
 from bayes_logbekk.core.arguments import probability
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import Array, element_of
+from bayes_logbekk.diagnostics.draws import entries_of, pair_of_element
+from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.model.dynamics.cascade import WEIGHTS
 from bayes_logbekk.plots import canvas as c
 from bayes_logbekk.plots.selection import Assets, element_positions, positions
 from bayes_logbekk.plots.text import pair_name, set_title, shortened
-from bayes_logbekk.plots.view import FitView
 
 _DRAWS, _MOST_GROUPS = 1500, 6
 _ELLIPSES = {"hessian": ("Hessian", c.BLACK, "-"), "sandwich": ("sandwich", c.VERMILION, "--")}
@@ -34,15 +35,15 @@ def ellipse(centre: Array, covariance: Array, ci_prob: float) -> Array:
     return centre[:, None] + (vectors * radii) @ np.array([np.cos(angle), np.sin(angle)])
 
 
-def plane_of(view: FitView) -> dict[str, tuple[str, ...]]:
+def plane_of(fitted: FittedModel) -> dict[str, tuple[str, ...]]:
     """The two axes for this fit's dynamics, or none."""
-    known = set(view.coefficients)
+    known = set(fitted.structure.dynamics.required)
     return next((p for p in _PLANES if all(known >= set(names) for names in p.values())), {})
 
 
-def _elements(view: FitView, assets: Assets, elements: Any) -> dict[int, str]:
+def _elements(fitted: FittedModel, assets: Assets, elements: Any) -> dict[int, str]:
     """One element for each distinct pair ``(a, b)`` among those asked for, with its title."""
-    names = view.assets
+    names = fitted.data.assets
     if elements is None:
         chosen = positions(assets, names)
         entries = [(i, i) for i in chosen] + [(i, j) for i in chosen for j in chosen if i > j]
@@ -54,12 +55,36 @@ def _elements(view: FitView, assets: Assets, elements: Any) -> dict[int, str]:
         else pair_name(names[i], names[j])
         for i, j in entries
     }
-    distinct, pair = list(view.entries("a").items()), view.pair_of_element()
-    if len(distinct) == pair.size and not view.has_groups:
+    distinct, pair = list(entries_of(fitted, "a").items()), pair_of_element(fitted)
+    if len(distinct) == pair.size and not fitted.structure.dynamics.takes_groups:
         return titles
     if assets is None and elements is None:
         return dict(distinct[:_MOST_GROUPS])
     return dict(distinct[group] for group in np.unique(pair[[*titles]]))
+
+
+def _at_mode(fitted: FittedModel, names: tuple[str, ...]) -> tuple[Array, dict[str, Array]]:
+    """The sum of these coefficients at the mode, (k,), and each ellipse's root (r, k) for it.
+
+    A root is NaN where the sum is not identified. The roots of two sums give their covariance.
+    """
+    frequentist, roots = fitted.frequentist, {}
+    for source in _ELLIPSES:
+        spread = getattr(frequentist, source)
+        each = [np.where(np.isnan(spread.errors[k]), np.nan, spread.root[k]) for k in names]
+        roots[source] = np.sum(each, axis=0)
+    return np.sum([frequentist.mode.theta[name] for name in names], axis=0), roots
+
+
+def _mode_is_ml(fitted: FittedModel) -> bool:
+    structure = fitted.structure
+    spec, defaults = structure.spec, structure.dynamics.prior_specs(structure.spec.region)
+    return fitted.estimate.method == "ml" or (
+        all(spec.all_priors[name] == prior.default for name, prior in defaults.items())
+        and structure.dynamics.has_free_pairs
+        and spec.scale == "plug-in"
+        and not structure.tails.dims
+    )
 
 
 def plot_posterior(
@@ -103,8 +128,9 @@ def plot_posterior(
     >>> [ax.get_title("left") for ax in axes]
     ['WTI, SP500', 'WTI']
     """
-    view, ci_prob = FitView(fit, "plot_posterior"), probability("ci_prob", ci_prob)
-    if not (plane := plane_of(view)):
+    fitted = fitted_model(fit, "plot_posterior")
+    ci_prob = probability("ci_prob", ci_prob)
+    if not (plane := plane_of(fitted)):
         raise SpecError(
             f"{fit.model.dynamics} dynamics have no pair (a, b). Use plot_coefficients, or "
             "ArviZ's plot_pair on fit.idata."
@@ -113,9 +139,9 @@ def plot_posterior(
         raise SpecError("Give assets or elements, and not both.")
     (x_name, x_sum), (y_name, _) = plane.items()
     if "a" in plane:
-        entries = _elements(view, assets, elements)
+        entries = _elements(fitted, assets, elements)
     elif assets is None and elements is None:
-        entries = view.entries(x_sum[0])
+        entries = entries_of(fitted, x_sum[0])
     else:
         raise SpecError(
             f"Under {fit.model.dynamics} dynamics all assets share their weights, so there are "
@@ -124,8 +150,8 @@ def plot_posterior(
     canvas, count = c.canvas_of(ax), len(entries)
     axes = canvas.panels(count, c.SQUARE if count > 1 else (4.8, 3.4), 2 if count == 4 else 3)
 
-    centres, roots = zip(*map(view.at_mode, plane.values()), strict=True)
-    if view.sampled:
+    centres, roots = zip(*(_at_mode(fitted, names) for names in plane.values()), strict=True)
+    if fitted.is_sampled:
         posterior = fit.posterior(draws=_DRAWS)
         draws = [
             np.sum([np.concatenate(posterior[k].values) for k in each], 0)
@@ -133,13 +159,13 @@ def plot_posterior(
         ]
     keys: dict[str, Artist] = {}
     for panel, (k, title) in zip(axes, entries.items(), strict=True):
-        if view.sampled:
+        if fitted.is_sampled:
             (keys["posterior draws"],) = panel.plot(
                 draws[0][:, k], draws[1][:, k], ".", color=c.SKY, ms=4, mew=0, alpha=0.55,
                 rasterized=True,
             )  # fmt: skip
         centre = np.array(centres)[:, k]
-        (keys["ML estimate" if view.mode_is_ml else "posterior mode"],) = panel.plot(
+        (keys["ML estimate" if _mode_is_ml(fitted) else "posterior mode"],) = panel.plot(
             *centre, "+", color=c.BLACK, ms=9, mew=1.6, zorder=4
         )
         for source, (name, colour, dashes) in _ELLIPSES.items():

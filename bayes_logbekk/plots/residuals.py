@@ -7,11 +7,12 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.analysis.posterior import noise_replicates
+from bayes_logbekk.api.fit import Fit, fitted_model
 from bayes_logbekk.core.spd import Array, is_diagonal, vech
+from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.plots import canvas as c
 from bayes_logbekk.plots.text import set_title
-from bayes_logbekk.plots.view import FitView
 
 _REPLICATES, _LAGS, _BINS = 20, 20, 41
 _SIDES = {"diagonal": (c.BLUE, "-"), "off-diagonal": (c.VERMILION, "--")}
@@ -20,7 +21,7 @@ _SIDES = {"diagonal": (c.BLUE, "-"), "off-diagonal": (c.VERMILION, "--")}
 type Sides = list[np.ndarray]
 
 
-def _densities(axes: c.Panels, view: FitView, z: Array, sides: Sides) -> dict[str, Artist]:
+def _densities(axes: c.Panels, fitted: FittedModel, z: Array, sides: Sides) -> dict[str, Artist]:
     reach = [max(4, np.quantile(np.abs(z[side]), 0.995)) for side in sides]
     edges = [np.linspace(-end, end, _BINS + 1) for end in reach]
 
@@ -30,7 +31,8 @@ def _densities(axes: c.Panels, view: FitView, z: Array, sides: Sides) -> dict[st
             for side, bins in zip(sides, edges, strict=True)
         ]
 
-    real, replicates = density(z), np.array(list(map(density, view.noise_replicates(_REPLICATES))))
+    real = density(z)
+    replicates = np.array([density(noise) for noise in noise_replicates(fitted, _REPLICATES)])
     keys: dict[str, Artist] = {}
     for k, (name, (colour, dashes)) in enumerate(_SIDES.items()):
         x = (edges[k][1:] + edges[k][:-1]) / 2
@@ -42,12 +44,13 @@ def _densities(axes: c.Panels, view: FitView, z: Array, sides: Sides) -> dict[st
     return keys | {"under the model": grey[0]}
 
 
-def _coverage(ax: Axes, view: FitView, z: Array, sides: Sides) -> None:
+def _coverage(ax: Axes, fitted: FittedModel, z: Array, sides: Sides) -> None:
     nominal = np.array([*np.arange(1, 10) / 10, 0.95, 0.99])
+    tails, theta = fitted.structure.tails, fitted.estimate.theta
     ax.plot([0, 100], [0, 100], color=c.GREY, lw=0.8)
     for side, (colour, dashes) in zip(sides, _SIDES.values(), strict=True):
         size = np.abs(z[side])
-        inside = [100 * (size <= view.noise_quantile((1 + p) / 2)).mean() for p in nominal]
+        inside = [100 * (size <= tails.quantile(theta, (1 + p) / 2)).mean() for p in nominal]
         ax.plot(100 * nominal, inside, color=colour, ls=dashes)
     ax.set_xlabel("probability of the interval, %", fontsize="small", usetex=False)
     ax.set_ylabel("residuals inside it, %", fontsize="small", usetex=False)
@@ -94,13 +97,14 @@ def plot_residuals(fit: Fit, *, ax: c.Target = None) -> c.Panels:
     >>> [ax.get_title("left") for ax in lb.plot_residuals(fit)[:3]]
     ['diagonal residuals', 'off-diagonal residuals', 'coverage']
     """
-    view, canvas = FitView(fit, "plot_residuals"), c.canvas_of(ax)
+    fitted = fitted_model(fit, "plot_residuals")
+    canvas = c.canvas_of(ax)
     axes = canvas.panels(4, (4.8, 2.6), 2)
     z = vech(fit.residuals(standardized=True).values[: fit.n_fitted])
-    on, seen = is_diagonal(len(view.assets)), np.isfinite(z)
+    on, seen = is_diagonal(len(fitted.data.assets)), np.isfinite(z)
     sides = [seen & on, seen & ~on]
-    keys = _densities(axes, view, z, sides)
-    _coverage(axes[2], view, z, sides)
+    keys = _densities(axes, fitted, z, sides)
+    _coverage(axes[2], fitted, z, sides)
     _autocorrelation(axes[3], z, sides)
     canvas.legend(keys)
     return axes

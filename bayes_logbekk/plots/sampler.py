@@ -4,23 +4,31 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.api.fit import Fit, fitted_model
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import Array
-from bayes_logbekk.diagnostics.draws import convergence
+from bayes_logbekk.diagnostics.draws import convergence, entries_of, posterior_of
+from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.plots import canvas as c
 from bayes_logbekk.plots.text import set_title, shortened
-from bayes_logbekk.plots.view import FitView
 
-FEWEST_DRAWS = 20
+_FEWEST_DRAWS = 20
 _MOST_DRAWS, _LEVEL = 1000, 0.01
 
 
-def _least_mixed(view: FitView) -> list[tuple[str, Array]]:
+def has_chains_to_plot(fitted: FittedModel) -> bool:
+    """Whether `plot_sampler` applies."""
+    posterior = fitted.estimate.posterior
+    if posterior is None or "energy" not in posterior.stats:
+        return False
+    return posterior.stats["energy"].shape[1] >= _FEWEST_DRAWS
+
+
+def _least_mixed(fitted: FittedModel) -> list[tuple[str, Array]]:
     """The titles and draws (chain, draw) of the two coefficients with the largest R̂."""
-    chains = view.chains()
-    labels = [f"{k}[{shortened(of, 23)}]" for k in chains for of in view.entries(k).values()]
-    draws = np.concatenate(list(chains.values()), axis=-1)
+    names = [*fitted.structure.dynamics.dims, *fitted.structure.tails.dims]
+    labels = [f"{k}[{shortened(of, 23)}]" for k in names for of in entries_of(fitted, k).values()]
+    draws = np.concatenate([posterior_of(fitted, name) for name in names], axis=-1)
     r_hat = convergence(draws)["r_hat"]
     worst = np.argsort(-np.nan_to_num(r_hat), kind="stable")[:2]
     return [(f"{labels[k]}\nR-hat {r_hat[k]:.3f}", draws[..., k]) for k in worst]
@@ -87,15 +95,19 @@ def plot_sampler(fit: Fit, *, ax: c.Target = None) -> c.Panels:
     >>> len(lb.plot_sampler(fit))
     3
     """
-    view = FitView(fit, "plot_sampler")
-    if not view.sampled:
+    fitted = fitted_model(fit, "plot_sampler")
+    posterior = fitted.estimate.posterior
+    if posterior is None:
         raise SpecError(f'A fit by {fit.method} has no chains to plot. Fit with method="nuts".')
-    if view.energy().shape[1] < FEWEST_DRAWS:
-        raise SpecError(f"The chains are too short to plot. Fit with draws={FEWEST_DRAWS} or more.")
+    if not has_chains_to_plot(fitted):
+        raise SpecError(
+            f"The chains are too short to plot, or have no energy. Fit by NUTS with "
+            f"draws={_FEWEST_DRAWS} or more."
+        )
     canvas = c.canvas_of(ax)
     axes = canvas.panels(3, c.SQUARE, 3)
-    for panel, (title, draws) in zip(axes[:2], _least_mixed(view), strict=True):
+    for panel, (title, draws) in zip(axes[:2], _least_mixed(fitted), strict=True):
         chains = _ranks(panel, draws)
         set_title(panel, title)
-    canvas.legend(chains | _energy(axes[2], view.energy()))
+    canvas.legend(chains | _energy(axes[2], posterior.stats["energy"]))
     return axes

@@ -8,9 +8,9 @@ from pathlib import PureWindowsPath
 import xarray as xr
 
 from bayes_logbekk import __version__
-from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.api.fit import Fit, fitted_model
 from bayes_logbekk.core.wording import counted, listing, period_label
-from bayes_logbekk.plots.view import FitView
+from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.report.portfolio import Portfolio
 from bayes_logbekk.series.labels import has_dates
 
@@ -23,13 +23,13 @@ def _span(cov: xr.DataArray) -> str:
     return counted(time.size, "period") + dates
 
 
-def default_title(view: FitView) -> str:
-    return listing(view.assets, 4 if len(view.assets) < 5 else 3)
+def default_title(fitted: FittedModel) -> str:
+    return listing(fitted.data.assets, 4 if len(fitted.data.assets) < 5 else 3)
 
 
 def lead(portfolio: Portfolio, weighted: bool) -> str:
     """Which period and which portfolio the first screen is about."""
-    attrs, n, held = portfolio.risk.attrs, len(portfolio.view.assets), len(portfolio.held)
+    attrs, n, held = portfolio.risk.attrs, len(portfolio.fitted.data.assets), len(portfolio.held)
     period = f"the {portfolio.noun} after"
     if "start" in attrs:
         period = f"{attrs['start']}, from data up to"
@@ -65,13 +65,15 @@ def data_facts(fit: Fit) -> dict[str, str]:
 
 def model_facts(fit: Fit) -> dict[str, str]:
     model, method = fit.model, METHODS[fit.method]
-    if settings := FitView(fit).sampler_settings:
+    structure, posterior = fitted_model(fit).structure, fitted_model(fit).estimate.posterior
+    if posterior is not None:
+        settings = posterior.settings
         method += (
             f": {counted(int(settings['chains']), 'chain')} of {settings['draws']:,} draws after "
             f"{settings['tune']:,} to tune, seed {fit.random_seed}"
         )
     # A model states priors for returns and weekdays, which a series may not have.
-    used = FitView(fit).free_variables
+    used = {each.name for each in structure.parameters() + structure.scale.prior_parameters()}
     priors = [
         f"{name} ~ {prior.dist}({_arguments(prior.arguments)})"
         for name, prior in model.all_priors.items()
@@ -100,13 +102,14 @@ def _arguments(values: Mapping[str, object]) -> str:
 
 def recipe(portfolio: Portfolio, forecast: xr.Dataset) -> str:
     """Python that fits the model again from the saved fit's series, and gives its figures."""
-    view, fit = portfolio.view, portfolio.view.fit
+    fitted, fit = portfolio.fitted, portfolio.fit
     options: dict[str, object] = {"method": fit.method}
-    if settings := view.sampler_settings:
+    if fitted.estimate.posterior is not None:
+        settings = fitted.estimate.posterior.settings
         names = ("draws", "tune", "chains", "target_accept", "sampler")
         options |= {"random_seed": fit.random_seed} | {name: settings[name] for name in names}
     arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
-    updated = view.time.size > fit.n_fitted
+    updated = fitted.data.time.size > fit.n_fitted
 
     def data(periods: slice) -> str:
         cut = f"[{periods.start or ''}:{periods.stop or ''}]" if updated else ""
@@ -115,8 +118,8 @@ def recipe(portfolio: Portfolio, forecast: xr.Dataset) -> str:
             return f"saved.cov{cut}"
         return f"saved.cov{cut}, returns=saved.returns{cut}"
 
-    weights = {view.assets[i]: float(portfolio.weights[i]) for i in sorted(portfolio.held)}
-    equal = (portfolio.weights == 1 / len(view.assets)).all()
+    weights = {fitted.data.assets[i]: float(portfolio.weights[i]) for i in sorted(portfolio.held)}
+    equal = (portfolio.weights == 1 / len(fitted.data.assets)).all()
     annualize = [f"annualize={year:g}"] if (year := portfolio.periods_a_year) else []
     steps = [str(forecast.sizes["horizon"]), "quantity='volatility'", *annualize]
     lines = [

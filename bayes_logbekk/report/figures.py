@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from bayes_logbekk.api.fit import Fit, fitted_model
 from bayes_logbekk.plots.canvas import WIDE
 from bayes_logbekk.plots.coefficients import has_many_pairs, plot_coefficients, plot_groups
 from bayes_logbekk.plots.corrections import plot_corrections
@@ -12,8 +13,7 @@ from bayes_logbekk.plots.fan import plot_forecast
 from bayes_logbekk.plots.fitted import plot_fitted
 from bayes_logbekk.plots.posterior import plane_of, plot_posterior
 from bayes_logbekk.plots.residuals import plot_residuals
-from bayes_logbekk.plots.sampler import FEWEST_DRAWS, plot_sampler
-from bayes_logbekk.plots.view import FitView
+from bayes_logbekk.plots.sampler import has_chains_to_plot, plot_sampler
 from bayes_logbekk.report.portfolio import RECENT, Portfolio
 from bayes_logbekk.report.portfolio_plots import plot_value_at_risk, plot_volatility
 from bayes_logbekk.report.tables import confidence
@@ -55,72 +55,73 @@ def _of_portfolio(portfolio: Portfolio) -> dict[str, Captioned]:
     return figures
 
 
-def _through_time(view: FitView, assets: list[str]) -> dict[str, Captioned]:
+def _through_time(fit: Fit, assets: list[str]) -> dict[str, Captioned]:
     shown: dict[str, Any] = {"assets": assets, "last": RECENT}
     figures = {
         "volatility": Captioned(
             "Volatilities",
             "Over one period, in the units of the data, on a log scale.",
-            tiled(plot_fitted, view.fit, size=WIDE, **shown),
+            tiled(plot_fitted, fit, size=WIDE, **shown),
         ),
         "corrections": Captioned(
             "The corrections through time",
             "The factor by which each correction raises the variance, and the delta method's "
             "factor under each source of the coefficients' variance. It dips where the "
             "coefficients leave the forecast less sure.",
-            tiled(plot_corrections, view.fit, **shown),
+            tiled(plot_corrections, fit, **shown),
         ),
     }
     if len(assets) > 1:
         figures["correlation"] = Captioned(
             "Correlations",
             "Of each two assets, from the same fitted matrices.",
-            tiled(plot_fitted, view.fit, size=WIDE, quantity="correlation", **shown),
+            tiled(plot_fitted, fit, size=WIDE, quantity="correlation", **shown),
         )
     return figures
 
 
-def _estimates(view: FitView, assets: list[str]) -> dict[str, Captioned]:
-    fit, caption = view.fit, _COEFFICIENTS.get(view.fit.model.dynamics, "All elements share them.")
-    if has_many_pairs(view):
+def _estimates(fit: Fit, assets: list[str]) -> dict[str, Captioned]:
+    fitted = fitted_model(fit)
+    caption = _COEFFICIENTS.get(fit.model.dynamics, "All elements share them.")
+    if has_many_pairs(fitted):
         caption = (
             "A weighs the last matrix and B the last forecast. The half-life is the median time in "
             "which a shock's effect on the forecast falls by half. Grey cells are not identified."
         )
     plot = tiled(plot_coefficients, fit)
     figures = {"coefficients": Captioned("Coefficients and their uncertainty", caption, plot)}
-    if view.has_groups:
+    if fitted.structure.dynamics.takes_groups:
         caption = "The elements of a group share one pair (a, b)."
         figures["groups"] = Captioned("Groups", caption, tiled(plot_groups, fit))
-    if plane := plane_of(view):
+    if plane := plane_of(fitted):
         of_pairs = "a" in plane
         figures["posterior"] = Captioned(
             "The pairs (a, b)" if of_pairs else "Fast against slow weights",
             "The Hessian's ellipse takes the model's noise to be right. The sandwich's does not."
             + " So a gap between the two is a sign of wrong noise." * of_pairs
             + " The panels are for a few of the assets."
-            * (has_many_pairs(view) and len(assets) < len(view.assets)),
+            * (has_many_pairs(fitted) and len(assets) < len(fitted.data.assets)),
             tiled(plot_posterior, fit, assets=assets if of_pairs else None),
         )
     return figures
 
 
-def _checks(view: FitView) -> dict[str, Captioned]:
+def _checks(fit: Fit) -> dict[str, Captioned]:
     figures = {
         "residuals": Captioned(
             "Residuals against the model's noise",
             "If the model is right, the residuals of the matrix logarithm lie among the grey "
             "replicates, coverage follows the grey line, and most autocorrelations lie between "
             "the grey bounds.",
-            tiled(plot_residuals, view.fit),
+            tiled(plot_residuals, fit),
         )
     }
-    if view.sampled and view.energy().shape[1] >= FEWEST_DRAWS:
+    if has_chains_to_plot(fitted_model(fit)):
         figures["sampler"] = Captioned(
             "The sampler",
             "Rank plots of the two coefficients that mixed least: chains that agree stay near 0. "
             "The sampler reaches the tails if the two densities of the energy are about as wide.",
-            tiled(plot_sampler, view.fit),
+            tiled(plot_sampler, fit),
         )
     return figures
 
@@ -129,11 +130,11 @@ def figures_of(
     portfolio: Portfolio, forecast: xr.Dataset, assets: list[str]
 ) -> dict[str, Captioned]:
     """The figures, under the names by which the template places them."""
-    view = portfolio.view
+    fit = portfolio.fit
     fan = Captioned(
         "The forecast fan",
         "The last realized volatilities, and the forecast from there.",
-        tiled(plot_forecast, forecast, fit=view.fit, assets=assets),
+        tiled(plot_forecast, forecast, fit=fit, assets=assets),
     )
-    figures = _of_portfolio(portfolio) | {"fan": fan} | _through_time(view, assets)
-    return figures | _estimates(view, assets) | _checks(view)
+    figures = _of_portfolio(portfolio) | {"fan": fan} | _through_time(fit, assets)
+    return figures | _estimates(fit, assets) | _checks(fit)

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_logbekk.core.wording import counted, listing
 from bayes_logbekk.diagnostics.findings import Diagnosis, Finding
+from bayes_logbekk.diagnostics.screening import observed_changes
 from bayes_logbekk.report.portfolio import Portfolio
 from bayes_logbekk.report.record import SIGNIFICANT, Breaches, Record
 from bayes_logbekk.report.tables import amount, confidence
@@ -64,7 +65,7 @@ def _value_at_risk(portfolio: Portfolio, breaches: Breaches | None) -> Card:
 
 
 def _movers(portfolio: Portfolio) -> Card:
-    changes, names = portfolio.changes, portfolio.view.assets
+    changes, names = portfolio.changes, portfolio.fitted.data.assets
     largest = sorted(portfolio.held, key=lambda i: -abs(np.log1p(changes[i])))[:_MOVERS]
     rows = [(names[i], f"{changes[i]:+z.1%}") for i in largest]
     return Card("Moved most", "Forecast volatility, against the forecast before.", rows=rows)
@@ -119,7 +120,7 @@ def _doubts(
     for finding in filter(threatens, diagnosis):
         words = _PLAIN.get(finding.topic, f"the check of {finding.topic} failed")
         yield words + (f" ({listing(finding.assets, _MOST_NAMED)})" if finding.assets else "")
-    names, last = portfolio.view.assets, portfolio.view.screened()
+    names, last = portfolio.fitted.data.assets, observed_changes(portfolio.fitted)
     for verb, words in {
         "completed": "the last period has no data for {}",
         "capped": "it discounts a jump in {} in the last period, which may be real",
@@ -127,7 +128,7 @@ def _doubts(
         if held := [names[i] for i in portfolio.held if last[verb][-1, i]]:
             yield words.format(listing(held, _MOST_NAMED))
     if (extreme := portfolio.dominating).size:
-        periods = listing(portfolio.view.time[extreme], _MOST_NAMED)
+        periods = listing(portfolio.fitted.data.time[extreme], _MOST_NAMED)
         yield f"its tail rests on an extreme loss, which may be a wrong price ({periods})"
     if record and record.worse:
         yield "EWMA has forecast better"

@@ -13,7 +13,6 @@ from bayes_logbekk.diagnostics.findings import Diagnosis
 from bayes_logbekk.evaluate.scoring.corrections import FEWEST_ADDED, pooled_and_by_asset
 from bayes_logbekk.plots.coefficients import has_many_pairs
 from bayes_logbekk.plots.selection import SHOWN, Assets, positions
-from bayes_logbekk.plots.view import FitView
 from bayes_logbekk.report import content, headline, tables
 from bayes_logbekk.report.figures import figures_of
 from bayes_logbekk.report.portfolio import RECENT, Portfolio
@@ -53,27 +52,27 @@ def _for_the_manager(portfolio: Portfolio, diagnosis: Diagnosis) -> dict[str, An
     }
 
 
-def _for_the_analyst(view: FitView) -> dict[str, Any]:
-    fit = view.fit
-    comparison, by_asset = pooled_and_by_asset(fitted_model(fit), "auto")
-    screened, more_screened = tables.screened(view)
+def _for_the_analyst(fit: Fit) -> dict[str, Any]:
+    fitted = fitted_model(fit)
+    comparison, by_asset = pooled_and_by_asset(fitted, "auto")
+    screened, more_screened = tables.screened(fitted)
     return {
         "data": content.data_facts(fit),
-        "assets": tables.assets(view),
+        "assets": tables.assets(fitted),
         "screens": fit.model.screen,
         "screened": screened,
         "more_screened": more_screened,
         "model": content.model_facts(fit),
         "estimates": tables.estimates(fit),
         # Where each element has its own half-life, the heat map shows them.
-        "persistence": None if has_many_pairs(view) else tables.persistence(fit),
+        "persistence": None if has_many_pairs(fitted) else tables.persistence(fit),
         "corrections": tables.corrections(comparison),
-        "biases": tables.biases(view, by_asset),
+        "biases": tables.biases(fitted, by_asset),
         "scored": comparison.attrs,
-        "added": view.time.size - fit.n_fitted,
+        "added": fitted.data.time.size - fit.n_fitted,
         "fewest_added": FEWEST_ADDED,
-        "some_periods": RECENT if view.time.size > RECENT else 0,
-        "sampled": view.sampled,
+        "some_periods": RECENT if fitted.data.time.size > RECENT else 0,
+        "sampled": fitted.is_sampled,
         "versions": content.versions(),
     }
 
@@ -90,35 +89,35 @@ def write_page(
     annualize: bool | float | None,
 ) -> tuple[bool, str, Diagnosis]:
     """`write_report`. Returns whether the forecast is reliable, that in words, and the findings."""
-    view = FitView(fit, "write_report")
+    fitted = fitted_model(fit, "write_report")
     check_writable(path)
     if not isinstance(title, str | None):
         raise SpecError(f"title must be text, not {type(title).__name__}.")
-    chosen = positions(assets, view.assets)
+    chosen = positions(assets, fitted.data.assets)
     if len(chosen) > MOST_SHOWN:
         raise SpecError(
             f"A report has panels for up to {MOST_SHOWN} assets, and {len(chosen)} are named. Its "
             "tables have every asset in any case."
         )
-    portfolio = Portfolio.of(view, weights, annualize)
+    portfolio = Portfolio.of(fit, weights, annualize)
     if assets is None and weights is not None:
         chosen = list(portfolio.held[:SHOWN])
-    shown = [view.assets[i] for i in chosen]
+    shown = [fitted.data.assets[i] for i in chosen]
     forecast = fit.forecast(
         horizon, random_seed=random_seed, quantity="volatility", annualize=annualize
     )
     diagnosis = fit.diagnose()
-    values = _for_the_manager(portfolio, diagnosis) | _for_the_analyst(view)
+    values = _for_the_manager(portfolio, diagnosis) | _for_the_analyst(fit)
     values |= {
-        "title": (title or "").strip() or content.default_title(view),
+        "title": (title or "").strip() or content.default_title(fitted),
         "lead": content.lead(portfolio, weighted=weights is not None),
         "verdict": diagnosis.verdict,
         "findings_by_concern": headline.by_concern(diagnosis),
         "outlook": tables.outlook(portfolio, forecast),
         "forecast": forecast.attrs,
         "figures": figures_of(portfolio, forecast, shown),
-        "some_assets": f"{listing(shown, 6)}, of {len(view.assets)} assets"
-        * (len(shown) < len(view.assets)),
+        "some_assets": f"{listing(shown, 6)}, of {len(fitted.data.assets)} assets"
+        * (len(shown) < len(fitted.data.assets)),
         "recipe": content.recipe(portfolio, forecast),
     }
     html = _render(values)

@@ -13,10 +13,10 @@ from bayes_logbekk.analysis.portfolio import (
     portfolio_volatilities,
     standardised_returns,
 )
+from bayes_logbekk.api.fit import Fit, fitted_model
 from bayes_logbekk.core.notices import collected
 from bayes_logbekk.core.spd import Array, Index, diagonal
-from bayes_logbekk.plots.view import FitView
-from bayes_logbekk.series.periods import Rhythm
+from bayes_logbekk.forecast.fitted_model import FittedModel
 
 #: How many of the latest periods the plots show, and the breaches are counted in.
 RECENT = 250
@@ -26,16 +26,21 @@ RECENT = 250
 class Portfolio:
     """``risk`` is from `Fit.risk`. ``forecasts`` (T + 1, n, n) ends with the period to come."""
 
-    view: FitView
+    fit: Fit
     risk: xr.Dataset
     forecasts: Array
 
     @classmethod
-    def of(cls, view: FitView, weights: Any, annualize: bool | float | None) -> "Portfolio":
+    def of(cls, fit: Fit, weights: Any, annualize: bool | float | None) -> "Portfolio":
         # The page itself prints what `Fit.risk` would warn of.
         with collected():
-            risk = view.fit.risk(weights, annualize=annualize)
-        return cls(view, risk, view.forecasts(np.arange(view.time.size + 1)))
+            risk = fit.risk(weights, annualize=annualize)
+        fitted = fitted_model(fit)
+        return cls(fit, risk, fitted.means(np.arange(len(fitted.data) + 1), 1))
+
+    @property
+    def fitted(self) -> FittedModel:
+        return fitted_model(self.fit)
 
     @property
     def weights(self) -> Array:
@@ -55,7 +60,7 @@ class Portfolio:
     @cached_property
     def noun(self) -> str:
         """What a manager calls one period: ``day`` or ``month``, where the dates show it."""
-        return Rhythm.of(self.view.fit.cov).noun
+        return self.fitted.data.rhythm.noun
 
     @property
     def factor(self) -> float:
@@ -64,7 +69,7 @@ class Portfolio:
 
     @property
     def first_recent(self) -> int:
-        return max(0, self.view.time.size - RECENT)
+        return max(0, self.fitted.data.time.size - RECENT)
 
     @cached_property
     def volatilities(self) -> Array:
@@ -74,7 +79,7 @@ class Portfolio:
     def realized_volatilities(self) -> Array:
         """Those of the recent periods. They are NaN where an asset that is held is missing."""
         held, w = self.held, self.weights[self.held]
-        cov = self.view.realized(self.first_recent)[:, held[:, None], held]
+        cov = self.fitted.data.observed_cov(self.first_recent)[:, held[:, None], held]
         return np.sqrt(np.maximum(cov @ w @ w, 0))
 
     @property
@@ -92,7 +97,7 @@ class Portfolio:
 
     @cached_property
     def _standardised(self) -> Array:
-        returns = self.view.fit.returns
+        returns = self.fit.returns
         assert returns is not None
         return standardised_returns(returns.to_numpy(), self.forecasts[:-1], self.weights)
 
@@ -109,7 +114,7 @@ class Portfolio:
 
         A return is NaN unless every asset that is held has one.
         """
-        returns, first = self.view.fit.returns, self.first_recent
+        returns, first = self.fit.returns, self.first_recent
         assert returns is not None and self.level is not None
         values, recent = returns.to_numpy(), np.arange(first, len(returns))
         multipliers = tails.tail_multipliers(self._standardised, [self.level], recent)[0][0]

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.artist import Artist
 
+from bayes_logbekk.diagnostics.screening import observed_changes
 from bayes_logbekk.plots import canvas as c
 from bayes_logbekk.plots.fitted import draw_realized, mark_periods
 from bayes_logbekk.plots.text import set_title
@@ -11,13 +12,13 @@ from bayes_logbekk.report.portfolio import Portfolio
 
 def plot_volatility(portfolio: Portfolio, *, ax: c.Canvas) -> c.Panels:
     """Its realized volatility, under the forecast made one period before."""
-    view, first = portfolio.view, portfolio.first_recent
+    fitted, first = portfolio.fitted, portfolio.first_recent
     (panel,) = axes = ax.panels(1, c.WIDE, 1)
-    x = c.time_axis(axes, view.time[first:])
+    x = c.time_axis(axes, fitted.data.time[first:])
     realized = portfolio.factor * portfolio.realized_volatilities()
     drawn = draw_realized(panel, x, realized, portfolio.factor * portfolio.volatilities[first:-1])
-    capped = view.screened()["capped"][first:, portfolio.held].any(axis=1)
-    marks = mark_periods(panel, x, realized, capped, view.fit.n_fitted - first)
+    capped = observed_changes(fitted)["capped"][first:, portfolio.held].any(axis=1)
+    marks = mark_periods(panel, x, realized, capped, fitted.n_fitted - first)
     c.log_scale(panel)
     set_title(panel, "volatility" + (", annualised" if portfolio.periods_a_year else ""))
     ax.legend({"realized": drawn["realized"], "forecast": drawn["fitted"]} | marks)
@@ -27,7 +28,7 @@ def plot_volatility(portfolio: Portfolio, *, ax: c.Canvas) -> c.Panels:
 def plot_value_at_risk(portfolio: Portfolio, *, ax: c.Canvas) -> c.Panels:
     """Its returns, above the loss that the value at risk allowed."""
     (panel,) = axes = ax.panels(1, c.WIDE, 1)
-    x = c.time_axis(axes, portfolio.view.time[portfolio.first_recent :])
+    x = c.time_axis(axes, portfolio.fitted.data.time[portfolio.first_recent :])
     returns, limits = portfolio.past_value_at_risk
     keys: dict[str, Artist] = {}
     (keys["return"],) = panel.plot(x, returns, ".", color=c.BLACK, ms=3, mew=0, alpha=0.7)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.diagnostics.screening import observed_changes
 from bayes_logbekk.evaluate.forecasters.baselines import FEWEST, baseline_forecasts
 from bayes_logbekk.evaluate.scoring.corrections import FEWEST_ADDED
 from bayes_logbekk.evaluate.scoring.coverage_tests import kupiec
@@ -55,15 +56,15 @@ def record_of(portfolio: Portfolio) -> Record | None:
 
     There is none if EWMA cannot be estimated from the fitted periods.
     """
-    view, n_fitted = portfolio.view, portfolio.view.fit.n_fitted
-    seen = np.flatnonzero(~view.screened()["completed"].all(axis=1))
+    fitted, n_fitted = portfolio.fitted, portfolio.fit.n_fitted
+    seen = np.flatnonzero(~observed_changes(fitted)["completed"].all(axis=1))
     out_of_sample = bool((seen >= n_fitted).sum() >= FEWEST_ADDED)
     if (seen < n_fitted).sum() < FEWEST:
         return None
     periods = seen[(seen >= n_fitted) == out_of_sample]
-    cov = view.fit.cov.values
+    cov = fitted.data.series.values
     try:
-        ewma = baseline_forecasts("ewma", cov, n_fitted, view.assets)(periods, 1)
+        ewma = baseline_forecasts("ewma", cov, n_fitted, fitted.data.assets)(periods, 1)
     except DataError:
         return None
     realized = cov[periods]

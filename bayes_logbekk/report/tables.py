@@ -11,7 +11,8 @@ from bayes_logbekk.api.fit import Fit
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import correlation, diagonal
 from bayes_logbekk.core.wording import listing, period_label
-from bayes_logbekk.plots.view import FitView
+from bayes_logbekk.diagnostics.screening import observed_changes
+from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.report.portfolio import Portfolio
 
 _LONG = 20
@@ -102,9 +103,9 @@ def _table(
     return Table(heads, [list(row) for row in zip(*cells, strict=True)], frame.index.nlevels, best)
 
 
-def _by_asset(view: FitView, columns: Mapping[str, tuple[object, Form]]) -> Table:
+def _by_asset(fitted: FittedModel, columns: Mapping[str, tuple[object, Form]]) -> Table:
     values = {head: column for head, (column, _) in columns.items()}
-    frame = pd.DataFrame(values, pd.Index(view.assets, name="asset"))
+    frame = pd.DataFrame(values, pd.Index(fitted.data.assets, name="asset"))
     return _table(frame, {head: (head, form) for head, (_, form) in columns.items()})
 
 
@@ -125,15 +126,15 @@ def contributions(portfolio: Portfolio) -> Table:
         "change": (portfolio.changes, "+z.1%"),
         "share of risk": (parts / parts.sum(), "z.1%"),
     }
-    table = _by_asset(portfolio.view, columns)
+    table = _by_asset(portfolio.fitted, columns)
     return Table(table.heads, [table.rows[i] for i in portfolio.held], 1)
 
 
 def outlook(portfolio: Portfolio, forecast: xr.Dataset) -> Table:
     """Each asset's volatility: the last realized, and the first and last steps forecast."""
-    view = portfolio.view
-    frame = pd.DataFrame(index=pd.Index(view.assets, name="asset"))
-    frame["last"] = portfolio.factor * np.sqrt(diagonal(view.realized(-1)[0]))
+    fitted = portfolio.fitted
+    frame = pd.DataFrame(index=pd.Index(fitted.data.assets, name="asset"))
+    frame["last"] = portfolio.factor * np.sqrt(diagonal(fitted.data.observed_cov(-1)[0]))
     columns = {"last": ("last realized", _precise)}
     for step in (1, forecast.sizes["horizon"]):
         for end, head in {"mean": f"step {step}", "lower": "5%", "upper": "95%"}.items():
@@ -142,9 +143,9 @@ def outlook(portfolio: Portfolio, forecast: xr.Dataset) -> Table:
     return _table(frame, columns)
 
 
-def assets(view: FitView) -> Table:
+def assets(fitted: FittedModel) -> Table:
     """Each asset's own observations, and how many of its periods the model changed."""
-    cov, n = view.realized(), len(view.assets)
+    cov, n = fitted.data.observed_cov(), len(fitted.data.assets)
     volatility = pd.DataFrame(np.sqrt(diagonal(cov)))
     correlations = np.ma.masked_invalid(correlation(cov)).mean(axis=0)
     correlations[np.diag_indices(n)] = np.ma.masked
@@ -154,24 +155,24 @@ def assets(view: FitView) -> Table:
         "highest": (volatility.max().to_numpy(), _precise),
         "mean correlation": (correlations.mean(axis=1).filled(np.nan), "z.2f"),
     }
-    for verb, where in view.screened().items():
+    for verb, where in observed_changes(fitted).items():
         if where.any():
             columns[f"periods {verb}"] = where.sum(axis=0), ","
-    return _by_asset(view, columns)
+    return _by_asset(fitted, columns)
 
 
-def screened(view: FitView) -> tuple[Table, int]:
+def screened(fitted: FittedModel) -> tuple[Table, int]:
     """The latest runs of periods that were completed or capped alike, and how many are left out."""
-    names, runs = np.array(view.assets, dtype=object), []
+    names, runs = np.array(fitted.data.assets, dtype=object), []
     for verb in ("completed", "capped"):
-        where = view.screened()[verb]
+        where = observed_changes(fitted)[verb]
         starts = np.flatnonzero([True, *(where[1:] != where[:-1]).any(axis=1)])
         for start, stop in zip(starts, [*starts[1:], len(where)], strict=True):
             if where[start].any():
                 runs.append((stop - 1, start, verb, where[start]))
     rows = [
         [
-            " to ".join(period_label(view.time[t]) for t in sorted({start, last})),
+            " to ".join(period_label(fitted.data.time[t]) for t in sorted({start, last})),
             verb,
             "all" if chosen.all() else listing(names[chosen], 12),
         ]
@@ -196,8 +197,10 @@ def corrections(comparison: pd.DataFrame) -> Table:
     return _table(comparison, _CORRECTIONS, int(comparison["qlike"].argmin()))
 
 
-def biases(view: FitView, by_asset: pd.DataFrame) -> Table:
+def biases(fitted: FittedModel, by_asset: pd.DataFrame) -> Table:
     """Each asset's bias under each correction. Of a delta's sources, the first is shown."""
     first = by_asset["bias"].groupby(["correction", "asset"], sort=False).first()
     names = first.index.unique("correction")
-    return _by_asset(view, {name: (first[name][view.assets].to_numpy(), "+z.1%") for name in names})
+    return _by_asset(
+        fitted, {name: (first[name][fitted.data.assets].to_numpy(), "+z.1%") for name in names}
+    )

@@ -98,6 +98,13 @@ class Data:
         rows, cols = vech_indices(len(self.assets))
         return self.observed[:, rows] & self.observed[:, cols]
 
+    def observed_cov(self, first: int = 0) -> Array:
+        """The matrices from period ``first`` on, with NaN for every missing asset."""
+        cov, seen = self.cov[first:], self.observed[first:]
+        if seen.all():
+            return cov
+        return np.where(seen[:, :, None] & seen[:, None, :], cov, np.nan)
+
     @property
     def complete(self) -> bool:
         """Whether every period observes every asset."""

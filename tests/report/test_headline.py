@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import bayes_logbekk as lb
-from bayes_logbekk.plots.view import FitView
 from bayes_logbekk.report import headline
 from bayes_logbekk.report.portfolio import Portfolio
 from bayes_logbekk.report.record import Breaches, Record, breaches_of, record_of
@@ -17,7 +16,7 @@ WEIGHTS = np.array([-0.3, 0, 0.7])
 
 
 def portfolio(fit, weights=None):
-    return Portfolio.of(FitView(fit), weights, None)
+    return Portfolio.of(fit, weights, None)
 
 
 def test_the_cards_hold_the_next_periods_figures(messy_page, messy_fit):

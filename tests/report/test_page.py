@@ -10,7 +10,6 @@ import xarray as xr
 from matplotlib import pyplot as plt
 
 import bayes_logbekk as lb
-from bayes_logbekk.plots.view import FitView
 from bayes_logbekk.report import content
 from bayes_logbekk.report.portfolio import Portfolio
 from bayes_logbekk.report.tables import amount
@@ -164,7 +163,7 @@ def test_the_recipe_gives_the_figures_again(kind, request, example, tmp_path, mo
     forecast = fit.forecast(2, random_seed=5, quantity="volatility", annualize=annualize)
     monkeypatch.chdir(tmp_path)
     fit.save("fit.nc")
-    exec(content.recipe(Portfolio.of(FitView(fit), weights, annualize), forecast), names := {})
+    exec(content.recipe(Portfolio.of(fit, weights, annualize), forecast), names := {})
     xr.testing.assert_allclose(names["forecast"], forecast)
     xr.testing.assert_allclose(names["risk"], fit.risk(weights, annualize=annualize))
 
