@@ -16,13 +16,27 @@ def portfolio_returns(returns: Array, weights: Array) -> Array:
 
 def portfolio_volatilities(forecasts: Array, weights: Array) -> Array:
     """``√(w'H_t w)`` from forecasts (T, n, n), with weights (n,) or (T, n)."""
-    return np.sqrt(np.vecdot(weights, np.matvec(forecasts, weights)))
+    # Rounding can take the variance of a perfect hedge below 0.
+    return np.sqrt(np.maximum(np.vecdot(weights, np.matvec(forecasts, weights)), 0))
 
 
 def contributions(cov: Array, weights: Array) -> Array:
     """Euler's split of the volatility ``σ = √(w'Hw)`` among the assets: ``w_i (Hw)_i / σ``."""
+    return portfolio_volatilities(cov, weights) * variance_shares(cov, weights)
+
+
+def variance_shares(cov: Array, weights: Array) -> Array:
+    """Each asset's share of the variance, ``w_i (Hw)_i / w'Hw``. All are 0 if nothing is held."""
+    if not weights.any():
+        return np.zeros(len(weights))
+    parts = weights * (cov @ weights)
     # Adding 0 turns the −0 of an asset that is not held into 0.
-    return weights * (cov @ weights) / portfolio_volatilities(cov, weights) + 0.0
+    return parts / parts.sum() + 0.0
+
+
+def beta(cov: Array, weights: Array, benchmark: Array) -> float:
+    """The slope of the portfolio's return on the benchmark's, ``w'Hb / b'Hb``."""
+    return float(weights @ cov @ benchmark / (benchmark @ cov @ benchmark))
 
 
 def standardised_returns(returns: Array, forecasts: Array, weights: Array) -> Array:

@@ -1,6 +1,6 @@
 """The fit that users hold. Each method documents a function of the fitted model, and calls it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
@@ -16,11 +16,12 @@ from bayes_logbekk.api import (
     in_sample,
     labelling,
     risk,
+    scenarios,
     storage,
     uncertainty,
 )
 from bayes_logbekk.api.measure import Measure
-from bayes_logbekk.api.portfolio import periods_a_year
+from bayes_logbekk.api.portfolio import periods_a_year, portfolio_book
 from bayes_logbekk.api.summary import summary_table
 from bayes_logbekk.api.updating import updated
 from bayes_logbekk.core.arguments import probability
@@ -456,6 +457,9 @@ class Fit:
         correction: str | None = None,
         paths: int = 10_000,
         random_seed: int | None = 1,
+        groups: Any = None,
+        benchmark: Any = None,
+        columns: Mapping[str, Any] | None = None,
     ) -> xr.Dataset:
         """A portfolio's volatility, value at risk and expected shortfall over the next periods.
 
@@ -466,10 +470,11 @@ class Fit:
 
         Parameters
         ----------
-        weights : sequence, mapping, Series or path, optional
+        weights : sequence, mapping, Series, DataFrame or path, optional
             Shares of the portfolio or amounts of money, negative for a short position. They go by
             name, or else in the order of the assets. An asset that is not named is not held, and
-            repeats of a name add up. By default the weights are equal and add up to 1.
+            repeats of a name add up. By default the weights are equal and add up to 1. A table is
+            read as `read_positions` reads it, and may hold several books.
         levels : float or sequence of float
             The probabilities of a greater loss, from 0.001 to under 0.5.
         horizon : int
@@ -483,6 +488,13 @@ class Fit:
             so the same number serves every level.
         random_seed : int, optional
             The seed of those paths. None takes a fresh one.
+        groups : mapping, Series, DataFrame or path, optional
+            Each asset's group, such as its sector. By default a table's own groups serve.
+        benchmark : str, or as ``weights``, optional
+            An asset's name, or a portfolio. Against a book in money, or several books, a benchmark
+            in fractions is scaled to each book's net value.
+        columns : mapping, optional
+            The roles of the columns of ``weights``, as in `read_positions`.
 
         Returns
         -------
@@ -492,6 +504,13 @@ class Fit:
             add up to the volatility. On ``level``, ``value_at_risk`` and ``expected_shortfall`` as
             positive losses, in the units of the returns times those of the weights, and their
             Monte Carlo standard errors ``value_at_risk_mcse`` and ``expected_shortfall_mcse``.
+            On both, ``value_at_risk_contributions`` and ``expected_shortfall_contributions``, which
+            split those losses by each position's share of the variance of the returns.
+
+            With groups, the weights and each kind of contributions are also summed on ``group``,
+            as ``contributions_by_group`` is. With a benchmark there are ``tracking_error`` and
+            ``beta``, from the covariance of the returns. With several books, every variable has
+            the dimension ``book``, whose last label is ``total``.
 
             ``attrs`` has the ``origin``, the ``start`` and ``end`` of the horizon where the dates
             give them, the number of returns used as ``history``, and the warnings as ``note``.
@@ -522,7 +541,65 @@ class Fit:
         """
         year = periods_a_year(annualize, self._fitted.data.series)
         draws = forecasts.PathOptions(paths, random_seed=random_seed)
-        return risk.risk(self._fitted, weights, levels, horizon, year, correction, draws)
+        book = portfolio_book(weights, self._fitted.data.assets, columns)
+        return risk.risk(
+            self._fitted, book, levels, horizon, year, correction, draws,
+            groups=groups, benchmark=benchmark,
+        )  # fmt: skip
+
+    def scenario(
+        self,
+        moves: Any,
+        weights: Any = None,
+        *,
+        horizon: int = 1,
+        groups: Any = None,
+        compound: bool = False,
+        columns: Mapping[str, Any] | None = None,
+    ) -> xr.Dataset:
+        """The result of given moves, or of past periods, on today's positions.
+
+        Given the moves ``x`` of the assets ``g``, the others are expected to move by
+        ``Σ_·g Σ_gg⁻¹ x``, where ``Σ`` is today's forecast of the covariance of the returns. A
+        replay takes the returns that the assets had, and infers in that way those that are missing.
+
+        Parameters
+        ----------
+        moves : mapping, Series, label or slice
+            The returns of some assets, in the units of the fit's returns or as text such as
+            ``"-10%"``. Or a past period, a month such as ``"2020-03"``, or a slice of periods with
+            both ends, whose returns are summed.
+        weights, groups, columns : optional
+            As in `risk`.
+        horizon : int
+            The number of periods that given moves take. It widens the spread of the others.
+        compound : bool
+            Take the fit's returns for log returns, and give changes of prices, which make the
+            profit exact. Given moves are then changes of prices too.
+
+        Returns
+        -------
+        xarray.Dataset
+            On ``asset``, the expected ``returns``, their standard deviation ``returns_sd`` given
+            the moves, the ``weights``, and the ``profit``, which is weight times return. Then
+            ``total_profit`` and ``total_profit_sd``. Groups add ``profit_by_group``, and several
+            books the dimension ``book``. A replay has its ``start`` and ``end`` in ``attrs``.
+
+        Warns
+        -----
+        DataWarning
+            If a replay lacks returns of an asset that is held, if the moves seem to be in the
+            wrong unit, or if they are too large for log returns to give the profit.
+
+        Examples
+        --------
+        >>> fit = lb.LogBEKK().fit(lb.example(), method="ml")  # in percent
+        >>> fall = fit.scenario({"SP500": -10}, {"NASDAQ": 0.8, "WTI": 0.2})
+        >>> fall["returns"].values.round(1), round(fall["total_profit"].item(), 1)
+        (array([-10. , -12.8,  -3.4]), -10.9)
+        """
+        book = portfolio_book(weights, self._fitted.data.assets, columns)
+        return scenarios.scenario(self._fitted, moves, book, horizon, groups, compound)
 
     def iter_paths(
         self,

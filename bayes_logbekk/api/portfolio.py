@@ -9,11 +9,12 @@ import xarray as xr
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import option
+from bayes_logbekk.io.books.book import Book
 from bayes_logbekk.io.books.reader import read_book
 from bayes_logbekk.series.periods import Rhythm
 from bayes_logbekk.series.week import trading_week
 
-_PERIODS_A_YEAR = {"D": 252, "W": 52, "M": 12, "Q": 4, "Y": 1}
+PERIODS_A_YEAR = {"D": 252, "W": 52, "M": 12, "Q": 4, "Y": 1}
 
 
 def as_weights(weights: Any, assets: list[str]) -> Array:
@@ -21,14 +22,19 @@ def as_weights(weights: Any, assets: list[str]) -> Array:
     return read_book(weights, assets).vector()
 
 
-def portfolio_weights(weights: Any, assets: list[str]) -> Array:
-    """The weights whose risk is to be measured, (n,). By default they are equal."""
+def portfolio_book(weights: Any, assets: list[str], columns: Any = None) -> Book:
+    """The positions whose risk is to be measured. By default the weights are equal."""
     if weights is None:
-        return np.full(len(assets), 1 / len(assets))
-    vector = as_weights(weights, assets)
-    if not vector.any():
+        weights = np.full(len(assets), 1 / len(assets))
+    book = read_book(weights, assets, columns)
+    if not book.weights.any():
         raise SpecError("Every weight is 0, so there is no portfolio to measure.")
-    return vector
+    return book
+
+
+def portfolio_weights(weights: Any, assets: list[str]) -> Array:
+    """The total of `portfolio_book`, (n,)."""
+    return portfolio_book(weights, assets).vector()
 
 
 def periods_a_year(annualize: Any, cov: xr.DataArray) -> float | None:
@@ -50,4 +56,4 @@ def periods_a_year(annualize: Any, cov: xr.DataArray) -> float | None:
         )
     if rhythm.length == "D" and len(trading_week(rhythm.time.day_of_week)) == 7:
         return 365.0
-    return float(_PERIODS_A_YEAR[rhythm.length[0]])
+    return float(PERIODS_A_YEAR[rhythm.length[0]])

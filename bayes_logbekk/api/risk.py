@@ -1,7 +1,7 @@
 """A portfolio's risk figures with their labels, and what a user should know of them."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,15 @@ from bayes_logbekk.analysis.historical_simulation import (
     fewest_values,
     is_extreme,
 )
-from bayes_logbekk.analysis.portfolio import contributions
+from bayes_logbekk.analysis.portfolio import (
+    beta,
+    contributions,
+    portfolio_volatilities,
+    variance_shares,
+)
+from bayes_logbekk.api import desk
 from bayes_logbekk.api.forecasts import MAX_HORIZON, PathOptions, check_paths, dates_ahead
 from bayes_logbekk.api.labelling import with_labels
-from bayes_logbekk.api.portfolio import portfolio_weights
 from bayes_logbekk.core.arguments import seed_of, whole_number
 from bayes_logbekk.core.errors import DataWarning
 from bayes_logbekk.core.notices import warn
@@ -26,6 +31,7 @@ from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, listing, option, period_label, times
 from bayes_logbekk.diagnostics.outliers import warn_of_outliers
 from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.io.books.book import Book
 
 _NEEDS_RETURNS = (
     "Value at risk and expected shortfall need the assets' returns, and this fit has none for the "
@@ -39,57 +45,141 @@ _LARGEST_DECIMAL = 0.15
 _WIDER_RETURNS = 1.25
 # Overnight moves do not make returns this many times as volatile as the series says. Units do.
 _OTHER_UNITS = 5
+_TAILS = ("value_at_risk", "expected_shortfall")
+_PARTS = ("weights", "contributions", *(f"{name}_contributions" for name in _TAILS))
+
+
+@dataclass(frozen=True)
+class _Question:
+    """What is asked of every portfolio, checked. ``year`` is the periods to annualise by."""
+
+    levels: tuple[float, ...]
+    horizon: int
+    year: float | None
+    correction: str
+    paths: int
+    seed: int
 
 
 def risk(
     fitted: FittedModel,
-    weights: Any,
+    book: Book,
     levels: Any,
     horizon: int,
     year: float | None,
     correction: str | None,
     options: PathOptions,
+    *,
+    groups: Any = None,
+    benchmark: Any = None,
 ) -> xr.Dataset:
     """See `Fit.risk`. ``year`` is the number of periods to annualise by."""
-    time, w = fitted.data.time, portfolio_weights(weights, fitted.data.assets)
     levels, horizon = check_levels(levels), whole_number("horizon", horizon, 1, MAX_HORIZON)
     correction, seed = fitted.correction(correction), seed_of(options.random_seed)
     paths = check_paths(fitted, options.paths if horizon > 1 else 1000, 1000)
+    question = _Question(levels, horizon, year, correction, paths, seed)
+    portfolios, notes = desk.portfolios(book), desk.notes_on_books(book)
+    benchmarks = None
+    if benchmark is not None:
+        index = desk.read_benchmark(benchmark, book.assets)
+        benchmarks, notes_on_size = desk.sized_benchmarks(index, book)
+        notes += notes_on_size
 
-    past = figures.past_returns(fitted, w, correction)
-    parts = contributions(fitted.ahead(horizon, correction).sum(axis=0), w)
-    volatility = float(parts.sum())
-    variables: dict[str, Any] = {"volatility": volatility}
-    attrs: dict[str, Any] = {
-        "origin": period_label(time[-1]),
-        "horizon": horizon,
-        "units": _units(fitted, weights, past),
-        "correction": correction,
-        "history": len(past.periods),
-    }
-    dates = dates_ahead(fitted.data.series, horizon)
-    if dates is not None:
-        attrs |= {"start": period_label(dates[0]), "end": period_label(dates[-1])}
-    if year:
-        variables["annualized_volatility"] = volatility * np.sqrt(year / horizon)
-        attrs["periods_a_year"] = year
-    if len(past.periods):
-        if horizon == 1:
-            tails = figures.one_step_tails(past, volatility, levels)
-        else:
-            drawn = figures.simulated_returns(fitted, past, w, correction, horizon, paths, seed)
-            tails = figures.weighted_tails(*drawn, levels)
-            attrs |= {"paths": paths, "random_seed": seed}
-        enough = [len(past.periods) >= fewest_values(level) for level in levels]
-        variables |= {k: ("level", np.where(enough, v, np.nan)) for k, v in asdict(tails).items()}
-    variables |= {"weights": ("asset", w), "contributions": ("asset", parts)}
+    cov = fitted.ahead(horizon, correction).sum(axis=0)
+    of_returns = desk.covariance_of_returns(fitted, horizon, correction)
+    pasts = [figures.past_returns(fitted, weights, correction) for weights in portfolios]
+    has_tails = any(len(past.periods) for past in pasts)
+    results = []
+    for k, (weights, past) in enumerate(zip(portfolios, pasts, strict=True)):
+        variables = _volatility(cov, weights, question)
+        if has_tails:
+            variables |= _tails(fitted, weights, past, variables["volatility"], question)
+        variables["weights"] = "asset", weights
+        variables["contributions"] = "asset", contributions(cov, weights)
+        if has_tails:
+            variables |= _tail_contributions(variables, variance_shares(of_returns, weights))
+        if benchmarks is not None:
+            variables |= _relative(of_returns, weights, benchmarks[k], question)
+        results.append(with_labels(fitted.structure, variables, level=list(levels)))
+        if weights.any():
+            notes += _notes(fitted, weights, levels, past)
+    result = desk.with_groups(desk.by_book(results, book), _PARTS, groups, book)
 
-    notes = list(_notes(fitted, w, levels, past))
+    notes = list(dict.fromkeys(notes))
     for note in notes:
         warn(note, DataWarning)
     warn_of_outliers(fitted, correction)
-    result = with_labels(fitted.structure, variables, level=list(levels))
+    attrs = _attributes(fitted, portfolios[-1], pasts[-1], question)
     return result.assign_attrs(attrs, note=" ".join(notes))
+
+
+def _volatility(cov: Array, weights: Array, question: _Question) -> dict[str, Any]:
+    volatility = float(portfolio_volatilities(cov, weights))
+    variables = {"volatility": volatility}
+    if question.year:
+        variables["annualized_volatility"] = volatility * np.sqrt(question.year / question.horizon)
+    return variables
+
+
+def _tails(
+    fitted: FittedModel,
+    weights: Array,
+    past: figures.PastReturns,
+    volatility: float,
+    question: _Question,
+) -> dict[str, Any]:
+    """The value at risk and the expected shortfall, NaN at levels that lack returns."""
+    levels, names = question.levels, [field.name for field in fields(figures.Tails)]
+    if not weights.any():
+        return {name: ("level", np.zeros(len(levels))) for name in names}
+    if not len(past.periods):
+        return {name: ("level", np.full(len(levels), np.nan)) for name in names}
+    if question.horizon == 1:
+        tails = figures.one_step_tails(past, volatility, levels)
+    else:
+        how = question.correction, question.horizon, question.paths, question.seed
+        tails = figures.weighted_tails(
+            *figures.simulated_returns(fitted, past, weights, *how), levels
+        )
+    enough = [len(past.periods) >= fewest_values(level) for level in levels]
+    return {name: ("level", np.where(enough, getattr(tails, name), np.nan)) for name in names}
+
+
+def _tail_contributions(variables: dict[str, Any], shares: Array) -> dict[str, Any]:
+    """Each tail figure, split among the assets by their ``shares`` of the variance."""
+    parts = {}
+    for name in _TAILS:
+        _, losses = variables[name]
+        parts[f"{name}_contributions"] = ("level", "asset"), np.outer(losses, shares)
+    return parts
+
+
+def _relative(cov: Array, weights: Array, benchmark: Array, question: _Question) -> dict[str, Any]:
+    error = float(portfolio_volatilities(cov, weights - benchmark))
+    variables = {"tracking_error": error, "beta": beta(cov, weights, benchmark)}
+    if question.year:
+        variables["annualized_tracking_error"] = error * np.sqrt(question.year / question.horizon)
+    return variables
+
+
+def _attributes(
+    fitted: FittedModel, weights: Array, past: figures.PastReturns, question: _Question
+) -> dict[str, Any]:
+    attrs: dict[str, Any] = {
+        "origin": period_label(fitted.data.time[-1]),
+        "horizon": question.horizon,
+        "units": _units(fitted, weights, past),
+        "correction": question.correction,
+        "history": len(past.periods),
+    }
+    dates = dates_ahead(fitted.data.series, question.horizon)
+    if dates is not None:
+        attrs |= {"start": period_label(dates[0]), "end": period_label(dates[-1])}
+    if question.year:
+        attrs["periods_a_year"] = question.year
+    if len(past.periods) and question.horizon > 1:
+        attrs |= {"paths": question.paths, "random_seed": question.seed}
+    return attrs
 
 
 def _in_percent(fitted: FittedModel, weights: Array, past: figures.PastReturns) -> bool:

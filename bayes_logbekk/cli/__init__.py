@@ -23,6 +23,7 @@ COMMANDS: tuple[str, ...] = (
     "realized",
     "forecast",
     "risk",
+    "scenario",
     "backtest",
     "simulate",
     "report",

@@ -9,7 +9,11 @@ from bayes_logbekk.cli.reading import assignments, name_list
 from bayes_logbekk.core.errors import SpecError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bayes_logbekk.io.books.reader import BookFile
+
+_MOST_ROWS = 30
 
 
 def positions(text: str) -> Any:
@@ -88,6 +92,60 @@ def weights_of(args: argparse.Namespace) -> Any:
 def weights_file(args: argparse.Namespace) -> Path | None:
     """The file that ``--weights`` names, if it does, so that no output overwrites it."""
     return args.weights if isinstance(args.weights, Path) else None
+
+
+def input_files(args: argparse.Namespace) -> list[Path]:
+    """The files that describe the portfolio, so that no output overwrites one."""
+    values = [getattr(args, name, None) for name in ("weights", "groups", "benchmark")]
+    return [value for value in values if isinstance(value, Path)]
+
+
+def _groups(text: str) -> Any:
+    if "=" not in text or Path(text).exists():
+        return Path(text)
+    groups = assignments(text)
+    if any(len(labels) > 1 for labels in groups.values()):
+        raise argparse.ArgumentTypeError("give each asset one group")
+    return {asset: labels[0] for asset, labels in groups.items()}
+
+
+def add_groups_option(parser: argparse._ActionsContainer) -> None:
+    """Add ``--groups``, for the argument ``groups`` of `Fit.risk`."""
+    parser.add_argument(
+        "--groups",
+        type=_groups,
+        metavar="G",
+        help="each asset's group: a file of two columns, or BAC=banks,XOM=energy (default: the "
+        "book's own column of groups)",
+    )
+
+
+def _benchmark(text: str) -> Any:
+    if Path(text).is_file() or re.search(r",|=[-+.\d]", text):
+        return positions(text)
+    # An asset's name, such as BRK.B or ES=F.
+    return text
+
+
+def add_benchmark_option(parser: argparse._ActionsContainer) -> None:
+    """Add ``--benchmark``, for the argument of `Fit.risk`."""
+    parser.add_argument(
+        "--benchmark",
+        type=_benchmark,
+        metavar="B",
+        help="for tracking error and beta: an asset's name, or a portfolio as in --weights",
+    )
+
+
+def largest_rows(table: "pd.DataFrame", by: str, summed: list[str]) -> "pd.DataFrame":
+    """The rows with a weight, those that are largest ``by`` a column first and the rest summed."""
+    held = table[(table["weight"] != 0) | (table[by] != 0)].rename_axis(None)
+    held = held.sort_values(by, key=abs, ascending=False)
+    if len(held) <= _MOST_ROWS:
+        return held
+    shown, rest = held.iloc[: _MOST_ROWS - 1].copy(), held.iloc[_MOST_ROWS - 1 :]
+    shown.loc[f"{len(rest)} others"] = rest[summed].sum()
+    return shown
 
 
 def add_annualize_option(parser: argparse._ActionsContainer) -> None:

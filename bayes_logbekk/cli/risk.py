@@ -7,16 +7,17 @@ from bayes_logbekk.cli.fitting import add_seed
 from bayes_logbekk.cli.output import add_decimals, figure, periods_after, print_dataset
 from bayes_logbekk.cli.portfolio import (
     add_annualize_option,
+    add_benchmark_option,
+    add_groups_option,
     add_weights_option,
-    weights_file,
+    input_files,
+    largest_rows,
     weights_of,
 )
 from bayes_logbekk.core.files import check_writable
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_MOST_ASSETS = 30
 
 
 def _levels(text: str) -> list[float]:
@@ -29,6 +30,8 @@ def _levels(text: str) -> list[float]:
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", metavar="FIT", help="a fit saved by `logbekk fit --returns R --out`")
     add_weights_option(parser, "equal weights", only_table=True)
+    add_groups_option(parser)
+    add_benchmark_option(parser)
     parser.add_argument(
         "--levels",
         type=_levels,
@@ -56,10 +59,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _heading(result: "xr.Dataset", equal: bool) -> str:
     about = result.attrs
     dates = [about[key] for key in ("start", "end") if key in about]
-    return (
-        f"Risk over {periods_after(about['origin'], about['horizon'], dates)}"
-        f"{', with equal weights' * equal}.\nUnits: {about['units']}."
-    )
+    span = periods_after(about["origin"], about["horizon"], dates)
+    if equal:
+        span += ", with equal weights"
+    return f"Risk over {span}.\nUnits: {about['units']}."
 
 
 def _volatility(result: "xr.Dataset") -> str:
@@ -88,16 +91,62 @@ def _tails(result: "xr.Dataset") -> str:
     return f"{table.to_string(index=False)}\n{source}"
 
 
-def _contributions(result: "xr.Dataset") -> str:
-    table = result[["weights", "contributions"]].to_dataframe()
-    table = table.set_axis(["weight", "contribution"], axis=1).rename_axis(None)
-    table = table[table["weight"] != 0].sort_values("contribution", key=abs, ascending=False)
-    if len(table) > _MOST_ASSETS:
-        rest = table.iloc[_MOST_ASSETS - 1 :]
-        table = table.iloc[: _MOST_ASSETS - 1].copy()
-        table.loc[f"{len(rest)} others"] = rest.sum()
+def _relative(result: "xr.Dataset") -> str:
+    line = f"Tracking error: {figure(result['tracking_error'].item())}"
+    if "annualized_tracking_error" in result:
+        line += f", or {figure(result['annualized_tracking_error'].item())} over a year"
+    return f"{line}\nBeta: {figure(result['beta'].item(), 3)}"
+
+
+def _first_level(result: "xr.Dataset") -> tuple["xr.Dataset", dict[str, str]]:
+    """The result at the first level that has figures, and the headings of those."""
+    if "level" not in result.dims:
+        return result, {}
+    known = result["value_at_risk"].dropna("level", how="all")["level"].values
+    if not known.size:
+        return result, {}
+    level = f"{100 * known[0]:g}%"
+    headings = {"value_at_risk": f"VaR {level}", "expected_shortfall": f"ES {level}"}
+    return result.sel(level=known[0], drop=True), headings
+
+
+def _contributions(result: "xr.Dataset", suffix: str = "") -> str:
+    """The parts of each asset, or with the suffix ``_by_group`` of each group."""
+    result, tails = _first_level(result)
+    headings = {f"weights{suffix}": "weight", f"contributions{suffix}": "contribution"}
+    for name, heading in tails.items():
+        headings[f"{name}_contributions{suffix}"] = heading
+    table = result[list(headings)].to_dataframe().rename(columns=headings)
+    table = largest_rows(table, "contribution", summed=list(table.columns))
     shares = table["contribution"] / result["volatility"].item()
-    return table.map(figure).assign(share=shares.map("{:.1%}".format)).to_string()
+    text = table.map(figure)
+    text.insert(2, "share", shares.map("{:.1%}".format))
+    return text.to_string()
+
+
+def _books(result: "xr.Dataset") -> str:
+    result, tails = _first_level(result)
+    headings = {"volatility": "volatility", **tails}
+    if "beta" in result:
+        headings |= {"tracking_error": "tracking error", "beta": "beta"}
+    table = result[list(headings)].to_dataframe().rename(columns=headings)
+    return table.rename_axis(None).map(figure).to_string()
+
+
+def _show(result: "xr.Dataset", equal: bool) -> None:
+    from bayes_logbekk.api.desk import total_of
+
+    total = total_of(result)
+    parts = [_heading(total, equal), _volatility(total)]
+    if "beta" in total:
+        parts.append(_relative(total))
+    if "level" in total.dims:
+        parts.append(_tails(total))
+    if "book" in result.dims:
+        parts.append(_books(result))
+    if "group" in total.dims:
+        parts.append(_contributions(total, "_by_group"))
+    print(*parts, _contributions(total), sep="\n\n")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -105,16 +154,15 @@ def run(args: argparse.Namespace) -> None:
     from bayes_logbekk.io.export import check_destination, write
 
     if args.out:
-        check_destination(check_writable(args.out, keep=[args.fit, weights_file(args)]))
+        check_destination(check_writable(args.out, keep=[args.fit, *input_files(args)]))
     result = load(args.fit).risk(
         weights_of(args), args.levels, args.horizon, annualize=args.annualize,
         correction=args.correction, paths=args.paths, random_seed=args.seed,
+        groups=args.groups, benchmark=args.benchmark,
     )  # fmt: skip
     if args.out:
         write(result, args.out, decimals=args.decimals)
     if args.json:
         print_dataset(result)
-        return
-    tails = [_tails(result)] if "level" in result.dims else []
-    heading = _heading(result, args.weights is None)
-    print(heading, _volatility(result), *tails, _contributions(result), sep="\n\n")
+    else:
+        _show(result, args.weights is None)

@@ -36,7 +36,8 @@ def flat_table(result: Result, most_columns: float = np.inf) -> pd.DataFrame:
     dataset = (
         result if isinstance(result, xr.Dataset) else result.to_dataset(name=variable_name(result))
     )
-    if "volatility" in dataset and len({value.dims for value in dataset.values()}) > 1:
+    has_measures = "volatility" in dataset or "total_profit" in dataset
+    if has_measures and len({value.dims for value in dataset.values()}) > 1:
         frame = _measures(dataset)
     else:
         frame = _arrays(dataset, isinstance(result, xr.DataArray), most_columns)
@@ -47,11 +48,16 @@ def flat_table(result: Result, most_columns: float = np.inf) -> pd.DataFrame:
         about = {"horizon": dataset.attrs["horizon"]} | about
     if "date" in dataset.coords and dataset["date"].dims == ("horizon",):
         about["date"] = frame["horizon"].map(dataset["date"].to_series())
-    return frame.assign(**{name: value for name, value in about.items() if name not in frame})
+    frame = frame.assign(**{name: value for name, value in about.items() if name not in frame})
+    if "measure" in frame:
+        # Columns that only some results have come last, so that the others keep their places.
+        last = [dim for dim in ("book", "group") if dim in dataset.dims]
+        frame = frame[[*frame.columns.drop(last), *last]]
+    return frame
 
 
 def _measures(dataset: xr.Dataset) -> pd.DataFrame:
-    """A row for each figure of `Fit.risk`, blank under the dimensions that it does not have."""
+    """A row for each figure of `Fit.risk` or `Fit.scenario`, blank under dimensions it lacks."""
     parts = [
         _arrays(value.to_dataset(name="value"), False, 0).assign(measure=name)
         for name, value in dataset.items()

@@ -10,6 +10,9 @@ from bayes_logbekk.core.errors import DataError, SpecError
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import listing, period_label
 
+#: The sizes of a portfolio's fractions add up to no more than this.
+MOST_LEVERAGE = 5
+
 
 class BookError(DataError, SpecError):
     """Positions that cannot be used. They are both data and an argument, so either catches it."""
@@ -35,6 +38,13 @@ class Book:
     def has_history(self) -> bool:
         """Whether there are positions for more than one date."""
         return len(self.weights) > 1
+
+    @property
+    def is_money(self) -> bool:
+        """Whether the positions are money, as the source says or else as their size does."""
+        if self.unit is not None:
+            return self.unit == "money"
+        return bool(np.abs(self.weights).sum(axis=2).max() > MOST_LEVERAGE)
 
     def by_book(self) -> Array:
         """The positions of the only date, (book, asset)."""

@@ -15,7 +15,7 @@ from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted
 from bayes_logbekk.io import formats
 from bayes_logbekk.io.books import keys, roles, units, words
-from bayes_logbekk.io.books.book import Book, BookError
+from bayes_logbekk.io.books.book import MOST_LEVERAGE, Book, BookError
 from bayes_logbekk.io.books.rows import check_totals, drop_totals_of_books, kinds_of_rows
 from bayes_logbekk.io.books.sheet import Sheet, check_columns, stating, titles
 from bayes_logbekk.io.books.sizes import SizeReader
@@ -235,7 +235,7 @@ class _Reading:
         elif unit is None and self.is_file:
             unit = units.guessed_unit(column, sizes, portfolio, request)
         gross = float(np.bincount(portfolio, np.abs(sizes)).max())
-        is_money = unit == "money" or (unit is None and gross > units.MOST_LEVERAGE)
+        is_money = unit == "money" or (unit is None and gross > MOST_LEVERAGE)
         currency = units.one_currency(sheet, column, amounts, held, is_money, request)
         units.check_cash(sheet, self.names, self.cash & (sizes != 0), currency)
         if unit is not None:

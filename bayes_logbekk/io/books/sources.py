@@ -25,11 +25,27 @@ from bayes_logbekk.series.names import axis_names
 
 def load_sheet(source: Any, is_asset: IsAsset, request: Request) -> Sheet:
     """The table that the source holds, as it stands."""
-    data = formats.load(source, request)
-    if isinstance(data, Mapping) and request.program == "Excel":
-        data = _choose_grid(data, is_asset, request)
+    data = _load(source, is_asset, request)
     if isinstance(data, Grid):
         return to_sheet(data, is_asset, request)
+    return data
+
+
+def load_rows(source: Any, is_asset: IsAsset, request: Request) -> list[list[str]]:
+    """The rows of text that the source holds, with any headings among them."""
+    data = _load(source, is_asset, request)
+    if isinstance(data, Grid):
+        return [cells for _, cells in data.rows]
+    body = np.column_stack([column.cells for column in data.fields]).tolist()
+    return [[column.name for column in data.fields], *body]
+
+
+def _load(source: Any, is_asset: IsAsset, request: Request) -> Grid | Sheet:
+    data = formats.load(source, request)
+    if isinstance(data, Mapping) and request.program == "Excel":
+        return _choose_grid(data, is_asset, request)
+    if isinstance(data, Grid):
+        return data
     if isinstance(data, pd.DataFrame):
         return _from_columns(_columns_of_frame(data))
     table = one_table(data, request)

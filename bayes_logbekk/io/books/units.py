@@ -8,14 +8,13 @@ from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import listing
 from bayes_logbekk.io.books import words
 from bayes_logbekk.io.books.amounts import Amounts
+from bayes_logbekk.io.books.book import MOST_LEVERAGE
 from bayes_logbekk.io.books.sheet import Field, Sheet, stating
 from bayes_logbekk.io.numbers import is_missing
 from bayes_logbekk.series.notes import Notes
 
 # What each unit is divided by.
 SCALES = {"fraction": 1, "percent": 100, "basis points": 10_000, "money": 1}
-# The sizes of a portfolio's fractions add up to no more than this.
-MOST_LEVERAGE = 5
 
 
 def stated_unit(sheet: Sheet, column: Field, amounts: Amounts) -> str | None:

@@ -1,0 +1,38 @@
+"""Whether data are in decimals or in percent, by their size."""
+
+import numpy as np
+
+from bayes_logbekk.api.portfolio import PERIODS_A_YEAR
+from bayes_logbekk.core.spd import Array, diagonal
+from bayes_logbekk.series.data import Data
+
+# The median size of a standard normal value.
+_MEDIAN_SIZE = 0.6745
+# For the number that stands for 100%, the yearly volatilities that leave no doubt of it.
+_PLAUSIBLE = {1: (0.002, 1.5), 100: (3, 200)}
+
+
+def whole_of_returns(data: Data) -> int | None:
+    """The return that stands for 100%: 1 or 100, or None if the size leaves it open.
+
+    Without returns it is that of the series.
+    """
+    if data.returns is None:
+        return whole_of_series(data)
+    return _whole(np.abs(data.returns) / _MEDIAN_SIZE, data)
+
+
+def whole_of_series(data: Data) -> int | None:
+    """The same for the volatilities of the series."""
+    return _whole(np.sqrt(diagonal(data.cov)), data)
+
+
+def _whole(volatilities: Array, data: Data) -> int | None:
+    known = volatilities[volatilities > 0]
+    if not data.rhythm.length or data.rhythm.length[0] not in PERIODS_A_YEAR or not known.size:
+        return None
+    yearly = np.median(known) * np.sqrt(PERIODS_A_YEAR[data.rhythm.length[0]])
+    for whole, (low, high) in _PLAUSIBLE.items():
+        if low < yearly < high:
+            return whole
+    return None
