@@ -11,7 +11,7 @@ from itertools import chain, islice
 import numpy as np
 
 from bayes_logbekk.core.batches import in_pieces
-from bayes_logbekk.core.spd import Array, log_spectrum, logm, rescale, vech
+from bayes_logbekk.core.spd import Array, log_spectrum, rescale
 from bayes_logbekk.forecast.bias_corrections import Adjust
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.forecast.origin import Shock, Step, no_shocks
@@ -25,10 +25,10 @@ def next_matrix(fitted: FittedModel, correction: str) -> Array:
     return corrected(fitted.history.spectrum(origin), origin)[0]
 
 
-def variance_shock(forecast: Array, factors: Array) -> Shock:
+def variance_shock(fitted: FittedModel, forecast: Array, factors: Array) -> Shock:
     """Each variance is ``factors`` (n,) times its forecast. The correlations stay."""
-    change = logm(rescale(forecast, np.sqrt(factors))) - logm(forecast)
-    return Shock(vech(change))
+    coordinates = fitted.sample.next_coordinates
+    return Shock(coordinates(rescale(forecast, np.sqrt(factors))) - coordinates(forecast))
 
 
 def past_shock(fitted: FittedModel, period: int) -> Shock:
@@ -60,7 +60,7 @@ def responses(
     state = recursion.state_after(sample, slice(0, sample.periods))
     start = fitted.history.origin(np.array([sample.periods]), state, recursion)
     # Under every draw, the plain period comes out as the corrected forecast.
-    as_forecast = vech(logm(forecast)) - next(start.means([1]))
+    as_forecast = sample.next_coordinates(forecast) - next(start.means([1]))
 
     def after(first: Shock) -> Iterator[Step]:
         return islice(start.roll(chain([first], no_shocks())), 1, None)

@@ -10,6 +10,7 @@ from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import listing, times
 from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.forecast.returns_covariance import returns_ahead
 from bayes_logbekk.io.books.book import Book
 from bayes_logbekk.io.books.groups import read_groups
 from bayes_logbekk.io.books.reader import read_book
@@ -23,7 +24,7 @@ _LEAST_NET = 0.05
 
 def covariance_of_returns(fitted: FittedModel, horizon: int, correction: str | None) -> Array:
     """The covariance of the returns summed over the horizon, (n, n)."""
-    return fitted.ahead(horizon, correction).sum(axis=0)
+    return returns_ahead(fitted, horizon, correction).sum(axis=0)
 
 
 def portfolios(book: Book) -> Array:

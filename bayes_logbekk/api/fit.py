@@ -11,6 +11,7 @@ from bayes_logbekk.analysis.historical_simulation import LEVELS
 from bayes_logbekk.analysis.posterior import SEED
 from bayes_logbekk.api import (
     arviz_groups,
+    covariance,
     forecasts,
     impulse_responses,
     in_sample,
@@ -75,7 +76,12 @@ class Fit:
 
     @property
     def cov(self) -> xr.DataArray:
-        """The series, read-only, with the periods that `update` added."""
+        """The series, read-only, with the periods that `update` added. ``daily`` has none."""
+        if not self._fitted.data.has_matrices:
+            raise AttributeError(
+                "This model takes returns alone, so it has no realized matrices. fit.returns has "
+                "its series, and fit.fitted() the covariance forecast for each day."
+            )
         return self._fitted.data.series.copy(deep=False)
 
     @property
@@ -92,7 +98,7 @@ class Fit:
 
         The columns ``completed`` (missing), ``capped`` (a lone spike) and ``floored`` (too little
         variance in some direction) hold the names of the assets most affected. The table is empty
-        for a model that does not screen.
+        for a model that does not screen. For ``daily``, ``capped`` has each clipped return.
 
         Examples
         --------
@@ -279,17 +285,22 @@ class Fit:
         """
         return uncertainty.param_cov(self._fitted, source)
 
-    def fitted(self, correction: str | None = None, variance: str | None = None) -> xr.DataArray:
+    def fitted(
+        self, correction: str | None = None, variance: str | None = None, *, of: str = "series"
+    ) -> xr.DataArray:
         """Each period's covariance matrix given the ones before, at the point estimate.
 
         Parameters
         ----------
         correction : str, optional
             ``none``, ``delta``, ``delta-literal``, ``bauer-vorkink``, ``smearing``, ``adaptive``
-            or ``robust``. By default it is the model's own.
+            or ``robust``. By default it is the model's own. The model ``daily`` takes only
+            ``daily`` and ``none``.
         variance : str, optional
             The source of the coefficients' variance in the delta corrections: ``posterior`` (the
             default after NUTS), ``hessian`` (the default otherwise) or ``sandwich``.
+        of : str
+            ``series``, or ``returns`` for the history of `covariance`.
 
         Examples
         --------
@@ -300,7 +311,7 @@ class Fit:
         >>> round(fit.fitted().sel(entry).item()), round(fit.cov.sel(entry).item())
         (95, 573)
         """
-        return in_sample.fitted_values(self._fitted, correction, variance)
+        return in_sample.fitted_values(self._fitted, correction, variance, of)
 
     def fitted_bands(
         self,
@@ -384,7 +395,9 @@ class Fit:
         """Forecast from the end of the series. Step 1 is the period after the last.
 
         The mean runs the model's recursion on, with each unseen matrix replaced by its forecast.
-        The intervals say where the realized value may fall, and come from simulated paths.
+        The intervals say where the realized value may fall, and come from simulated paths. The
+        model ``daily`` has no realized matrix. Its intervals say where the forecast for that day
+        may stand on its eve, so after MAP they have no width at step 1.
 
         Parameters
         ----------
@@ -447,6 +460,42 @@ class Fit:
             self._fitted, horizon, ci_prob, measure, correction, variance, draws
         )
 
+    def covariance(self, horizon: int = 1, *, correction: str | None = None) -> pd.DataFrame:
+        """The covariance matrix of the returns, summed over the next periods.
+
+        It is what a portfolio optimiser wants, and nothing is simulated for it. Matrices of trading
+        hours leave out the night, so their forecast is scaled to the fit's ``returns``, and follows
+        their recent errors. For ``daily`` it is the model's own forecast.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of periods whose returns are summed, up to 1,000.
+        correction : str, optional
+            As in `fitted`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Positive definite, by asset, in the returns' units squared. ``attrs`` has the
+            ``origin``, the ``horizon``, what it is ``of``, and the warnings as ``note``.
+
+        Warns
+        -----
+        DataWarning
+            If the fitted periods have no returns. The result is then the forecast of the series
+            itself, in its units.
+
+        Examples
+        --------
+        >>> cov, rng = lb.example(), np.random.default_rng(1)
+        >>> returns = np.matvec(np.linalg.cholesky(cov.values), rng.normal(size=(240, 3)))
+        >>> fit = lb.LogBEKK().fit(cov, method="ml", returns=returns / 100)
+        >>> np.sqrt(np.diag(fit.covariance(12))).round(2)
+        array([0.2 , 0.26, 0.37])
+        """
+        return covariance.covariance(self._fitted, horizon, correction)
+
     def risk(
         self,
         weights: Any = None,
@@ -460,6 +509,7 @@ class Fit:
         groups: Any = None,
         benchmark: Any = None,
         columns: Mapping[str, Any] | None = None,
+        of: str = "series",
     ) -> xr.Dataset:
         """A portfolio's volatility, value at risk and expected shortfall over the next periods.
 
@@ -495,6 +545,9 @@ class Fit:
             in fractions is scaled to each book's net value.
         columns : mapping, optional
             The roles of the columns of ``weights``, as in `read_positions`.
+        of : str
+            ``series``, or ``returns`` to take the volatility and the contributions from
+            `covariance`. Value at risk and expected shortfall are of the returns either way.
 
         Returns
         -------
@@ -544,7 +597,7 @@ class Fit:
         book = portfolio_book(weights, self._fitted.data.assets, columns)
         return risk.risk(
             self._fitted, book, levels, horizon, year, correction, draws,
-            groups=groups, benchmark=benchmark,
+            groups=groups, benchmark=benchmark, of=of,
         )  # fmt: skip
 
     def scenario(
@@ -796,7 +849,12 @@ class Fit:
         return diagnose(self._fitted)
 
     def update(
-        self, new_cov: Any, returns: Any = None, *, dayfirst: bool | None = None, **inputs: Any
+        self,
+        new_cov: Any = None,
+        returns: Any = None,
+        *,
+        dayfirst: bool | None = None,
+        **inputs: Any,
     ) -> "Fit":
         """A fit with the same estimates and constants, filtered on through new periods.
 
@@ -806,7 +864,8 @@ class Fit:
         Parameters
         ----------
         new_cov : DataArray or array
-            The new periods, or a series that overlaps the fit's and goes on.
+            The new periods, or a series that overlaps the fit's and goes on. The model ``daily``
+            takes ``returns`` alone.
         returns : DataFrame, array or path, optional
             Their returns, matched as in `LogBEKK.fit`. For a period that comes again they must
             agree with the fit's, and they fill any gap that an earlier update left.
@@ -861,3 +920,12 @@ def fitted_model(fit: Any, caller: str = "This") -> FittedModel:
             f"{caller} takes a fit, from LogBEKK.fit or load, not {type(fit).__name__}."
         )
     return fit._fitted
+
+
+def require_matrices(fitted: FittedModel, caller: str) -> None:
+    """Refuse a fit of returns alone, for a ``caller`` that compares the bias corrections."""
+    if not fitted.data.has_matrices:
+        raise SpecError(
+            f"{caller} sets the bias corrections against realized matrices. This model takes "
+            "returns alone, and has one correction of its own. Judge its forecasts by a backtest."
+        )

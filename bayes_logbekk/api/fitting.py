@@ -6,6 +6,7 @@ from typing import Any
 
 from bayes_logbekk.core.errors import BoundaryWarning, ConvergenceWarning
 from bayes_logbekk.core.notices import warn
+from bayes_logbekk.core.progress import showing_progress
 from bayes_logbekk.diagnostics.estimator import estimation_findings
 from bayes_logbekk.diagnostics.screening import warn_of_floor
 from bayes_logbekk.estimate.requirements import sample_to_fit
@@ -49,7 +50,8 @@ def fit_model(spec: Spec, data: Data, estimator: Estimator) -> FittedModel:
 
     spec._check_method(estimator.method)
     settings = spec._sampling(**(estimator.settings or {}))
-    structure, sample = bound(spec, data)
+    with showing_progress(estimator.progress):
+        structure, sample = bound(spec, data)
     run = None
     if estimator.method == "nuts":
         from bayes_logbekk.estimate.nuts import Run

@@ -17,8 +17,13 @@ from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, option, period_label
 from bayes_logbekk.diagnostics.outliers import warn_of_outliers
 from bayes_logbekk.forecast.fitted_model import PATHS, FittedModel
-from bayes_logbekk.forecast.paths import INNOVATIONS, SimulatedPaths, exact_interval, intervals
-from bayes_logbekk.model.transforms.sample import Sample
+from bayes_logbekk.forecast.paths import (
+    INNOVATIONS,
+    Outcome,
+    SimulatedPaths,
+    exact_interval,
+    intervals,
+)
 from bayes_logbekk.series.periods import kind_of, next_periods
 
 MAX_HORIZON = 1000
@@ -59,8 +64,8 @@ def _enough_paths(ci_prob: float, n: int) -> int:
 
 def _intervals(
     simulated: SimulatedPaths,
-    sample: Sample,
-    horizon: int,
+    outcome: Outcome,
+    periods: range,
     measure: Measure,
     ci_prob: float,
     exact: bool,
@@ -75,11 +80,11 @@ def _intervals(
             DataWarning,
         )
     if pool is None or not exact:
-        return intervals(simulated, sample, horizon, measure, measure.cumulative, ci_prob)
-    first = exact_interval(simulated, sample, measure, ci_prob)
-    if horizon == 1:
+        return intervals(simulated, outcome, periods, measure, measure.cumulative, ci_prob)
+    first = exact_interval(simulated, outcome, periods[0], measure, ci_prob)
+    if len(periods) == 1:
         return first[:, None], np.zeros_like(first[:, None])
-    ends, errors = intervals(simulated, sample, horizon, measure, measure.cumulative, ci_prob)
+    ends, errors = intervals(simulated, outcome, periods, measure, measure.cumulative, ci_prob)
     ends[:, 0], errors[:, 0] = first, 0
     return ends, errors
 
@@ -102,19 +107,23 @@ def forecast(
         exact = ci_prob > _USUAL_PROBABILITY and not fitted.is_sampled
     else:
         paths, exact = check_paths(fitted, options.paths, 100), False
+    if not data.has_matrices:
+        # One estimate makes one forecast for the next day, whatever is drawn.
+        exact = not fitted.is_sampled
     simulated = _paths(fitted, paths, options.innovations, seed)
 
     means = fitted.ahead(horizon, correction, variance)
     mean = measure(means.cumsum(axis=0) if measure.cumulative else means)
-    ends, errors = _intervals(simulated, fitted.sample, horizon, measure, ci_prob, exact)
+    outcome, periods = fitted.outcome(len(data), correction), range(len(data), len(data) + horizon)
+    ends, errors = _intervals(simulated, outcome, periods, measure, ci_prob, exact)
     variables = {
         name: (("horizon", *measure.kind.dims), values)
         for name, values in zip(("mean", "lower", "upper"), (mean, *ends), strict=True)
     }
     result = with_labels(fitted.structure, variables, horizon=np.arange(1, horizon + 1))
     if measure.year:
-        periods = result["horizon"] if measure.cumulative else 1
-        result = result * (measure.year / periods) ** measure.kind.power
+        summed = result["horizon"] if measure.cumulative else 1
+        result = result * (measure.year / summed) ** measure.kind.power
         result.attrs["periods_a_year"] = measure.year
     dates = dates_ahead(data.series, horizon)
     if dates is not None:
@@ -149,10 +158,10 @@ def iter_paths(fitted: FittedModel, horizon: int, options: PathOptions) -> Itera
     simulated = _paths(fitted, paths, options.innovations, seed)
 
     def batches() -> Iterator[xr.DataArray]:
-        done = 0
+        done, outcome = 0, fitted.outcome(fitted.sample.periods)
         for block in simulated.blocks():
             steps = enumerate(islice(block, horizon), start=fitted.sample.periods)
-            cov = np.stack([fitted.sample.inverse(step.gamma, t) for t, step in steps], axis=1)
+            cov = np.stack([outcome(step, t) for t, step in steps], axis=1)
             labels = {"path": done + np.arange(len(cov)), "horizon": np.arange(1, horizon + 1)}
             variables = {"cov": (("path", "horizon", "row", "col"), cov)}
             yield with_labels(fitted.structure, variables, **labels)["cov"]

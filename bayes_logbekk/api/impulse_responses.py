@@ -67,7 +67,7 @@ def _shock(fitted: FittedModel, forecast: Array, given: Any) -> tuple[Shock, str
         )
     words = [f"{name} × {k:g}" for name, k in zip(assets, factors, strict=True) if k != 1]
     description = f"variance of {listing(words)}" if words else "no shock"
-    return analysis.variance_shock(forecast, factors), description
+    return analysis.variance_shock(fitted, forecast, factors), description
 
 
 @dataclass(frozen=True)

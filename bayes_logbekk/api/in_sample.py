@@ -3,22 +3,33 @@
 import numpy as np
 import xarray as xr
 
+from bayes_logbekk.api.covariance import is_of_returns, notes_on_returns
 from bayes_logbekk.api.labelling import with_labels
 from bayes_logbekk.core.arguments import probability, whole_number
-from bayes_logbekk.core.errors import SpecError
+from bayes_logbekk.core.batches import in_pieces
+from bayes_logbekk.core.errors import DataWarning, SpecError
+from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import correlation, diagonal, log_spectrum, unvech
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.forecast.paths import central
+from bayes_logbekk.forecast.returns_covariance import returns_predictor
 from bayes_logbekk.series.labels import labelled
 
 MATRICES = ("time", "row", "col")
 
 
 def fitted_values(
-    fitted: FittedModel, correction: str | None, variance: str | None
+    fitted: FittedModel, correction: str | None, variance: str | None, of: str
 ) -> xr.DataArray:
     """See `Fit.fitted`."""
-    values = fitted.means(np.arange(fitted.data.time.size), 1, correction, variance)
+    origins, n = np.arange(len(fitted.data)), fitted.structure.n
+    if is_of_returns(of):
+        predict = returns_predictor(fitted, correction, variance)
+        for note in notes_on_returns(fitted):
+            warn(note, DataWarning)
+    else:
+        predict = fitted.predictor(1, correction, variance)
+    values = in_pieces(lambda piece: predict(origins[piece]), (len(origins), n, n))
     return labelled(values, fitted.data.time, fitted.structure.assets)
 
 

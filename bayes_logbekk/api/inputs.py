@@ -7,8 +7,9 @@ from typing import Any
 import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
-from bayes_logbekk.core.wording import listing, period_label
+from bayes_logbekk.core.wording import listing, option, period_label
 from bayes_logbekk.io.inputs import with_inputs
+from bayes_logbekk.io.return_series import as_return_series, new_returns
 from bayes_logbekk.io.series import as_series
 from bayes_logbekk.model.spec import Spec
 from bayes_logbekk.series.checks import observed
@@ -29,8 +30,39 @@ def series_for(spec: Spec, cov: Any) -> xr.DataArray:
     return series
 
 
+def series_and_sources(
+    spec: Spec,
+    cov: Any,
+    sources: Mapping[str, Any],
+    dayfirst: bool | None = None,
+    held: xr.DataArray | None = None,
+) -> tuple[xr.DataArray, Mapping[str, Any]]:
+    """The checked series, and the sources that are left for the further inputs.
+
+    A model that expands returns takes them as its series. In an update, ``held`` is the fit's.
+    """
+    if not spec.expand:
+        if cov is None:
+            raise DataError(
+                "This model needs covariance matrices. For daily returns alone, take the model "
+                "'daily'."
+            )
+        return series_for(spec, cov), sources
+    given = [each for each in (cov, sources.get("returns")) if each is not None]
+    if len(given) != 1 or getattr(given[0], "ndim", 2) > 2:
+        raise DataError(
+            f"This model takes daily returns and no matrices: give {option('returns')} alone. For "
+            "matrices with their returns, take the model 'robust'."
+        )
+    others = {name: source for name, source in sources.items() if name != "returns"}
+    if held is not None:
+        return new_returns(given[0], held, dayfirst), others
+    return as_return_series(given[0], dayfirst), others
+
+
 def data_for(
     spec: Spec, cov: Any, sources: Mapping[str, Any], dayfirst: bool | None = None
 ) -> Data:
     """The checked series, with the inputs that ``sources`` gives by keyword."""
-    return with_inputs(Data(series_for(spec, cov)), sources, dayfirst)
+    series, others = series_and_sources(spec, cov, sources, dayfirst)
+    return with_inputs(Data(series), others, dayfirst)

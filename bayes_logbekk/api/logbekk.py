@@ -55,6 +55,9 @@ class LogBEKK(Spec):
     screen : bool
         Check each period against the ones before: cap a lone spike, floor a singular matrix, and
         under ``cascade`` dynamics with ``block`` noise complete missing assets.
+    expand : bool
+        Take daily returns in place of matrices, as the model ``daily`` does. The logarithm of a
+        day's ``r r'`` is replaced by its expansion around an average of the days before.
     correction : str
         The bias correction that fits and forecasts use unless they are told another.
     name, description : str, optional
@@ -109,7 +112,7 @@ class LogBEKK(Spec):
         return cls.from_toml(text) if is_file and text not in named.names() else cls.named(text)
 
     def to_pymc(
-        self, cov: Any, engine: str = "auto", *, returns: Any = None, **inputs: Any
+        self, cov: Any = None, engine: str = "auto", *, returns: Any = None, **inputs: Any
     ) -> "pm.Model":
         """The PyMC model of a series, to inspect or to build on.
 
@@ -139,7 +142,7 @@ class LogBEKK(Spec):
 
     def fit(
         self,
-        cov: Any,
+        cov: Any = None,
         method: str = "nuts",
         *,
         returns: Any = None,
@@ -160,12 +163,14 @@ class LogBEKK(Spec):
         ----------
         cov : DataArray or array of shape (T, n, n)
             At least 20 matrices, oldest first. They must be positive definite, unless the model
-            screens them. ``robust`` also takes assets that are missing, as NaN.
+            screens them. ``robust`` also takes assets that are missing, as NaN. ``daily`` takes
+            no matrices.
         method : str
             ``nuts``, ``map`` or ``ml``.
         returns : DataFrame, array of shape (T, n) or path, optional
             Each period's returns, matched by date and name, or by position where either side has
             none. They are kept for `Fit.risk`, and give ``cascade`` dynamics a leverage effect.
+            For ``daily`` they are the series itself, with NaN for a missing return.
         random_seed : int, optional
             The same seed gives the same draws. Without one, `Fit.random_seed` has the one used.
         draws, tune, chains, target_accept : optional
@@ -261,8 +266,9 @@ class LogBEKK(Spec):
 
     def prior_predictive(
         self,
-        cov: Any,
+        cov: Any = None,
         *,
+        returns: Any = None,
         draws: int = 100,
         periods: int = 250,
         random_seed: int | None = None,
@@ -270,6 +276,7 @@ class LogBEKK(Spec):
         """Draws from the prior, and a series of ``γ_t`` under each, in ArviZ's groups.
 
         ``cov`` gives only what has no prior: the assets, ``γ̄``, clusters, and a plug-in scale.
+        For ``daily``, ``returns`` give them.
 
         Examples
         --------
@@ -280,7 +287,7 @@ class LogBEKK(Spec):
         from bayes_logbekk.estimate.estimators import Problem, fixed_values
 
         draws, periods = whole_number("draws", draws), whole_number("periods", periods)
-        structure, sample = bound(self, data_for(self, cov, {}))
+        structure, sample = bound(self, data_for(self, cov, {"returns": returns}))
         scale = fixed_values(Problem(structure, sample))
         seed = seed_of(random_seed)
         return simulation.prior_predictive(structure, scale, sample.transform, draws, periods, seed)

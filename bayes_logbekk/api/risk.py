@@ -22,6 +22,7 @@ from bayes_logbekk.analysis.portfolio import (
     variance_shares,
 )
 from bayes_logbekk.api import desk
+from bayes_logbekk.api.covariance import is_of_returns, notes_on_returns, what_covariance_is_of
 from bayes_logbekk.api.forecasts import MAX_HORIZON, PathOptions, check_paths, dates_ahead
 from bayes_logbekk.api.labelling import with_labels
 from bayes_logbekk.core.arguments import seed_of, whole_number
@@ -59,6 +60,8 @@ class _Question:
     correction: str
     paths: int
     seed: int
+    #: Whether the volatility is that of the returns, and so in their units.
+    of_returns: bool
 
 
 def risk(
@@ -72,12 +75,15 @@ def risk(
     *,
     groups: Any = None,
     benchmark: Any = None,
+    of: str = "series",
 ) -> xr.Dataset:
     """See `Fit.risk`. ``year`` is the number of periods to annualise by."""
     levels, horizon = check_levels(levels), whole_number("horizon", horizon, 1, MAX_HORIZON)
     correction, seed = fitted.correction(correction), seed_of(options.random_seed)
     paths = check_paths(fitted, options.paths if horizon > 1 else 1000, 1000)
-    question = _Question(levels, horizon, year, correction, paths, seed)
+    in_returns = is_of_returns(of) or not fitted.data.has_matrices
+    in_returns = in_returns and what_covariance_is_of(fitted) == "returns"
+    question = _Question(levels, horizon, year, correction, paths, seed, in_returns)
     portfolios, notes = desk.portfolios(book), desk.notes_on_books(book)
     benchmarks = None
     if benchmark is not None:
@@ -85,15 +91,20 @@ def risk(
         benchmarks, notes_on_size = desk.sized_benchmarks(index, book)
         notes += notes_on_size
 
-    cov = fitted.ahead(horizon, correction).sum(axis=0)
-    of_returns = desk.covariance_of_returns(fitted, horizon, correction)
+    if is_of_returns(of):
+        notes += notes_on_returns(fitted)
+
     pasts = [figures.past_returns(fitted, weights, correction) for weights in portfolios]
+    of_returns = desk.covariance_of_returns(fitted, horizon, correction)
+    of_series = fitted.ahead(horizon, correction).sum(axis=0)
+    cov = of_returns if is_of_returns(of) else of_series
     has_tails = any(len(past.periods) for past in pasts)
     results = []
     for k, (weights, past) in enumerate(zip(portfolios, pasts, strict=True)):
         variables = _volatility(cov, weights, question)
         if has_tails:
-            variables |= _tails(fitted, weights, past, variables["volatility"], question)
+            forecast = float(portfolio_volatilities(of_series, weights))
+            variables |= _tails(fitted, weights, past, forecast, question)
         variables["weights"] = "asset", weights
         variables["contributions"] = "asset", contributions(cov, weights)
         if has_tails:
@@ -168,7 +179,7 @@ def _attributes(
     attrs: dict[str, Any] = {
         "origin": period_label(fitted.data.time[-1]),
         "horizon": question.horizon,
-        "units": _units(fitted, weights, past),
+        "units": _units(fitted, weights, past, question.of_returns),
         "correction": question.correction,
         "history": len(past.periods),
     }
@@ -190,11 +201,13 @@ def _in_percent(fitted: FittedModel, weights: Array, past: figures.PastReturns) 
     return bool(np.nanmedian(np.abs(returns[past.periods][:, weights != 0])) > _LARGEST_DECIMAL)
 
 
-def _units(fitted: FittedModel, weights: Array, past: figures.PastReturns) -> str:
-    """The figures' units. The volatility has others if the series and the returns differ."""
+def _units(fitted: FittedModel, weights: Array, past: figures.PastReturns, of_returns: bool) -> str:
+    """The figures' units. A volatility that is not ``of_returns`` may have others."""
     units = "weights times returns"
     if _in_percent(fitted, weights, past):
         units += " (percents, it seems)"
+    if of_returns:
+        return units
     usual = past.standardised[~is_extreme(past.standardised)]
     ratio = usual.std() if len(usual) > 1 else 1.0
     if ratio and not 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:

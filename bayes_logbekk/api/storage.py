@@ -54,7 +54,8 @@ def _arviz_groups(fitted: FittedModel, idata: xr.DataTree | None) -> dict[str, x
 
 def _data_groups(data: Data) -> dict[str, xr.Dataset]:
     """The series with its returns, and a group for each other input."""
-    groups = {"series": data.series.drop_attrs().to_dataset(name="cov")}
+    name = "cov" if data.has_matrices else "returns"
+    groups = {"series": data.series.drop_attrs().to_dataset(name=name)}
     for number, (name, each) in enumerate(data.inputs.items()):
         if name == "returns":
             groups["series"]["returns"] = ("time", "row"), each.values
@@ -68,9 +69,10 @@ def _data_groups(data: Data) -> dict[str, xr.Dataset]:
 
 def _data(tree: xr.DataTree, attrs: Mapping[str, Any]) -> Data:
     saved = tree["series"].to_dataset()
-    series = labelled(saved["cov"].values, saved["time"].values, saved["row"].values)
+    values = saved["cov" if "cov" in saved else "returns"].values
+    series = labelled(values, saved["time"].values, saved["row"].values)
     inputs: dict[str, Input] = {}
-    if "returns" in saved:
+    if "cov" in saved and "returns" in saved:
         inputs["returns"] = Lagged(saved["returns"].values)
     for node in tree.children.get("inputs", xr.DataTree()).children.values():
         group = node.to_dataset()

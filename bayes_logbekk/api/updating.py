@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_logbekk.api.inputs import series_for
+from bayes_logbekk.api.inputs import series_and_sources
 from bayes_logbekk.core.errors import DataError, DataWarning
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.wording import listing
@@ -18,6 +18,7 @@ from bayes_logbekk.series.data import Data
 from bayes_logbekk.series.inputs import Input, Lagged, Scheduled
 from bayes_logbekk.series.labels import has_dates
 from bayes_logbekk.series.periods import Rhythm, chronological, is_made_up, kind_of
+from bayes_logbekk.series.returns_alone import without_halts
 
 
 def updated(
@@ -25,7 +26,7 @@ def updated(
 ) -> FittedModel:
     """See `Fit.update`. `NothingNew` is raised if neither a period nor an input is new."""
     spec = fitted.structure.spec
-    new = series_for(spec, new_cov)
+    new, sources = series_and_sources(spec, new_cov, sources, dayfirst, fitted.data.series)
     places = _places_in_gaps(fitted.data.series, new, fitted.n_fitted)
     old = _with_late_periods(fitted.data, new, places, spec.takes_missing)
     series, nothing_new = old.series, None
@@ -35,6 +36,8 @@ def updated(
             series = appended(series, rest, spec.takes_missing)
         except NothingNew as error:
             nothing_new = error
+    if not old.has_matrices:
+        series = without_halts(series, settled=0)
 
     data = _lengthened(old, series, [len(old)] * (len(series) - len(old)))
     given = read_inputs(sources, Delivery(data, len(old), _span(series, new), len(new), dayfirst))

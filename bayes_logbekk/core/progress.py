@@ -2,7 +2,12 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+
+# A pass over matrices takes some seconds from here on, counted as periods times n³.
+_LONG_PASS = 2e9
+_wanted: ContextVar[bool | None] = ContextVar("progress_wanted", default=None)
 
 
 @contextmanager
@@ -22,3 +27,22 @@ def progress_bar(
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(escape(label), total=total)
         yield lambda done: bar.update(task, completed=done)
+
+
+@contextmanager
+def showing_progress(show: bool | None) -> Iterator[None]:
+    """Within this block, `pass_progress` takes ``show`` as `progress_bar` does."""
+    token = _wanted.set(show)
+    try:
+        yield
+    finally:
+        _wanted.reset(token)
+
+
+def pass_progress(
+    label: str, periods: int, n: int
+) -> AbstractContextManager[Callable[[int], None]]:
+    """A `progress_bar` for a pass that decomposes a matrix in each period, if it will be long."""
+    if periods * n**3 < _LONG_PASS:
+        return progress_bar(label, periods, show=False)
+    return progress_bar(label, periods, _wanted.get())

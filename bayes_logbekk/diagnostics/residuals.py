@@ -201,6 +201,8 @@ def model_findings(fitted: FittedModel) -> list[Finding]:
     """Every check of the model that applies to this fit."""
     spec = fitted.structure.spec
     found = [autocorrelation(fitted), *map(of_coefficients, _coefficient_findings(fitted))]
+    if spec.expand:
+        return [*found, screening(fitted)]
     if spec.correction != "robust":
         found.append(outliers(fitted))
     if spec.screen:

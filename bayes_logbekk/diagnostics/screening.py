@@ -11,6 +11,8 @@ from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, listing, period_label
 from bayes_logbekk.diagnostics.findings import Finding
 from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.model.transforms.expansion import CLIP
+from bayes_logbekk.model.transforms.outer_products import OuterProducts
 
 # An asset stays floored if the floor at least doubles its variance for this many periods in a row.
 _LONG_RUN, _DOUBLED = 20, 2.0
@@ -25,6 +27,10 @@ def _most_affected(factors: Array) -> np.ndarray:
 def changes(fitted: FittedModel) -> dict[str, np.ndarray]:
     """Which assets were ``completed``, ``capped`` and ``floored`` in each period, (T, n) each."""
     screening, observed = fitted.sample.screening, fitted.data.observed
+    products = fitted.sample.cov
+    if isinstance(products, OuterProducts):
+        clipped = np.abs(products.ratios) > CLIP
+        return {"completed": ~observed, "capped": clipped, "floored": np.zeros_like(clipped)}
     cut = lift = np.ones(observed.shape)
     if screening is not None:
         cut, lift = screening.cut, screening.lift

@@ -22,6 +22,7 @@ from bayes_logbekk.core.spd import (
     correlation,
     diagonal,
     diagonal_elements,
+    is_diagonal,
     is_positive_definite,
     rescale,
     side,
@@ -31,12 +32,13 @@ from bayes_logbekk.core.spd import (
 )
 from bayes_logbekk.forecast.errors import Errors, Memory, errors_of
 from bayes_logbekk.forecast.history import History
+from bayes_logbekk.model.spec import CORRECTIONS_OF_RETURNS
 
 type Adjust = Callable[[Spectrum, Index], Array]
 
 _RECENT_SHARE, _RECENT_DECAY = 0.3, 0.97
 _CAP = 8.0
-# The steps at which the robust correction measures its mean error. Each costs one matrix
+# The steps at which a correction with a cap measures its mean error. Each costs one matrix
 # exponential of every fitted period, so it is interpolated between them.
 _MEASURED_STEPS = (1, 2, 5, 10, 22, 50, 100, 250, 500, 1000)
 
@@ -117,21 +119,22 @@ def _bauer_vorkink(request: Request) -> list[Adjust]:
     return [adjust for _ in request.steps]
 
 
-def _smeared(spectrum: Spectrum, k: Array) -> Array:
+def smeared(spectrum: Spectrum, k: Array) -> Array:
+    """``P^½ K P^½``, from the spectra of ``log P`` and from ``vech K``."""
     root = _power(spectrum, 0.5)
     return symmetrize(root @ unvech(k) @ root)
 
 
 def _smearing(request: Request) -> list[Adjust]:
     def adjust(errors: Errors, spectrum: Spectrum, origins: Index) -> Array:
-        return _smeared(spectrum, errors.mean)
+        return smeared(spectrum, errors.mean)
 
     return [partial(adjust, errors) for errors in request.errors(Memory(), request.steps)]
 
 
 def _adaptive(request: Request) -> list[Adjust]:
     def adjust(errors: Errors, spectrum: Spectrum, origins: Index) -> Array:
-        return _smeared(spectrum, errors.mean + errors.recent(origins))
+        return smeared(spectrum, errors.mean + errors.recent(origins))
 
     memory = Memory((_RECENT_DECAY,), (_RECENT_SHARE,))
     return [partial(adjust, errors) for errors in request.errors(memory, request.steps)]
@@ -191,7 +194,7 @@ def _robust(request: Request) -> list[Adjust]:
 
     def adjust(k: Array, restore: Array, spectrum: Spectrum, origins: Index) -> Array:
         change = restore @ unvech(errors.recent(origins)) @ restore.T
-        return _smeared(spectrum, k + vech(change))
+        return smeared(spectrum, k + vech(change))
 
     # R = K_h^½ K̃^−½ gives back, on average, what the cap took.
     return [partial(adjust, k, _root(k, 0.5) @ uncap) for k in _mean_errors(request, errors.mean)]
@@ -200,6 +203,40 @@ def _robust(request: Request) -> list[Adjust]:
 def _root(mean: Array, exponent: float) -> Array:
     values, vectors = np.linalg.eigh(unvech(mean))
     return compose(np.maximum(values, 1e-12 * values[-1]) ** exponent, vectors)
+
+
+def _mean_eigenvalue(z: Array) -> Array:
+    """``k = tr Z / n``, from errors (..., m)."""
+    return z[..., diagonal_elements(side(z.shape[-1]))].mean(axis=-1)
+
+
+def _scaled_down(z: Array) -> Array:
+    """``Z̃``: each ``Z_t`` scaled down, if need be, to a mean eigenvalue of 8."""
+    return z * (_CAP / np.maximum(_mean_eigenvalue(z), _CAP))[:, None]
+
+
+DAILY = Memory(decays=(0.97, 0.995), weights=(0.05, 0.45), cap=_scaled_down)
+
+
+def daily_ratio(errors: Errors, mean_error: Array, origins: Index) -> Array:
+    """``mean(k) K_t`` (k, m) at each origin, from the errors of step 1 and a step's mean error."""
+    identity = is_diagonal(side(mean_error.size)).astype(float)
+    usual = _mean_eigenvalue(errors.capped_mean)
+    recent = errors.recent(origins, usual * identity) / usual
+    return _mean_eigenvalue(mean_error) * (identity + recent)
+
+
+def _daily(request: Request) -> list[Adjust]:
+    """One factor for the level, and two memories that start from the identity.
+
+    An error of rank one says little, so a whole matrix ``K`` of their means would be mostly noise.
+    """
+    [errors] = request.errors(DAILY, [1])
+
+    def adjust(mean_error: Array, spectrum: Spectrum, origins: Index) -> Array:
+        return smeared(spectrum, daily_ratio(errors, mean_error, origins))
+
+    return [partial(adjust, mean_error) for mean_error in _mean_errors(request, errors.mean)]
 
 
 @dataclass(frozen=True)
@@ -221,6 +258,7 @@ CORRECTIONS = {
     "smearing": Correction(_smearing, learns_each_step=True),
     "adaptive": Correction(_adaptive, learns_each_step=True),
     "robust": Correction(_robust, learns_each_step=True),
+    "daily": Correction(_daily, learns_each_step=True),
 }
 
 
@@ -228,7 +266,8 @@ def check_horizon(correction: str, horizon: int, n_fitted: int) -> None:
     """Refuse an unknown correction, or one that has too few forecasts to learn from."""
     chosen = CORRECTIONS[choose("correction", correction, CORRECTIONS)]
     if chosen.learns_each_step and 2 * horizon > n_fitted:
-        others = ", ".join(name for name, c in CORRECTIONS.items() if not c.learns_each_step)
+        family = CORRECTIONS_OF_RETURNS if correction in CORRECTIONS_OF_RETURNS else CORRECTIONS
+        others = ", ".join(name for name in family if not CORRECTIONS[name].learns_each_step)
         raise SpecError(
             f"A horizon of {horizon} is too long for the {correction} correction, which learns "
             f"from the sample's own forecasts: {n_fitted} periods allow {n_fitted // 2}. "

@@ -4,18 +4,22 @@
 and never held all at once. Their summary is a state, which an update carries on.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from bayes_logbekk.core.batches import each_piece, in_pieces, pieces
+from bayes_logbekk.core.progress import pass_progress
 from bayes_logbekk.core.spd import Array, Index, Spectrum, compose, log_spectrum, vech
 from bayes_logbekk.forecast.history import History
 from bayes_logbekk.model.dynamics.sums import weighted_sums
 
-_VALUES_PER_BLOCK = 2_000_000
+VALUES_PER_BLOCK = 2_000_000
+
+#: Yields each step with a block of its errors (k, m), from the origins that are wanted for it.
+type Ratios = Callable[[History, dict[int, range]], Iterator[tuple[int, Array]]]
 
 
 @dataclass(frozen=True)
@@ -71,11 +75,13 @@ class Errors:
     def first_followed(self) -> int:
         return self.count + 1 - len(self.followed)
 
-    def recent(self, origins: Index) -> Array:
-        """``Σ weight · EW(decay) of (Z̃ − K̃)`` at each origin, (k, m)."""
+    def recent(self, origins: Index, centre: Array | None = None) -> Array:
+        """``Σ weight · EW(decay) of (Z̃ − centre)`` at each origin, (k, m). By default it is K̃."""
         seen = self.seen_at(origins)
+        if centre is None:
+            centre = self.capped_mean
         mass = (1 - np.power(self.memory.decays, seen[:, None])) @ self.memory.weights
-        return self.followed[seen - self.first_followed] - mass[:, None] * self.capped_mean
+        return self.followed[seen - self.first_followed] - mass[:, None] * centre
 
 
 class _Tally:
@@ -121,11 +127,21 @@ class _Tally:
         )
 
 
-def errors_of(history: History, memory: Memory, steps: Sequence[int], first: int) -> list[Errors]:
-    """The errors at each of these rising steps, for forecasts from the origins ``first`` on."""
+def errors_of(
+    history: History,
+    memory: Memory,
+    steps: Sequence[int],
+    first: int,
+    source: tuple[Hashable, Ratios] | None = None,
+) -> list[Errors]:
+    """The errors at each of these rising steps, for forecasts from the origins ``first`` on.
+
+    They are those of the sample's matrices, unless ``source`` has the name and the maker of others.
+    """
+    name, ratios = source or ("series", _ratios)
     found, tallies, last = {}, {}, history.sample.periods
     for step in steps:
-        start = history.carried.get((memory, step))
+        start = history.carried.get((name, memory, step))
         if start is None or (memory.decays and start.first_followed > start.seen_at(first)):
             start = Errors.none(memory, step, history)
         if start.count == start.wanted(history):
@@ -133,13 +149,18 @@ def errors_of(history: History, memory: Memory, steps: Sequence[int], first: int
         else:
             tallies[step] = _Tally(start, history, first if memory.decays else last)
     wanted = {step: range(tally.errors.count, tally.stop) for step, tally in tallies.items()}
-    for step, z in _ratios(history, wanted):
-        tallies[step].add(z)
+    if wanted:
+        total, done = sum(map(len, wanted.values())), 0
+        with pass_progress("Measuring the errors", total, history.sample.n) as advance:
+            for step, z in ratios(history, wanted):
+                tallies[step].add(z)
+                done += len(z)
+                advance(done)
     for step, tally in tallies.items():
         found[step] = tally.errors
         # At later steps, the averages at every origin would take too much memory to keep.
         if step == 1 or not memory.decays or first == last:
-            history.carried[memory, step] = tally.errors
+            history.carried[name, memory, step] = tally.errors
     return [found[step] for step in steps]
 
 
@@ -147,7 +168,7 @@ def _ratios(history: History, wanted: dict[int, range]) -> Iterator[tuple[int, A
     """Each step with a block of its errors (k, m), from the ``wanted`` origins in their order."""
     if 1 in wanted:
         history.keep_spectra()
-        for block in pieces(len(wanted[1]), history.sample.x.shape[1], _VALUES_PER_BLOCK):
+        for block in pieces(len(wanted[1]), history.sample.x.shape[1], VALUES_PER_BLOCK):
             yield 1, _at_first_step(history, np.array(wanted[1][block]))
     later = {step: span for step, span in wanted.items() if step > 1}
     if later:

@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayes_logbekk.core.batches import in_pieces
+from bayes_logbekk.core.batches import in_pieces, pieces
 from bayes_logbekk.core.errors import SpecError, choose
 from bayes_logbekk.core.spd import Array, Index, diagonal, log_spectrum
 from bayes_logbekk.estimate.result import Estimate
 from bayes_logbekk.forecast import parameter_variance
 from bayes_logbekk.forecast.bias_corrections import CORRECTIONS, Adjust, Request, check_horizon
 from bayes_logbekk.forecast.history import History
-from bayes_logbekk.forecast.paths import SimulatedPaths, central, residual_pool
+from bayes_logbekk.forecast.losses import normal_log_density
+from bayes_logbekk.forecast.origin import Step
+from bayes_logbekk.forecast.paths import Outcome, SimulatedPaths, central, residual_pool
 from bayes_logbekk.model.backend import Params, one_draw
 from bayes_logbekk.model.likelihood import Likelihood
 from bayes_logbekk.model.structure import Structure
@@ -110,7 +112,7 @@ class FittedModel:
         """The correction of this name, or with none the model's own."""
         if name is None:
             return self.structure.spec.correction
-        return choose("correction", name, CORRECTIONS)
+        return self.structure.spec._check_correction(name)
 
     @property
     def variances(self) -> tuple[str, ...]:
@@ -222,20 +224,34 @@ class FittedModel:
             pool = residual_pool(history, origin) if bootstrap else None
             yield SimulatedPaths(self.structure, theta, start, pool, (seed, origin), shared)
 
+    def outcome(self, origin: int, correction: str | None = None) -> Outcome:
+        """What gives the matrices of a step of the paths from this origin.
+
+        They are the realized ones that the paths draw. For returns alone ``Γ`` is a working value,
+        and they are the covariances that each path will have forecast for that day.
+        """
+        if self.data.has_matrices:
+            return lambda step, period: self.sample.inverse(step.gamma, period)
+        [adjust] = self.correctors([1], correction, first=origin)
+
+        def forecasts(step: Step, period: int) -> Array:
+            matrices = adjust(log_spectrum(step.mu), np.array([origin]))
+            return self.sample.to_data_units(matrices, period)
+
+        return forecasts
+
     def variance_intervals(
         self, origins: Index, steps: Sequence[int], ci_prob: float, seed: int
     ) -> Array:
         """The ends of the predictive intervals of the variances, (2, steps, origins, n)."""
         ends = np.empty((2, len(steps), len(origins), self.structure.n))
         for k, paths in enumerate(self.paths(origins, PATHS, True, seed)):
-            blocks = paths.blocks()
+            blocks, outcome = paths.blocks(), self.outcome(int(origins[k]))
             for step in range(1, max(steps) + 1):
-                gammas = [next(block).gamma for block in blocks]
+                drawn = [next(block) for block in blocks]
                 if step in steps:
                     period = origins[k] + step - 1
-                    variances = np.vstack(
-                        [diagonal(self.sample.inverse(g, period)) for g in gammas]
-                    )
+                    variances = np.vstack([diagonal(outcome(each, period)) for each in drawn])
                     ends[:, list(steps).index(step), k] = central(variances, ci_prob)
         return ends
 
@@ -247,12 +263,22 @@ class FittedModel:
         )
 
     def log_score(self) -> Array:
-        """The log predictive density of each period's ``γ``, (T,), averaged over the posterior."""
+        """The log predictive density of each period's ``γ``, (T,), averaged over the posterior.
+
+        For returns alone it is their normal density under the forecast, at the point estimate.
+        """
+        if not self.data.has_matrices:
+            returns, origins = self.data.series.values, np.arange(self.sample.periods)
+            predict = self.predictor(1)
+            parts = pieces(len(origins), self.structure.n**2)
+            return np.hstack([normal_log_density(predict(origins[p]), returns[p]) for p in parts])
         each = self.log_likelihoods(self.estimate.thinned(200), self.sample)
         return np.logaddexp.reduce(each, axis=0) - np.log(len(each))
 
     def log_jacobian(self) -> Array:
         """What turns `log_score` into a density of the user's ``C_t``, where there is one."""
+        if not self.data.has_matrices:
+            return np.zeros(self.sample.periods)
         return self.sample.log_jacobian()
 
     def half_widths(self, ci_prob: float) -> Array:

@@ -81,6 +81,15 @@ def gmv(forecast: Array, realized: Array) -> Array:
     return np.vecdot(weights, np.matvec(realized, weights))
 
 
+def normal_log_density(forecast: Array, returns: Array) -> Array:
+    """That of the returns (..., n) that are not NaN, with mean 0. With none, it is 0."""
+    present = np.isfinite(returns)
+    root = np.linalg.cholesky(padded(forecast, present))
+    whitened = np.linalg.solve(root, np.where(present, returns, 0)[..., None])[..., 0]
+    terms = present * np.log(2 * np.pi) + 2 * np.log(spd.diagonal(root)) + whitened**2
+    return -terms.sum(axis=-1) / 2
+
+
 LOSSES = {"qlike": qlike, "frobenius": frobenius, "gmv": gmv}
 
 

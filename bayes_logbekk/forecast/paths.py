@@ -16,11 +16,13 @@ from bayes_logbekk.forecast.history import History
 from bayes_logbekk.forecast.origin import Origin, Shock, Step
 from bayes_logbekk.model.backend import Params, one_draw
 from bayes_logbekk.model.structure import Structure
-from bayes_logbekk.model.transforms.sample import Sample
 
 INNOVATIONS = ("bootstrap", "model")
 #: The bootstrap draws from this many of the latest residuals.
 POOL = 500
+
+#: From a step of k paths, and the index of its period, to their matrices (k, n, n).
+type Outcome = Callable[[Step, int], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,15 +108,15 @@ class SimulatedPaths:
 
 def intervals(
     paths: SimulatedPaths,
-    sample: Sample,
-    horizon: int,
+    outcome: Outcome,
+    periods: range,
     measure: Callable[[Array], Array],
     cumulative: bool,
     ci_prob: float,
 ) -> tuple[Array, Array]:
     """The lower and upper ends of a measure of each step's matrices, and their Monte Carlo errors.
 
-    The paths start at the end of ``sample``. Both results are (2, horizon, ...). The share of paths
+    The steps are those of ``periods``. Both results are (2, periods, ...). The share of paths
     below an end has a binomial standard error, and the end's own is that times the slope of the
     quantile function, taken over two errors each way.
     """
@@ -122,7 +124,7 @@ def intervals(
     totals: list[Array | float] = [0.0] * len(blocks)
 
     def advance(period: int, index: int) -> Array:
-        cov = sample.inverse(next(blocks[index]).gamma, period) + totals[index]
+        cov = outcome(next(blocks[index]), period) + totals[index]
         if cumulative:
             totals[index] = cov
         return measure(cov)
@@ -133,7 +135,7 @@ def intervals(
     # One array of all paths serves every step, sorted in place: at 300 assets it takes 0.7 GB.
     steps, draws = [], np.empty(0)
     with ThreadPoolExecutor(cores()) as pool, one_blas_thread():
-        for period in range(sample.periods, sample.periods + horizon):
+        for period in periods:
             done = 0
             for block in pool.map(partial(advance, period), range(len(blocks))):
                 if not draws.size:
@@ -146,17 +148,21 @@ def intervals(
 
 
 def exact_interval(
-    paths: SimulatedPaths, sample: Sample, measure: Callable[[Array], Array], ci_prob: float
+    paths: SimulatedPaths,
+    outcome: Outcome,
+    period: int,
+    measure: Callable[[Array], Array],
+    ci_prob: float,
 ) -> Array:
     """The ends (2, ...) at step 1 that ever more bootstrap paths of one estimate tend to.
 
     That step has one outcome for each residual of the pool, so it needs no simulation.
     """
     assert paths.pool is not None and paths.shared
-    mu = paths.start.gamma_bar + paths.start.filter.mean(paths.start.state[0])
+    mu = paths.start.gamma_bar + paths.start.filter.mean(paths.start.state[:1])
     residuals = paths.pool.residuals
     outcomes = [
-        measure(sample.inverse(mu + residuals[p], sample.periods)) for p in pieces(*residuals.shape)
+        measure(outcome(Step(mu, Shock(residuals[p])), period)) for p in pieces(*residuals.shape)
     ]
     ends = _probabilities(ci_prob)
     return np.quantile(np.concatenate(outcomes), ends, axis=0, method="averaged_inverted_cdf")

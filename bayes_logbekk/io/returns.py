@@ -48,16 +48,18 @@ def as_returns(
     """
     request, assets = Request(dayfirst=dayfirst, percents=True), list(cov["row"].values)
     with request.warning(), formats.naming(source):
-        data = _as_rows(formats.load(source, request), len(assets))
-        found: Labelled
-        if isinstance(data, np.ndarray) and data.ndim == 2 and data.shape[1] == len(assets):
-            found = as_floats(data, "The returns"), None, None
-        else:
-            found = _from_table(one_table(data, request), assets, request)
-        returns = aligned(*found, cov, last, given, request)
+        returns = aligned(*read_returns(source, assets, request), cov, last, given, request)
         if earlier is not None:
             check_units(earlier, returns, cov, request)
         return returns
+
+
+def read_returns(source: Any, assets: list[str], request: Request) -> Labelled:
+    """The values (T, k) with any labels that they have. ``assets`` are those expected, if known."""
+    data = _as_rows(formats.load(source, request), len(assets))
+    if isinstance(data, np.ndarray) and data.ndim == 2 and len(assets) in (0, data.shape[1]):
+        return as_floats(data, "The returns"), None, None
+    return _from_table(one_table(data, request), assets, request)
 
 
 def _as_rows(data: Any, n: int) -> Any:
@@ -82,13 +84,15 @@ def _as_rows(data: Any, n: int) -> Any:
 def _from_table(table: Table, assets: list[str], request: Request) -> Labelled:
     """The returns of a table with a column for each asset, or a row for each period and asset."""
     wanted = [c for c in table.columns if c.name and find([c.name], assets) != [None]]
-    table, labels, columns = split_time(table, lambda width: width == len(assets))
+    table, labels, columns = split_time(table, lambda width: len(assets) in (0, width))
     texts = [column for column in columns if column.numbers is None]
     if not wanted and labels and len(columns) > 1:
         keys = [c for c in columns if c.numbers is None or c.is_whole()]
         known = [c for c in keys if any(i is not None for i in find(c.names()[1], assets))]
-        if key := next(iter(known or texts * (len(columns) == 2)), None):
-            return _from_long(table, labels, columns, key, request)
+        if not known and (len(columns) == 2 or labels[0].labels().duplicated().mean() > 0.3):
+            known = texts
+        if known:
+            return _from_long(table, labels, columns, known[0], request)
     request.leave_out([column.title for column in texts], "not numbers")
     columns = [column for column in columns if column not in texts]
     if not columns:

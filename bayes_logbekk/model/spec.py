@@ -16,6 +16,8 @@ from bayes_logbekk.model.tails import TAILS
 
 METHODS = ("ml", "map", "nuts")
 CORRECTIONS = ("none", "delta", "delta-literal", "bauer-vorkink", "smearing", "adaptive", "robust")
+#: Those of a model that expands returns. The others need each period's whole matrix.
+CORRECTIONS_OF_RETURNS = ("none", "daily")
 BY_PERIOD, TEMPERED = "by period", "tempered"
 SCALES = ("plug-in", "estimated")
 _MOST = {"draws": 1_000_000, "tune": 1_000_000, "chains": 64}
@@ -81,6 +83,7 @@ class Spec:
     sampling: Mapping[str, Any] = field(default_factory=dict)
     standardize: bool = False
     screen: bool = False
+    expand: bool = False
     correction: str = "adaptive"
     name: str | None = field(default=None, compare=False)
     description: str = field(default="", compare=False)
@@ -97,8 +100,7 @@ class Spec:
         if self.groups is not None and not dynamics.takes_groups:
             takers = ", ".join(name for name, kind in DYNAMICS.items() if kind.takes_groups)
             raise SpecError(f"{self.dynamics} dynamics take no groups. Valid choices: {takers}.")
-        choose("correction", self.correction, CORRECTIONS)
-        for switch in ("standardize", "screen"):
+        for switch in ("standardize", "screen", "expand"):
             if not isinstance(getattr(self, switch), bool):
                 raise SpecError(f"{switch} must be True or False, not {getattr(self, switch)!r}.")
         if not isinstance(self.name or "", str) or not isinstance(self.description, str):
@@ -118,6 +120,12 @@ class Spec:
             for name, value in _table("priors", self.priors).items()
         }
         put("priors", Frozen(priors))
+        self._check_correction(self.correction)
+        if self.expand and (self.screen or not self.standardize or self.likelihood != TEMPERED):
+            raise SpecError(
+                "expand needs standardize, cascade dynamics and estimated, normal block noise, as "
+                "in the model 'daily'. It clips and completes the returns, so it takes no screen."
+            )
 
     def _prior_specs(self) -> dict[str, PriorSpec]:
         noise = NOISES[self.noise].prior_specs if self.scale == "estimated" else {}
@@ -147,8 +155,22 @@ class Spec:
 
     @property
     def takes_missing(self) -> bool:
-        """Whether assets may be missing: the screen fills them, and the likelihood skips them."""
-        return self.screen and self.likelihood == TEMPERED
+        """Whether assets may be missing: they are filled in, and the likelihood skips them."""
+        return (self.screen or self.expand) and self.likelihood == TEMPERED
+
+    @property
+    def corrections(self) -> tuple[str, ...]:
+        """The bias corrections that make sense for this model."""
+        return CORRECTIONS_OF_RETURNS if self.expand else CORRECTIONS
+
+    def _check_correction(self, name: str) -> str:
+        if name not in self.corrections and name in (*CORRECTIONS, *CORRECTIONS_OF_RETURNS):
+            needs = "realized matrices" if self.expand else "returns alone"
+            raise SpecError(
+                f"The {name} correction is for a model of {needs}, and this is not one. "
+                f"Valid choices: {', '.join(self.corrections)}."
+            )
+        return choose("correction", name, self.corrections)
 
     def _check_method(self, method: str) -> None:
         if choose("method", method, METHODS) not in self.methods:
@@ -184,6 +206,7 @@ class Spec:
             "sampling",
             "standardize",
             "screen",
+            "expand",
             "correction",
         ):
             if getattr(self, name) != getattr(default, name):

@@ -1,6 +1,7 @@
 """Joining new periods to a fit's series: assets by name, periods by date."""
 
 import json
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,17 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
-from bayes_logbekk.core.spd import Array, diagonal
+from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, listing, period_label
-from bayes_logbekk.series.checks import observed
 from bayes_logbekk.series.labels import has_dates, has_names, labelled
+from bayes_logbekk.series.likeness import Held
 from bayes_logbekk.series.names import find_alike, suggestion
 from bayes_logbekk.series.notes import Notes
 from bayes_logbekk.series.periods import MADE_UP, Rhythm, chronological, is_made_up, kind_of
-
-# As differences in correlation: a period that comes again under its date may have been rounded,
-# but only a closer likeness identifies one that has no date.
-_SAME_DATED, _SAME_UNDATED = 1e-4, 1e-6
 
 
 class NothingNew(DataError):
@@ -26,7 +23,7 @@ class NothingNew(DataError):
 
 
 def _in_order(old: xr.DataArray, new: xr.DataArray, keep: bool, notes: Notes) -> Array:
-    """The new matrices, with the assets in the fit's order."""
+    """The new values, with the assets in the fit's order."""
     ours, theirs = list(old["row"].values), list(new["row"].values)
     if not set(ours) <= set(theirs) and not (has_names(old) and has_names(new)):
         if len(ours) != len(theirs):
@@ -48,34 +45,11 @@ def _in_order(old: xr.DataArray, new: xr.DataArray, keep: bool, notes: Notes) ->
             raise DataError(f"The fit has {len(ours)} assets, but the new data {len(theirs)}.")
         notes.notice(f"Left out {listing(extra)} of the new data: the fit does not have them.")
     order, lacking = np.array([i or 0 for i in found]), [i is None for i in found]
-    values = new.values[:, order[:, None], order]
-    values[:, lacking] = values[:, :, lacking] = np.nan
+    values = new.values
+    for axis in range(1, values.ndim):
+        values = np.take(values, order, axis)
+        np.moveaxis(values, axis, 0)[lacking] = np.nan
     return values
-
-
-def _agree(held: Array, values: Array, tolerance: float) -> np.ndarray:
-    """Which new matrices say nothing else than those held. They may lack an asset."""
-    spread = np.sqrt(diagonal(held))
-    close = np.abs(values - held) <= tolerance * spread[..., :, None] * spread[..., None, :]
-    return (close | np.isnan(values)).all(axis=(-2, -1))
-
-
-def _twins(held: Array, matrix: Array) -> np.ndarray:
-    """The positions at which ``held`` has this matrix. An empty one is like no other."""
-    if not observed(matrix).any():
-        return np.array([], dtype=np.intp)
-    at = np.flatnonzero(np.isclose(diagonal(held), np.diag(matrix), 1e-5, 0, True).all(axis=1))
-    return at[_agree(held[at], matrix, _SAME_UNDATED)]
-
-
-def _overlap(held: Array, values: Array) -> int:
-    """How many of the first new matrices repeat the last ones held."""
-    first = int(observed(values).any(axis=1).argmax())
-    for count in len(held) - _twins(held, values[first]) + first:
-        fits = count <= min(len(held), len(values))
-        if fits and _agree(held[-count:], values[:count], _SAME_UNDATED).all():
-            return int(count)
-    return 0
 
 
 def _is_held(old: xr.DataArray, labels: pd.Index, values: Array, rhythm: Rhythm) -> np.ndarray:
@@ -84,7 +58,8 @@ def _is_held(old: xr.DataArray, labels: pd.Index, values: Array, rhythm: Rhythm)
     keys = rhythm.keys(labels)
     place = rhythm.keys(time).get_indexer(keys)
     held = place >= 0
-    if not (same := _agree(old.values[place[held]], values[held], _SAME_DATED)).all():
+    same = Held.of(old).agree(place[held], values[held], dated=True)
+    if not same.all():
         raise DataError(
             f"The new data overlaps the fit and has other values for "
             f"{listing(time[place[held][~same]])}. If the new values are right, fit again. "
@@ -115,8 +90,9 @@ def _dated(
     """
     time, made_up = list(old["time"].to_index()), is_made_up(old)
     fresh = np.ones(len(labels), dtype=bool)
+    arriving = replace(Held.of(old), values=values)
     for t in np.flatnonzero(made_up):
-        for k in _twins(values, old.values[t]):
+        for k in arriving.twins(old.values[t]):
             if fresh[k] and labels[k] not in time[:t]:
                 time[t], made_up[t], fresh[k] = labels[k], False, False
                 break
@@ -138,24 +114,16 @@ def _dated(
 
 
 def _note_oddities(old: xr.DataArray, values: Array, notes: Notes) -> None:
-    if len(twins := _twins(old.values, values[0])):
+    held = Held.of(old)
+    twins = held.twins(values[0])
+    if len(twins):
+        what = "matrix" if old.ndim == 3 else "row of returns"
         twin = period_label(old["time"][twins[-1]])
         notes.notice(
-            f"The first new matrix repeats that of period {twin}, but counts as a new period. "
+            f"The first new {what} repeats that of period {twin}, but counts as a new period. "
             "Check that it is not added twice."
         )
-    before, after = (
-        np.log(pd.DataFrame(diagonal(cov), columns=old["row"].values).where(observed(cov)))
-        for cov in (old.values, values)
-    )
-    level = after.median()
-    if (odd := (level < before.min() - 2) | (level > before.max() + 2)).any():
-        shifts = (level - before.median())[odd]
-        notes.notice(
-            f"The new variances of {listing(shifts.index)} are far outside the fit's range, at "
-            f"about {np.exp(max(shifts, key=abs)):.2g} times the usual ones. Check that they are "
-            "right, and in the same units."
-        )
+    held.check_sizes(values, notes)
 
 
 def _note_missed(
@@ -191,7 +159,7 @@ def appended(old: xr.DataArray, new: xr.DataArray, keep: bool = False) -> xr.Dat
             f"new ones are {kind_of(labels)}, such as {period_label(labels[0])}."
         )
     else:
-        fresh = np.arange(len(values)) >= _overlap(old.values, values)
+        fresh = np.arange(len(values)) >= Held.of(old).overlap(values)
         # Numbers only count the periods, so the next ones are as real as any.
         made_up = np.append(is_made_up(old), np.full(fresh.sum(), kind_of(time) != "numbers"))
         time = time.append(rhythm.made_up(time[-1], int(fresh.sum()))) if fresh.any() else time

@@ -23,8 +23,8 @@ class Data:
 
     Attributes
     ----------
-    series : (time, row, col)
-        The user's own matrices, NaN where an asset is missing.
+    series : (time, row, col) or (time, row)
+        The user's own matrices, or their returns alone. It is NaN where an asset is missing.
     inputs : mapping
         Each further input by name, such as ``returns``.
     later : pandas.Index, optional
@@ -49,7 +49,7 @@ class Data:
         """The same periods, for the assets where ``kept`` (n,) is True."""
         if kept.all():
             return self
-        series = self.series[:, kept, kept]
+        series = self.series.isel(dict.fromkeys(self.series.dims[1:], kept))
         series = series.copy(data=np.ascontiguousarray(series.values))
         inputs = {name: each.of_assets(kept) for name, each in self.inputs.items()}
         return Data(series, inputs, self.later)
@@ -59,13 +59,21 @@ class Data:
         return replace(self, inputs={**self.inputs, **inputs})
 
     @property
+    def has_matrices(self) -> bool:
+        """Whether the series is of matrices, and not of returns alone."""
+        return self.series.ndim == 3
+
+    @property
     def cov(self) -> Array:
         """The matrices, (T, n, n)."""
+        assert self.has_matrices
         return self.series.values
 
     @property
     def returns(self) -> Array | None:
         """The returns (T, n), if there are any."""
+        if not self.has_matrices:
+            return self.series.values
         found = self.inputs.get("returns")
         return None if found is None else found.values
 
@@ -90,6 +98,8 @@ class Data:
     @cached_property
     def observed(self) -> np.ndarray:
         """Which assets each period observes, (T, n). A variance of zero counts as missing."""
+        if not self.has_matrices:
+            return np.isfinite(self.series.values)
         return observed(self.cov)
 
     @cached_property
@@ -99,7 +109,13 @@ class Data:
         return self.observed[:, rows] & self.observed[:, cols]
 
     def observed_cov(self, first: int = 0) -> Array:
-        """The matrices from period ``first`` on, with NaN for every missing asset."""
+        """The matrices from period ``first`` on, with NaN for every missing asset.
+
+        For returns alone they are each period's ``r r'``.
+        """
+        if not self.has_matrices:
+            returns = self.series.values[first:]
+            return returns[:, :, None] * returns[:, None, :]
         cov, seen = self.cov[first:], self.observed[first:]
         if seen.all():
             return cov

@@ -11,8 +11,8 @@ import pandas as pd
 
 from bayes_logbekk.core.spd import Array
 
-# A value that is given again may have been rounded, by this share of its column's usual size.
-_ROUNDING = 0.02
+#: A value that is given again may have been rounded, by this share of its column's usual size.
+ROUNDING = 0.02
 
 
 def _of_assets(values: Array, kept: np.ndarray) -> Array:
@@ -36,7 +36,7 @@ class Lagged:
     def conflicts(self, other: "Lagged") -> np.ndarray:
         """Where both have a value and the two differ, (T, k)."""
         usual = np.ma.masked_invalid(np.abs(self.values)).mean(axis=0).filled(0)
-        return np.abs(other.values - self.values) > _ROUNDING * usual
+        return np.abs(other.values - self.values) > ROUNDING * usual
 
     def filled(self, other: "Lagged", first: int) -> "Lagged":
         """These values, with those of ``other`` in their gaps from period ``first`` on."""

@@ -21,12 +21,15 @@ def default_names(n: int) -> list[str]:
 
 
 def labelled(values: Array, time: Any, assets: Iterable[str]) -> xr.DataArray:
-    """Label (T, n, n) values, with no checks and no copy."""
+    """Label matrices (T, n, n) or returns (T, n), with no checks and no copy."""
     names = np.array([str(name) for name in np.asarray(assets)], dtype=object)
     periods = np.asarray(time)
     if periods.dtype.kind in "UT":
         periods = periods.astype(object)
-    return xr.DataArray(values, dims=DIMS, coords={"time": periods, "row": names, "col": names})
+    dims = DIMS[: values.ndim]
+    return xr.DataArray(
+        values, dims=dims, coords={"time": periods} | dict.fromkeys(dims[1:], names)
+    )
 
 
 def has_names(cov: xr.DataArray) -> bool:

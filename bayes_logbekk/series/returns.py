@@ -12,15 +12,13 @@ from bayes_logbekk.series.labels import has_dates, has_names
 from bayes_logbekk.series.names import find_alike, suggestion
 from bayes_logbekk.series.notes import Notes
 from bayes_logbekk.series.periods import Rhythm, chronological, is_made_up, kind_of, length_of
+from bayes_logbekk.series.returns_alone import MAKE_THEM, check_returns
 from bayes_logbekk.series.validate import check_names
 
-# Thirty gains in a row come by chance once in a billion times.
-_ONLY_GAINS = 30
 # The fewest periods from which returns are judged, and the t-statistic that counts.
 _ENOUGH, _SIGNIFICANT = 40, 3.0
 # A ratio of typical sizes that no change of volatility explains, and that percent and decimals do.
 _OTHER_UNITS = 30
-_MAKE_THEM = "lb.period_returns (logbekk realized --returns-out) makes them from prices."
 
 
 def _by_asset(values: Array, names: list[str] | None, cov: xr.DataArray, notes: Notes) -> Array:
@@ -66,13 +64,13 @@ def _by_period(values: Array, time: pd.Index, ours: pd.Index, rhythm: Rhythm, co
     if (again := keys.duplicated(keep=False)).any():
         raise DataError(
             f"The returns have several rows in one {rhythm.noun} of the series: "
-            f"{listing(time[again])}. Give one return for each {rhythm.noun}. {_MAKE_THEM}"
+            f"{listing(time[again])}. Give one return for each {rhythm.noun}. {MAKE_THEM}"
         )
     within = (ours >= time[0]) & (ours <= time[-1]) if rhythm.length else []
     if len(time) > 9 and length_of(time) not in (None, "D") and 2 * len(time) < sum(within):
         raise DataError(
             f"The returns cover longer periods than the series, which has one a {rhythm.noun}. "
-            + _MAKE_THEM
+            + MAKE_THEM
         )
     at = keys.get_indexer(rhythm.keys(wanted))
     if (at < 0).all():
@@ -82,28 +80,6 @@ def _by_period(values: Array, time: pd.Index, ours: pd.Index, rhythm: Rhythm, co
             f"{period_label(wanted[0])} to {period_label(wanted[-1])}."
         )
     return np.where((at >= 0)[:, None], values[at], np.nan)
-
-
-def _check_values(values: Array, assets: np.ndarray) -> None:
-    if np.isinf(values).any():
-        names = assets[np.isinf(values).any(axis=0)]
-        raise DataError(
-            f"The returns of {listing(names)} are infinite in places, as after a zero price."
-        )
-    gains = ((values > 0).sum(axis=0) >= _ONLY_GAINS) & ~(values < 0).any(axis=0)
-    if gains.any() and not gains.all():
-        sizes = np.nansum(np.abs(values), axis=0)
-        if sizes[gains].max() < sizes[~gains].max() / 10:
-            raise DataError(
-                f"The returns of {listing(assets[gains])} are small and never negative, like "
-                "interest on cash, or squared returns. Cash carries no risk, so leave it out of "
-                "the series and the returns. A book may still hold it."
-            )
-    if gains.any():
-        raise DataError(
-            f"The returns of {listing(assets[gains])} are never negative, so they look like "
-            f"prices, or gross or squared returns. Give log returns: {_MAKE_THEM}"
-        )
 
 
 def _standardised(table: pd.DataFrame) -> pd.DataFrame:
@@ -183,7 +159,7 @@ def aligned(
     if time is not None and (order := chronological(time)) is not None:
         time, values = time[order], values[order]
     values = _by_asset(values, names, cov, notes)
-    _check_values(values, cov["row"].values)
+    check_returns(values, cov["row"].values)
     if time is None or not has_dates(cov) or (last and is_made_up(cov)[-last:].any()):
         values = _by_position(values, count, lengths)
     elif kind_of(time := rhythm.as_dates(time)) == kind_of(ours):

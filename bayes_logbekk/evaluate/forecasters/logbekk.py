@@ -74,7 +74,7 @@ class ModelForecaster(Forecaster):
         self.model._check_method(self.method)
         super().check(data, train, horizon)
         for correction in self.corrections:
-            check_horizon(correction, horizon, train)
+            check_horizon(self.model._check_correction(correction), horizon, train)
         if not self.model.takes_missing and not data.observed.all():
             series_for(self.model, data.series)
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_logbekk.api.fit import Fit, fitted_model
+from bayes_logbekk.api.fit import Fit, fitted_model, require_matrices
 from bayes_logbekk.core.errors import DataWarning, SpecError, choose
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array, Index, diagonal
@@ -96,11 +96,11 @@ def pooled_and_by_asset(fitted: FittedModel, sample: str | None) -> list[pd.Data
     """Two tables of `compare_corrections`, from one set of forecasts."""
     name, periods = _periods(fitted, sample)
     realized, rows, assets = fitted.data.cov[periods], {}, {}
-    for correction, kind in CORRECTIONS.items():
+    for correction in fitted.structure.spec.corrections:
         # The robust correction is for screened matrices, and shows only where it is the model's.
         if correction == "robust" != fitted.correction(None):
             continue
-        for source in fitted.variances if kind.uses_variance else [None]:
+        for source in fitted.variances if CORRECTIONS[correction].uses_variance else [None]:
             means = fitted.means(periods, 1, correction, source)
             each = assets[correction, source or "-"] = _by_asset(fitted, means, source, periods)
             rows[correction, source or "-"] = {
@@ -189,6 +189,7 @@ def compare_corrections(
     Name: bias, dtype: float64
     """
     fitted = fitted_model(fit, "compare_corrections")
+    require_matrices(fitted, "compare_corrections")
     if by is not None:
         choose("by", by, ("asset", "time"))
     if by == "time":

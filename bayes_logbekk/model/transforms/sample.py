@@ -9,11 +9,13 @@ from bayes_logbekk.core import spd
 from bayes_logbekk.core.batches import pieces
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.model.backend import Params
+from bayes_logbekk.model.transforms.expansion import ExpansionState
 from bayes_logbekk.model.transforms.inputs import Track
 from bayes_logbekk.model.transforms.logarithm import exponentials, log_jacobians
+from bayes_logbekk.model.transforms.outer_products import OuterProducts
 from bayes_logbekk.model.transforms.periods import Periods
 from bayes_logbekk.model.transforms.screen import Screening
-from bayes_logbekk.model.transforms.transform import Transform
+from bayes_logbekk.model.transforms.transform import Matrices, State, Transform
 from bayes_logbekk.series.data import Data
 
 # Logarithms carry rounding errors of about this size, whatever the data's units.
@@ -33,18 +35,23 @@ def centred(gamma: Array, gamma_bar: Array) -> Array:
 @dataclass(frozen=True, eq=False)
 class Sample:
     """``cov`` (T, n, n) holds the matrices in the model's units, after any screening, and ``x``
-    (T, m) their coordinates. ``screening`` is the transform's state after the last period."""
+    (T, m) their coordinates. ``state`` is the transform's after the last period."""
 
     data: Data
     transform: Transform
-    cov: Array
+    cov: Matrices
     x: Array
-    screening: Screening | None
+    state: State
 
     @classmethod
     def of(cls, data: Data, transform: Transform) -> "Sample":
-        cov, gamma, screening = transform.forward(data)
-        return cls(data, transform, cov, centred(gamma, transform.gamma_bar), screening)
+        cov, gamma, state = transform.forward(data)
+        return cls(data, transform, cov, centred(gamma, transform.gamma_bar), state)
+
+    @property
+    def screening(self) -> Screening | None:
+        """The screen's record, if there is a screen."""
+        return self.state if isinstance(self.state, Screening) else None
 
     @property
     def periods(self) -> int:
@@ -66,7 +73,8 @@ class Sample:
     def at(self, periods: slice | int | Index = slice(None)) -> Periods:
         """Some periods, as a dynamics sees them."""
         inputs = {name: track.seen[periods] for name, track in self.tracks.items()}
-        return Periods(self.x[periods], inputs, self.transform.gamma_bar, self.cov[periods])
+        cov = None if isinstance(self.cov, OuterProducts) else self.cov[periods]
+        return Periods(self.x[periods], inputs, self.transform.gamma_bar, cov)
 
     def inputs_ahead(self, origins: Index, step: int) -> Params:
         """The inputs (origins, k) of the period ``step`` ahead, as known at each origin."""
@@ -80,23 +88,33 @@ class Sample:
         """``C`` of a period in the data's units, from ``γ`` (..., m), with no correction."""
         return self.to_data_units(exponentials(gamma), period)
 
+    def next_coordinates(self, cov: Array) -> Array:
+        """The ``γ`` of the period to come if its matrix, in the model's units, were ``cov``."""
+        if isinstance(self.state, ExpansionState):
+            return self.state.coordinates(cov)
+        return spd.vech(spd.logm(cov))
+
     def head(self, periods: int) -> "Sample":
-        """The first periods, under the same transform, and without the screen's record."""
+        """The first periods, under the same transform, and without its state."""
         if periods == self.periods:
             return self
         first = slice(periods)
-        return Sample(self.data[first], self.transform, self.cov[first], self.x[first], None)
+        cov = self.cov.head(periods) if isinstance(self.cov, OuterProducts) else self.cov[first]
+        return Sample(self.data[first], self.transform, cov, self.x[first], None)
 
     def extended(self, data: Data) -> "Sample":
         """A longer series that starts with this one. Only its new periods are transformed."""
         new = data[self.periods :]
-        cov, gamma, screening = self.transform.forward(new, self.screening)
-        if np.may_share_memory(cov, data.cov):
+        cov, gamma, state = self.transform.forward(new, self.state)
+        if isinstance(cov, OuterProducts) or isinstance(self.cov, OuterProducts):
+            assert isinstance(cov, OuterProducts) and isinstance(self.cov, OuterProducts)
+            cov = self.cov.then(cov)
+        elif np.may_share_memory(cov, data.cov):
             cov = data.cov
         else:
             cov = np.concatenate([self.cov, cov])
         x = np.concatenate([self.x, centred(gamma, self.transform.gamma_bar)])
-        return Sample(data, self.transform, cov, x, screening)
+        return Sample(data, self.transform, cov, x, state)
 
     def log_jacobian(self) -> Array:
         """``log |∂γ_t / ∂ vech C_t|``, (T,). It is NaN where the screen changed the matrix."""

@@ -1,6 +1,7 @@
 """From covariance matrices to the model's coordinates, ``x_t = vech logm C_t − γ̄``, and back.
 
 The paper's transform is the matrix logarithm alone. Standardising and screening come before it.
+For returns alone, the expansion takes the place of the screen and the logarithm.
 """
 
 from collections.abc import Sequence
@@ -13,13 +14,20 @@ from bayes_logbekk.core import spd
 from bayes_logbekk.core.batches import pieces
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.model.transforms import inputs
+from bayes_logbekk.model.transforms.expansion import CLIP, ExpansionState, expand
 from bayes_logbekk.model.transforms.logarithm import logarithms
+from bayes_logbekk.model.transforms.outer_products import OuterProducts
 from bayes_logbekk.model.transforms.screen import Screening, screen
 from bayes_logbekk.series.data import Data
 
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 # The floored matrices are held only so many values at a time.
 _VALUES_PER_BLOCK = 5_000_000
+
+#: The matrices that a correction learns from, in the model's units.
+type Matrices = Array | OuterProducts
+#: What the periods so far leave for the transform of the next.
+type State = Screening | ExpansionState | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +43,7 @@ class Transform:
     units : (n,) or None
         With standardising, ``s``: each matrix is divided by ``s s'``.
     guide : (n, n) or None
-        With screening, the first guide, in the data's own units.
+        With screening or the expansion, the first guide, in the data's own units.
     return_moments : (2, n) or None
         With returns, the mean and the sd of each asset's return over its volatility.
     week : sequence of int
@@ -74,19 +82,28 @@ class Transform:
             found["day"] = tuple(_DAYS[day] for day in self.week)
         return found | {name: tuple(range(width)) for name, width in self.given.items()}
 
-    def forward(
-        self, data: Data, after: Screening | None = None
-    ) -> tuple[Array, Array, Screening | None]:
-        """The matrices that a correction learns from, ``γ_t``, and the screen's record.
+    def forward(self, data: Data, after: State = None) -> tuple[Matrices, Array, State]:
+        """The matrices that a correction learns from, ``γ_t``, and the state after these periods.
 
-        ``after`` is the screen's record of the periods before these, if there are any.
+        ``after`` is the state after the periods before these, if there are any.
         """
+        if not data.has_matrices:
+            assert not isinstance(after, Screening)
+            return self._expanded(data.series.values, after)
         if self.guide is not None:
+            assert not isinstance(after, ExpansionState)
             return self._screened(self.guide, data, after)
         cov = data.cov
         if self.units is not None:
             cov = spd.rescale(cov, 1 / self.units)
         return cov, logarithms(cov), None
+
+    def _expanded(
+        self, returns: Array, after: ExpansionState | None
+    ) -> tuple[OuterProducts, Array, ExpansionState]:
+        assert self.units is not None and self.guide is not None
+        start = spd.rescale(self.guide, 1 / self.units)
+        return expand(returns / self.units, start, after or ExpansionState.first(start))
 
     def _screened(
         self, guide: Array, data: Data, after: Screening | None
@@ -106,12 +123,14 @@ class Transform:
         """Undo the standardising."""
         return cov if self.units is None else spd.rescale(cov, self.units)
 
-    def return_ratios(self, returns: Array, cov: Array) -> Array:
+    def return_ratios(self, returns: Array, cov: Matrices) -> Array:
         """Each return over its volatility, (T, n). ``cov`` is from `forward`."""
+        if isinstance(cov, OuterProducts):
+            return cov.ratios.clip(-CLIP, CLIP)
         ratios = returns / np.sqrt(spd.diagonal(cov))
         return ratios if self.units is None else ratios / self.units
 
-    def tracks(self, data: Data, cov: Array) -> dict[str, inputs.Track]:
+    def tracks(self, data: Data, cov: Matrices) -> dict[str, inputs.Track]:
         """The inputs of `input_columns`, through these periods. ``cov`` is from `forward`."""
         found = {}
         if self.return_moments is not None and data.returns is not None:

@@ -13,8 +13,8 @@ from bayes_logbekk.core import spd
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.engines import compiled
 from bayes_logbekk.evaluate.forecasters.baselines import BASELINES
-from bayes_logbekk.forecast.bias_corrections import CORRECTIONS
 from bayes_logbekk.model.named import names
+from bayes_logbekk.model.spec import CORRECTIONS
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")
 

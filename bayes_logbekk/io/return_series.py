@@ -1,0 +1,63 @@
+"""Reading returns that are a series of their own, with no matrices beside them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.io import formats
+from bayes_logbekk.io.request import Request
+from bayes_logbekk.io.returns import read_returns
+from bayes_logbekk.io.series import choose_assets
+from bayes_logbekk.series.labels import default_names, labelled
+from bayes_logbekk.series.leads import note_leads
+from bayes_logbekk.series.limits import check_size
+from bayes_logbekk.series.returns_alone import check_returns, without_halts
+from bayes_logbekk.series.validate import Raw, put_in_order
+
+# What a table of returns may say of itself, in its attrs.
+_KEPT = ("source", "credit", "calendar")
+
+
+def as_return_series(
+    source: Any,
+    dayfirst: bool | None = None,
+    *,
+    assets: Sequence[str] | None = None,
+    variable: str | None = None,
+    settled: int | None = None,
+) -> xr.DataArray:
+    """The checked returns (time, row), oldest first, with NaN where one is missing or halted.
+
+    ``source`` is a file, a DataFrame, a DataArray or an array. ``assets`` and ``variable`` are as
+    in `bayes_logbekk.read`. Only in the first ``settled`` periods, by default all, may a later day
+    show an earlier zero to be part of a halt.
+    """
+    series = _read(source, [], Request(None, assets, dayfirst, variable, percents=True))
+    return without_halts(series, len(series) if settled is None else min(settled, len(series)))
+
+
+def new_returns(source: Any, held: xr.DataArray, dayfirst: bool | None = None) -> xr.DataArray:
+    """The returns that are to follow those ``held``. One day may come as a Series or a vector."""
+    return _read(source, list(held["row"].values), Request(dayfirst=dayfirst, percents=True))
+
+
+def _read(source: Any, expected: list[str], request: Request) -> xr.DataArray:
+    with request.warning(), formats.naming(source):
+        values, time, names = read_returns(source, expected, request)
+        if not np.isfinite(values).any():
+            raise DataError("The returns are all missing (NaN)." if values.size else "No returns.")
+        at, names = choose_assets(names or default_names(values.shape[1]), request.assets)
+        check_size(len(values), len(at))
+        raw = Raw(np.array(values[:, at], dtype=np.float64), "returns", time, names)
+        put_in_order(raw, request)
+        check_returns(raw.values, np.array(names))
+        if not expected:
+            note_leads(raw.values, names, request)
+    series = labelled(raw.values, pd.RangeIndex(len(values)) if time is None else raw.time, names)
+    said = getattr(source, "attrs", {})
+    attrs = {key: said[key] for key in _KEPT if isinstance(said.get(key), str)}
+    return series.assign_attrs(attrs | formats.source_name(source))
