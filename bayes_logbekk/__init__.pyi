@@ -33,6 +33,7 @@ from .plots.fitted import plot_fitted as plot_fitted
 from .plots.journal import journal_style as journal_style
 from .plots.losses import plot_losses as plot_losses
 from .plots.posterior import plot_posterior as plot_posterior
+from .plots.refits import plot_params as plot_params
 from .plots.residuals import plot_residuals as plot_residuals
 from .plots.sampler import plot_sampler as plot_sampler
 from .report.page import write_report as write_report

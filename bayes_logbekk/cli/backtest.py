@@ -1,23 +1,14 @@
 """Score models and baselines on the later part of a series."""
 
 import argparse
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayes_logbekk.cli.output import print_json
-from bayes_logbekk.cli.portfolio import add_weights_option, weights_of
+from bayes_logbekk.cli.portfolio import add_weights_option, weights_file, weights_of
 from bayes_logbekk.cli.reading import add_reading_options, add_returns_option, name_list, read_file
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from bayes_logbekk.evaluate.backtest.result import Backtest
-
-_RISK_HEADINGS = {
-    "traffic_light": "light",
-    "christoffersen_p": "christ_p",
-    "quantile_loss": "quantile",
-    "fz0_loss": "fz0",
-}
 
 
 def _share_or_count(text: str) -> float:
@@ -50,8 +41,11 @@ def _levels(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(message) from None
 
 
-def _four_digits(value: float) -> str:
-    return f"{value:#.4g}".removesuffix(".")
+def _labelled_file(text: str) -> tuple[str, str]:
+    label, equals, path = text.partition("=")
+    if not equals or Path(text).exists():
+        return Path(text).stem, text
+    return label, path
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -62,8 +56,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=_names,
         metavar="MODEL",
         help="named models such as robust, which is recommended; TOML specs; the baselines "
-        "random-walk, ewma, caw and log-har-drd; and with --returns, gjr-garch "
-        "(default: paper forecast caw log-har-drd)",
+        "random-walk, ewma, caw, log-har-drd, log-har, cholesky-har and realized-dcc; and with "
+        "--returns, gjr-garch (default: paper forecast caw log-har-drd)",
+    )
+    parser.add_argument(
+        "--forecasts",
+        nargs="+",
+        action="extend",
+        type=_labelled_file,
+        default=[],
+        metavar="LABEL=FILE",
+        help="also score matrices made elsewhere: forecasts one step ahead, each dated by the "
+        "period that it is for",
     )
     parser.add_argument(
         "--train",
@@ -110,12 +114,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the loss that the tests use (default: qlike)",
     )
     parser.add_argument(
+        "--without", nargs="+", metavar="PERIOD", help="leave these held-out periods unscored"
+    )
+    parser.add_argument(
+        "--plot-params",
+        metavar="FILE",
+        help="draw the first model's coefficients at each refit: .png, .pdf or .svg",
+    )
+    parser.add_argument(
         "--seed", type=int, default=0, metavar="N", help="seeds NUTS and the intervals (default: 0)"
     )
     parser.add_argument(
         "--out",
         metavar="DIR",
-        help="save each window, losses.csv and risk.csv here; the same command resumes from it",
+        help="save each window and the tables as CSV here; the same command resumes from it",
     )
     parser.add_argument(
         "--jobs",
@@ -142,117 +154,88 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_reading_options(parser)
 
 
-def _text(table: "pd.DataFrame") -> str:
-    formats = {name: "{:.3f}".format for name in table if name.endswith("_p") or name == "coverage"}
-    return table.reset_index().to_string(
-        index=False,
-        formatters=formats | {"hit_rate": "{:.2%}".format},
-        float_format=_four_digits,
-        na_rep="-",
-    )
-
-
-def _print_losses(summary: "pd.DataFrame", loss: str, span: str) -> None:
-    print(f"Mean losses on {span}", "", _text(summary), "", sep="\n")
-    if "qlike" in summary.attrs:
-        print(f"qlike: {summary.attrs['qlike']}.")
-    print(
-        f"dm_p: Diebold-Mariano test against the model with the least {loss}."
-        "\nmcs_p: the 90% model confidence set is the models with 0.1 or more."
-    )
-
-
-def _print_risk(tables: dict[float, "pd.DataFrame"]) -> None:
-    for level, table in tables.items():
-        shown = table.drop(columns=["periods", "independence_p", "dm_p"])
-        title = f"Value at risk at {100 * level:g}%, on {table['periods'].max():,} periods"
-        print(title, "", _text(shown.rename(columns=_RISK_HEADINGS)), "", sep="\n")
-    print(
-        "kupiec_p: tests the rate of breaches. christ_p: also that they do not cluster."
-        "\nlight: the Basel zone of the latest 250 periods."
-        "\nquantile, fz0: losses of value at risk, and with expected shortfall."
-    )
-
-
-def _plot_format(args: argparse.Namespace) -> str:
-    """Refuse a plot that cannot be made, before the long work."""
-    from bayes_logbekk.core.errors import SpecError, choose
+def _plot_format(path: str, flag: str, args: argparse.Namespace) -> str:
+    """Refuse a plot that cannot be written, before the long work."""
+    from bayes_logbekk.core.errors import choose
     from bayes_logbekk.core.files import check_writable
 
-    if not args.returns:
-        raise SpecError("--plot draws the breaches of value at risk, which needs --returns.")
-    suffix = check_writable(args.plot, [args.file, args.returns]).suffix.lower()
-    return choose("ending of --plot", suffix, (".png", ".pdf", ".svg"))[1:]
+    suffix = check_writable(path, [args.file, args.returns, weights_file(args)]).suffix.lower()
+    return choose(f"ending of {flag}", suffix, (".png", ".pdf", ".svg"))[1:]
 
 
-def _save_plot(result: "Backtest", path: str, kind: str) -> None:
-    from bayes_logbekk.core.files import atomic
-    from bayes_logbekk.plots.breaches import plot_breaches
-
-    with atomic(path) as scratch:
-        plot_breaches(result)[0].figure.savefig(scratch, format=kind, dpi=150)
-
-
-def run(args: argparse.Namespace) -> None:
+def _check_flags(args: argparse.Namespace) -> None:
     from bayes_logbekk.core.errors import SpecError
-    from bayes_logbekk.core.wording import counted, period_label
-    from bayes_logbekk.evaluate.backtest.lineup import lineup
-    from bayes_logbekk.evaluate.backtest.run import backtest
-    from bayes_logbekk.io.returns import as_returns
 
-    lists: dict[str, Any] = {
-        name: [item for group in groups for item in group]
-        for name in ("models", "horizons", "corrections", "levels")
-        if (groups := getattr(args, name))
-    }
     if args.levels and not args.returns:
         raise SpecError("--levels are those of value at risk, which needs --returns.")
-    plot_format = args.plot and _plot_format(args)
-    keep = "models" in lists and any(each.screens for each in lineup(lists["models"]))
-    cov = read_file(args.file, args, keep)
-    result = backtest(
+    if args.plot and not args.returns:
+        raise SpecError("--plot draws the breaches of value at risk, which needs --returns.")
+    if args.plot:
+        _plot_format(args.plot, "--plot", args)
+    if args.plot_params:
+        _plot_format(args.plot_params, "--plot-params", args)
+
+
+def _save_plots(result: "Backtest", args: argparse.Namespace) -> None:
+    import bayes_logbekk as lb
+    from bayes_logbekk.core.files import atomic
+
+    for path, name in ((args.plot, "plot_breaches"), (args.plot_params, "plot_params")):
+        if path:
+            figure = getattr(lb, name)(result)[0].figure
+            with atomic(path) as scratch:
+                figure.savefig(scratch, format=Path(path).suffix[1:].lower(), dpi=150)
+
+
+def _joined(groups: list[list[Any]]) -> list[Any]:
+    return [item for group in groups for item in group]
+
+
+def _backtest(args: argparse.Namespace) -> "Backtest":
+    from bayes_logbekk.core.errors import SpecError
+    from bayes_logbekk.evaluate.backtest.lineup import DEFAULT_MODELS, lineup
+    from bayes_logbekk.evaluate.backtest.run import backtest
+    from bayes_logbekk.io.reader import read
+
+    names = _joined(args.models) if args.models else DEFAULT_MODELS
+    forecasters = lineup(names)
+    cov = read_file(args.file, args, keep=any(each.screens for each in forecasters))
+    models: dict[str, Any] = {
+        each.label: name for each, name in zip(forecasters, names, strict=True)
+    }
+    for label, path in args.forecasts:
+        if label in models:
+            raise SpecError(f"Two models are labelled {label!r}. Give --forecasts OTHER={path}.")
+        models[label] = read(path, dayfirst=args.dayfirst, bad_periods="keep")
+    lists: dict[str, Any] = {}
+    for name in ("horizons", "corrections", "levels"):
+        if getattr(args, name):
+            lists[name] = _joined(getattr(args, name))
+    return backtest(
         cov,
+        models,
         train=args.train,
         refit_every=args.refit_every,
         window=args.window,
         method=args.method,
-        returns=args.returns and as_returns(args.returns, cov, dayfirst=args.dayfirst),
+        returns=args.returns,
         weights=weights_of(args),
         ci_prob=args.ci_prob,
         random_seed=args.seed,
         out=args.out,
         n_jobs=args.jobs,
         scheduler=args.scheduler,
+        dayfirst=args.dayfirst,
         **lists,
     )
-    time = result.losses["time"].values
-    first, last = period_label(time[0]), period_label(time[-1])
-    summary = result.summary(loss=args.loss) if result.losses.size else None
-    levels = [] if result.risk is None else result.risk["level"].values.tolist()
-    risk = {level: result.risk_summary(level) for level in levels}
-    if plot_format:
-        _save_plot(result, args.plot, plot_format)
-    if args.json:
-        failures = [
-            row | {end: period_label(row[end]) for end in ("first", "last")}
-            for row in result.failures.to_dict("records")
-        ]
-        printed = {
-            "held_out": {"first": first, "last": last, "periods": time.size},
-            "loss": args.loss,
-            "summary": [] if summary is None else summary,
-            "failures": failures,
-        }
-        if risk:
-            import pandas as pd
 
-            printed["risk"] = pd.concat(risk, names=["level"])
-        print_json(printed | result.losses.attrs)
-        return
-    if summary is not None:
-        span = f"{counted(time.size, 'period')} held out, {first} to {last}"
-        _print_losses(summary, args.loss, span)
-    if summary is not None and risk:
-        print()
-    if risk:
-        _print_risk(risk)
+
+def run(args: argparse.Namespace) -> None:
+    from bayes_logbekk.cli.backtest_tables import print_result
+
+    _check_flags(args)
+    result = _backtest(args)
+    if args.without:
+        result = result.without(args.without)
+    print_result(result, args.loss, args.json)
+    _save_plots(result, args)

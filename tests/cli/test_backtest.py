@@ -1,4 +1,5 @@
 import json
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,7 @@ import pytest
 import bayes_logbekk as lb
 from bayes_logbekk.cli import main
 from bayes_logbekk.core import spd
+from bayes_logbekk.io.returns import as_returns
 
 
 @pytest.fixture(scope="module")
@@ -79,3 +81,33 @@ def test_a_value_of_the_wrong_kind_gets_an_example(file, capsys, flag, value):
     with pytest.raises(SystemExit, match="2"):
         main(["backtest", file, flag, value])
     assert "such as" in capsys.readouterr().err
+
+
+def test_a_file_of_forecasts_a_period_left_out_and_a_plot_of_refits(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cov = lb.example()
+    lb.write(cov, "rc.csv")
+    lb.write(cov.shift(time=1)[100:], "last.csv")
+    command = "backtest rc.csv --models caw random-walk --forecasts last.csv --refit-every 48"
+    assert main(f"{command} --without 2015-08-31 --plot-params p.png --json".split()) == 0
+    _, walk, last = json.loads(capsys.readouterr().out)["summary"]
+    assert (last["model"], last["periods"]) == ("last", 95)
+    assert last["qlike"] == pytest.approx(walk["qlike"]) and (tmp_path / "p.png").stat().st_size
+
+
+def test_the_returns_are_read_and_checked_once(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cov = lb.example()
+    lb.write(cov, "rc.csv")
+    returns = np.matvec(
+        np.linalg.cholesky(cov.values), np.random.default_rng(0).normal(size=(240, 3))
+    )
+    pd.DataFrame(returns, cov["time"].to_index(), cov["row"].values).to_csv("r.csv")
+    with patch("bayes_logbekk.io.inputs.as_returns", wraps=as_returns) as read:
+        assert (
+            main(
+                ["backtest", "rc.csv", "--models", "ewma", "--returns", "r.csv", "--levels", "0.05"]
+            )
+            == 0
+        )
+    assert [call.args[0] for call in read.call_args_list] == ["r.csv"]

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_logbekk.analysis.portfolio import portfolio_returns
 from bayes_logbekk.core import errors
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array
@@ -18,6 +17,7 @@ from bayes_logbekk.evaluate.backtest.result import Backtest
 from bayes_logbekk.evaluate.backtest.task import Outcome, assets_seen
 from bayes_logbekk.evaluate.forecasters.base import Forecaster
 from bayes_logbekk.evaluate.positions import weights_of
+from bayes_logbekk.evaluate.scoring.influence import warn_of_decisive_periods
 from bayes_logbekk.forecast.losses import LOSSES, SINGULAR_QLIKE, Mask, is_singular
 from bayes_logbekk.series.checks import chunks
 from bayes_logbekk.series.data import Data
@@ -56,10 +56,23 @@ def _in_forecasts(data: Data, settings: Settings) -> Mask:
 
 
 def _portfolio_returns(data: Data, seen: Mask) -> Array:
-    assert data.returns is not None and "weights" in data.inputs
-    returns = np.where(seen, data.returns[-len(seen) :], 0.0)
-    any_held = (seen & (weights_of(data) != 0)).any(axis=1)
-    return np.where(any_held, portfolio_returns(returns, weights_of(data)), np.nan)
+    """``w'r_t``, which is NaN where nothing is held, or an asset that is held has no return."""
+    assert data.returns is not None
+    weights = np.where(seen, weights_of(data)[-len(seen) :], 0.0)
+    held = weights != 0
+    totals = np.vecdot(weights, np.where(held, data.returns[-len(seen) :], 0.0))
+    return np.where(held.any(axis=1), totals, np.nan)
+
+
+def _params(record: Record, time: np.ndarray) -> pd.DataFrame:
+    rows = [
+        (forecaster.label, time[window.split - 1], *coefficient)
+        for forecaster, outcomes in record
+        for window, outcome in outcomes
+        for coefficient in outcome.coefficients
+    ]
+    labels = ["model", "time", "parameter", "of"]
+    return pd.DataFrame(rows, columns=[*labels, "estimate"]).set_index(labels)
 
 
 def _singular_periods(data: Data, seen: Mask) -> int:
@@ -72,7 +85,8 @@ def _singular_periods(data: Data, seen: Mask) -> int:
 
 def _warn_of_assets_left_out(data: Data, seen: Mask) -> None:
     left_out = ~seen & data.observed[-len(seen) :]
-    if (periods := left_out.any(axis=1)).any():
+    periods = left_out.any(axis=1)
+    if periods.any():
         time = data.time[-len(seen) :][periods]
         warn(
             f"No fit had yet seen {listing(list(compress(data.assets, left_out.any(axis=0))))} in "
@@ -94,7 +108,8 @@ def collect(data: Data, record: Record, settings: Settings) -> Backtest:
 
     matrices = [item for item in record if item[0].gives_matrices]
     losses = gather(matrices, "losses", loss=list(LOSSES), horizon=horizon)
-    if matrices and (singular := _singular_periods(data, seen)):
+    singular = _singular_periods(data, seen) if matrices else 0
+    if singular:
         losses.attrs["qlike"] = SINGULAR_QLIKE
         warn(
             f"QLIKE is given without log det C in {counted(singular, 'held-out period')} whose "
@@ -122,7 +137,10 @@ def collect(data: Data, record: Record, settings: Settings) -> Backtest:
         if outcome.error is not None
     ]
     table = pd.DataFrame(failures, columns=["model", "first", "last", "error"])
-    return Backtest(losses, table, coverage, forecasts, risk, returns)
+    warn_of_decisive_periods(losses)
+    params = _params(record, time)
+    corrections = {label: name for each, _ in record for label, name in each.corrected_by.items()}
+    return Backtest(losses, table, coverage, forecasts, risk, returns, params, corrections)
 
 
 def report(data: Data, record: Record) -> None:

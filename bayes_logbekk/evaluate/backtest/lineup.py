@@ -1,7 +1,7 @@
 """From the ``models`` argument of a backtest to its forecasters."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,12 +12,15 @@ from bayes_logbekk.evaluate.forecasters.base import Forecaster
 from bayes_logbekk.evaluate.forecasters.baselines import BASELINES, BaselineForecaster
 from bayes_logbekk.evaluate.forecasters.garch import GarchForecaster
 from bayes_logbekk.evaluate.forecasters.logbekk import ModelForecaster
+from bayes_logbekk.evaluate.forecasters.matrices import MatrixForecaster, is_matrices
+from bayes_logbekk.evaluate.forecasters.own import OwnForecaster, UsersObject
 from bayes_logbekk.forecast.bias_corrections import CORRECTIONS
 from bayes_logbekk.series.labels import repeated
 
 if TYPE_CHECKING:
     from bayes_logbekk.api.logbekk import LogBEKK
 
+DEFAULT_MODELS = ("paper", "forecast", "caw", "log-har-drd")
 #: Each forecaster that is no log-BEKK model, as a function of its label.
 PEERS: dict[str, Callable[[str], Forecaster]] = {
     **{name: partial(BaselineForecaster, name=name) for name in BASELINES},
@@ -45,31 +48,41 @@ def _model(item: Any) -> "LogBEKK":
     if not is_file and not (is_text and item in names()):
         shown = repr(str(item)) if is_text else f"of type {type(item).__name__}"
         raise SpecError(
-            f"Unknown model {shown}. Valid choices: {', '.join([*names(), *PEERS])}, "
-            "the path of a TOML spec, or a LogBEKK."
+            f"Unknown model {shown}. Valid choices: {', '.join([*names(), *PEERS])}, the path of "
+            "a TOML spec, a LogBEKK, an object with the methods fit, update and forecast, or "
+            "forecast matrices on (time, row, col)."
         )
     return LogBEKK._resolve(item)
+
+
+def _forecaster(label: str, item: Any, method: str, corrections: tuple[str, ...]) -> Forecaster:
+    if isinstance(item, str) and item in PEERS:
+        return PEERS[item](label or item)
+    if is_matrices(item):
+        return MatrixForecaster(label or "forecasts", item)
+    if isinstance(item, UsersObject):
+        return OwnForecaster(label or type(item).__name__, item)
+    model = _model(item)
+    chosen = corrections or (model.correction,)
+    return ModelForecaster(label or model_label(model), model, method, chosen)
+
+
+def _labelled(models: Any) -> list[tuple[str, Any]]:
+    """Each entry of ``models`` with its label, which is empty if it was given none."""
+    if isinstance(models, Mapping) and models:
+        return [(str(label), item) for label, item in models.items()]
+    if is_matrices(models):
+        return [("", models)]
+    return [("", item) for item in several("models", models)]
 
 
 def lineup(models: Any, method: str = "map", corrections: Any = None) -> list[Forecaster]:
     """The forecasters, with labels that differ. With no ``corrections``, each model has its own."""
     names = [] if corrections is None else several("corrections", corrections)
     chosen = tuple(dict.fromkeys(choose("correction", name, CORRECTIONS) for name in names))
-    items: Iterable[tuple[str, Any]]
-    if isinstance(models, Mapping) and models:
-        items = [(str(label), item) for label, item in models.items()]
-    else:
-        items = [("", item) for item in several("models", models)]
-
-    def forecaster(label: str, item: Any) -> Forecaster:
-        if isinstance(item, str) and item in PEERS:
-            return PEERS[item](label or item)
-        model = _model(item)
-        own = (model.correction,)
-        return ModelForecaster(label or model_label(model), model, method, chosen or own)
-
-    forecasters = [forecaster(*item) for item in items]
-    if twice := repeated(label for each in forecasters for label in each.labels):
+    forecasters = [_forecaster(label, item, method, chosen) for label, item in _labelled(models)]
+    twice = repeated(label for each in forecasters for label in each.labels)
+    if twice:
         raise SpecError(
             f"Two models are labelled {twice[0]!r}. Give each once, give each spec a name of its "
             "own, or label them yourself: models={'first': ..., 'second': ...}."

@@ -1,22 +1,27 @@
 """What a backtest returns."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_logbekk.core.arguments import probability, whole_number
-from bayes_logbekk.core.errors import BacktestWarning, SpecError, choose
-from bayes_logbekk.core.notices import warn
+from bayes_logbekk.core.errors import SpecError, choose
 from bayes_logbekk.core.wording import counted, listing, period_label
-from bayes_logbekk.evaluate.scoring import equal_loss
+from bayes_logbekk.evaluate.backtest.plan import several
+from bayes_logbekk.evaluate.scoring.loss_tables import LossTests, loss_summary
 from bayes_logbekk.evaluate.scoring.risk_summary import at_level, risk_summary
-from bayes_logbekk.forecast.losses import Mask
 
-type Rows = dict[tuple[str, int], Sequence[float]]
-type Testable = dict[int, pd.DataFrame]
+#: What a table shows as the correction of a forecaster that is no log-BEKK model.
+NO_CORRECTION = "-"
+
+
+def with_corrections(table: pd.DataFrame, corrections: Mapping[str, str]) -> pd.DataFrame:
+    """A table whose index names models, with their bias corrections as its last column."""
+    models = table.index.get_level_values("model")
+    return table.assign(correction=[corrections.get(model, NO_CORRECTION) for model in models])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +37,9 @@ class Backtest:
         ``h − 1`` periods are NaN, as their forecasts would have to be made before the first fit.
         So are the periods of the windows in `failures`, and those that observe no asset.
         ``gjr-garch`` forecasts no matrix, and is absent. If some matrices are singular,
-        ``attrs["qlike"]`` says that their QLIKE lacks ``log det C``.
+        ``attrs["qlike"]`` says that their QLIKE lacks ``log det C``. With returns alone, ``r r'``
+        takes the place of the matrix, and ``"qlike"`` is the Gaussian loss for each asset,
+        ``(log det H + r' H⁻¹ r) / n``.
     failures : pandas.DataFrame
         One row for each window that failed: its ``model``, the ``first`` and ``last`` periods
         that it was to forecast one step ahead, and the ``error``.
@@ -46,7 +53,12 @@ class Backtest:
         level, time), as positive losses in the returns' units. None unless ``returns`` were given.
     portfolio_returns : xarray.DataArray or None
         On time: the returns that `risk` is judged by. They are NaN where an asset that is held
-        has no return.
+        has no return, or nothing is held.
+    params : pandas.DataFrame
+        The ``estimate`` of each coefficient in each fit, by ``model``, ``time`` (the last period
+        fitted), ``parameter``, and what it is ``of``. `plot_params` draws them.
+    corrections : dict
+        The bias correction of each log-BEKK model. Every table ends with it, as ``correction``.
 
     Examples
     --------
@@ -66,6 +78,8 @@ class Backtest:
     forecasts: xr.DataArray | None = None
     risk: xr.Dataset | None = None
     portfolio_returns: xr.DataArray | None = None
+    params: pd.DataFrame = field(default_factory=pd.DataFrame)
+    corrections: Mapping[str, str] = field(default_factory=dict)
 
     def summary(self, *, loss: str = "qlike") -> pd.DataFrame:
         """Mean losses, and which models can be told from the best.
@@ -83,7 +97,8 @@ class Backtest:
         pandas.DataFrame
             One row for each model and horizon: the mean of each loss; ``coverage``, if it was
             asked for; ``dm_p``, the p-value of `diebold_mariano` against the model with the
-            least loss; ``mcs_p``, the p-value of `confidence_set`; and the number of ``periods``.
+            least loss; ``mcs_p``, the p-value of `confidence_set`; the number of ``periods``; and
+            the bias ``correction`` of a log-BEKK model.
 
         Examples
         --------
@@ -95,21 +110,7 @@ class Backtest:
         ewma        1         1.07  0.17   0.17       96
         caw         1         0.99  1.00   1.00       96
         """
-        testable = self._testable(loss)
-        dm_p = self._pairwise(testable, None)["p_value"]
-        shared = xr.zeros_like(self.losses.isel(loss=0, drop=True), dtype=bool)
-        for j, models, periods in self._common():
-            shared.values[:, j] = np.outer(models, periods)
-        means = self.losses.where(shared).mean("time").to_dataset("loss")
-        if self.coverage is not None:
-            means["coverage"] = self.coverage.reindex_like(shared).where(shared).mean("time")
-        means["periods"] = shared.sum("time")
-        table = means.to_dataframe(["model", "horizon"]).reindex(dm_p.index)
-        mcs_p = self._set_p_values(testable, 0)["p_value"]
-        periods_used = table.pop("periods")
-        table = table.assign(dm_p=dm_p, mcs_p=mcs_p, periods=periods_used)
-        table.attrs = dict(self.losses.attrs)
-        return table
+        return with_corrections(loss_summary(self.losses, self.coverage, loss), self.corrections)
 
     def risk_summary(self, level: float | None = None) -> pd.DataFrame:
         """How often each model's value at risk was breached, and whether that is as it should be.
@@ -157,7 +158,7 @@ class Backtest:
         """
         figures = at_level(self.risk, level)
         assert self.portfolio_returns is not None
-        return risk_summary(figures, self.portfolio_returns)
+        return with_corrections(risk_summary(figures, self.portfolio_returns), self.corrections)
 
     def diebold_mariano(self, benchmark: str | None = None, *, loss: str = "qlike") -> pd.DataFrame:
         """Test whether each model has the same expected loss as a benchmark.
@@ -187,15 +188,15 @@ class Backtest:
         --------
         >>> result = lb.backtest(lb.example(), ["random-walk", "ewma", "caw"])
         >>> result.diebold_mariano("ewma").round(2)
-                             difference    se  statistic  p_value
+                             difference    se  statistic  p_value correction
         model       horizon
-        random-walk 1              0.63  0.24       2.65     0.03
-        ewma        1              0.00  0.00       0.00     1.00
-        caw         1             -0.08  0.05      -1.50     0.17
+        random-walk 1              0.63  0.24       2.65     0.03          -
+        ewma        1              0.00  0.00       0.00     1.00          -
+        caw         1             -0.08  0.05      -1.50     0.17          -
         """
         if benchmark is not None:
             choose("benchmark", benchmark, self.losses["model"].values.tolist())
-        return self._pairwise(self._testable(loss), benchmark)
+        return with_corrections(LossTests(self.losses, loss).pairwise(benchmark), self.corrections)
 
     def confidence_set(
         self, *, loss: str = "qlike", level: float = 0.9, random_seed: int = 0
@@ -227,16 +228,52 @@ class Backtest:
         --------
         >>> result = lb.backtest(lb.example(), ["random-walk", "ewma", "caw"])
         >>> result.confidence_set(level=0.9).round(2)
-                             p_value  included
+                             p_value  included correction
         model       horizon
-        random-walk 1           0.04     False
-        ewma        1           0.17      True
-        caw         1           1.00      True
+        random-walk 1           0.04     False          -
+        ewma        1           0.17      True          -
+        caw         1           1.00      True          -
         """
         size = round(1 - probability("level", level), 12)
         seed = whole_number("random_seed", random_seed, least=0)
-        result = self._set_p_values(self._testable(loss), seed)
-        return result.assign(included=result["p_value"] >= size)
+        table = LossTests(self.losses, loss).set_p_values(seed)
+        table["included"] = table["p_value"] >= size
+        return with_corrections(table, self.corrections)
+
+    def without(self, periods: Any) -> "Backtest":
+        """The same backtest with some held-out periods unscored, to see whether they decide it.
+
+        No forecast changes: the models have still seen those periods.
+
+        Parameters
+        ----------
+        periods : label or sequence of labels
+            Periods as ``time`` labels them, such as ``"2015-08-31"``.
+
+        Returns
+        -------
+        Backtest
+
+        Examples
+        --------
+        >>> result = lb.backtest(lb.example(), ["ewma", "caw"])
+        >>> result.without(["2011-08-31", "2018-02-28"]).summary()["periods"].tolist()
+        [94, 94]
+        """
+        time = self.losses["time"].values
+        labels = pd.Index([period_label(label) for label in time])
+        unwanted = [period_label(period) for period in several("periods", periods)]
+        unknown = [label for label in unwanted if label not in labels]
+        if unknown:
+            raise SpecError(
+                f"No held-out period is labelled {listing(unknown)}. They run from {labels[0]} to "
+                f"{labels[-1]}."
+            )
+        kept: dict[str, Any] = {}
+        for name in ("losses", "coverage", "forecasts", "risk", "portfolio_returns"):
+            if getattr(self, name) is not None:
+                kept[name] = getattr(self, name).isel(time=~labels.isin(unwanted))
+        return replace(self, **kept)
 
     def __repr__(self) -> str:
         time = self.losses["time"].values
@@ -247,60 +284,3 @@ class Backtest:
             f"at horizon {listing(self.losses['horizon'].values)}: {counted(time.size, 'period')}, "
             f"{period_label(time[0])} to {period_label(time[-1])}{failed}>"
         )
-
-    def _common(self) -> Iterator[tuple[int, Mask, Mask]]:
-        """Each horizon's position, the models that have any losses, and the periods they share."""
-        for j, known in enumerate(self.losses.notnull().values.all(axis=1).swapaxes(0, 1)):
-            models = known.any(axis=1)
-            yield j, models, known[models].all(axis=0) & models.any()
-
-    def _testable(self, loss: str) -> Testable:
-        """Each horizon that has enough periods for a test, and its losses (time, model)."""
-        if not self.losses.sizes["model"]:
-            raise SpecError("No model of this backtest forecasts matrices. See risk_summary().")
-        losses = self.losses.sel(loss=choose("loss", loss, self.losses["loss"].values))
-        tables = {}
-        for j, models, periods in self._common():
-            horizon = int(losses["horizon"][j])
-            if periods.sum() >= equal_loss.FEWEST_PERIODS:
-                chosen = losses[models, j, periods]
-                tables[horizon] = pd.DataFrame(chosen.values.T, columns=chosen["model"].values)
-                if periods.sum() < (needed := equal_loss.PERIODS_PER_STEP * horizon):
-                    warn(
-                        f"The tests at horizon {horizon} reject too often: they need {needed:,} "
-                        f"periods, and have {periods.sum():,}. Hold out more periods.",
-                        BacktestWarning,
-                    )
-            else:
-                warn(
-                    f"No tests at horizon {horizon}: the models have forecasts for "
-                    f"{counted(int(periods.sum()), 'period')} in common, and a test needs "
-                    f"{equal_loss.FEWEST_PERIODS}. Hold out more periods.",
-                    BacktestWarning,
-                )
-        return tables
-
-    def _pairwise(self, testable: Testable, benchmark: str | None) -> pd.DataFrame:
-        rows: Rows = {}
-        for horizon, table in testable.items():
-            against = table.mean().idxmin() if benchmark is None else benchmark
-            if against in table:
-                for model in table:
-                    pair = table[model].to_numpy(), table[against].to_numpy()
-                    rows[model, horizon] = equal_loss.diebold_mariano(*pair, horizon)
-        return self._table(rows, ["difference", "se", "statistic", "p_value"])
-
-    def _set_p_values(self, testable: Testable, seed: int) -> pd.DataFrame:
-        rows: Rows = {}
-        for horizon, table in testable.items():
-            p_values = equal_loss.confidence_set(table.to_numpy().T, horizon, seed)
-            rows |= {(model, horizon): [p] for model, p in zip(table, p_values, strict=True)}
-        return self._table(rows, ["p_value"])
-
-    def _table(self, rows: Rows, columns: list[str]) -> pd.DataFrame:
-        """A row for every model and horizon, with the models of one horizon together."""
-        models, horizons = (self.losses[name].values.tolist() for name in ("model", "horizon"))
-        keys = [(model, horizon) for horizon in horizons for model in models]
-        values = [rows.get(key, [np.nan] * len(columns)) for key in keys]
-        index = pd.MultiIndex.from_tuples(keys, names=["model", "horizon"])
-        return pd.DataFrame(values, index, columns)

@@ -5,10 +5,10 @@ from concurrent.futures import Executor
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import xarray as xr
 
 from bayes_logbekk.analysis.historical_simulation import LEVELS, check_levels
-from bayes_logbekk.api.portfolio import portfolio_weights
 from bayes_logbekk.core.errors import DataError, SpecError
 from bayes_logbekk.core.files import PathLike
 from bayes_logbekk.core.notices import collected
@@ -16,12 +16,13 @@ from bayes_logbekk.core.progress import progress_bar
 from bayes_logbekk.core.wording import listing, option
 from bayes_logbekk.evaluate.backtest.collect import Record, collect, report
 from bayes_logbekk.evaluate.backtest.folder import Folder
-from bayes_logbekk.evaluate.backtest.lineup import lineup
+from bayes_logbekk.evaluate.backtest.lineup import DEFAULT_MODELS, lineup
 from bayes_logbekk.evaluate.backtest.plan import Settings, Window, check_settings
 from bayes_logbekk.evaluate.backtest.result import Backtest
 from bayes_logbekk.evaluate.backtest.task import Outcome, Task
 from bayes_logbekk.evaluate.backtest.workers import Runner, check_workers, runner
 from bayes_logbekk.evaluate.forecasters.base import Forecaster
+from bayes_logbekk.evaluate.forecasters.own import UsersObject
 from bayes_logbekk.evaluate.positions import with_weights
 from bayes_logbekk.io.inputs import with_inputs
 from bayes_logbekk.io.series import as_series
@@ -30,7 +31,7 @@ from bayes_logbekk.series.data import Data
 if TYPE_CHECKING:
     from bayes_logbekk.api.logbekk import LogBEKK
 
-type Model = LogBEKK | PathLike
+type Model = LogBEKK | PathLike | UsersObject | xr.DataArray | np.ndarray
 
 
 def _series(cov: Any, forecasters: list[Forecaster]) -> xr.DataArray:
@@ -47,26 +48,14 @@ def _series(cov: Any, forecasters: list[Forecaster]) -> xr.DataArray:
         raise DataError(f"{listing(strict)} cannot take this series. {error}") from None
 
 
-def _data(series: xr.DataArray, sources: Mapping[str, Any], weights: Any) -> Data:
-    data = with_inputs(Data(series), sources)
-    if data.returns is not None:
-        return with_weights(data, portfolio_weights(weights, data.assets))
-    if weights is not None:
-        raise SpecError(
-            f"A backtest of a portfolio's value at risk needs {option('returns')} as well as "
-            "weights."
-        )
-    return data
-
-
-def _check(forecasters: list[Forecaster], data: Data, settings: Settings) -> None:
-    for forecaster in forecasters:
-        forecaster.check(data, settings.train, max(settings.horizons))
+def _prepared(forecasters: list[Forecaster], data: Data, settings: Settings) -> list[Forecaster]:
+    prepared = [each.prepared(data, settings.train, settings.horizons) for each in forecasters]
     if settings.ci_prob is not None and not any(each.gives_intervals for each in forecasters):
         raise SpecError(
             "ci_prob (--ci-prob) asks for the coverage of intervals, but the baselines give "
             "none. Add a model such as 'robust', or leave it out."
         )
+    return prepared
 
 
 def _run_windows(
@@ -87,10 +76,11 @@ def _run_windows(
                 for i, each in enumerate(forecasters):
                     start = done[i, 0].start if window.number else None
                     task = Task(i, each, window, settings, start)
-                    if folder and (saved := folder.load(task)):
-                        done[i, window.number] = saved
-                    else:
+                    saved = folder.load(task) if folder else None
+                    if saved is None:
                         tasks.append(task)
+                    else:
+                        done[i, window.number] = saved
             show(len(done))
             with closing(run(tasks)) as finished:
                 for task, outcome in finished:
@@ -103,12 +93,7 @@ def _run_windows(
 
 def backtest(
     cov: Any,
-    models: "Model | Iterable[Model] | Mapping[str, Model]" = (
-        "paper",
-        "forecast",
-        "caw",
-        "log-har-drd",
-    ),
+    models: "Model | Iterable[Model] | Mapping[str, Model]" = DEFAULT_MODELS,
     *,
     train: float = 0.6,
     refit_every: int | None = None,
@@ -127,6 +112,7 @@ def backtest(
     executor: Executor | None = None,
     scheduler: str | None = None,
     progress: bool | None = None,
+    dayfirst: bool | None = None,
     **inputs: Any,
 ) -> Backtest:
     """Fit models on the start of a series, and score their forecasts of the rest.
@@ -143,9 +129,15 @@ def backtest(
         that lists late is left out until a refit has seen it.
     models : sequence or mapping
         Any mix of named models, paths of TOML specs, `LogBEKK` objects, and the baselines
-        ``"random-walk"``, ``"ewma"``, ``"caw"`` and ``"log-har-drd"``. With ``returns`` there is
-        also ``"gjr-garch"``, a model of the portfolio's own returns. The keys of a mapping are the
-        labels in the result. ``"robust"`` is the model to start with.
+        ``"random-walk"``, ``"ewma"``, ``"caw"``, ``"log-har-drd"``, ``"log-har"``,
+        ``"cholesky-har"`` and ``"realized-dcc"``. With ``returns`` there is also ``"gjr-garch"``,
+        a model of the portfolio's own returns. The keys of a mapping are the labels in the result.
+        ``"robust"`` is the model to start with.
+
+        A forecaster of your own is an object with ``fit(past)``, ``update(new)`` and
+        ``forecast(horizon)``, which returns (horizon, n, n). It gets each period only once it has
+        forecast it. Forecasts made elsewhere enter as matrices on (time, row, col), each one step
+        ahead and labelled by the period that it is for.
     train : float or int
         The share (rounded down) or the number of periods in the first fit.
     refit_every : int, optional
@@ -158,11 +150,13 @@ def backtest(
         The estimator of the log-BEKK models.
     corrections : str or sequence of str, optional
         The bias correction of the log-BEKK models, by default each model's own. Several share one
-        fit, and are labelled as in ``"paper/delta"``.
+        fit, and are labelled as in ``"paper/delta"``. The paper's own is ``"delta"``, which is not
+        the default of the model ``"paper"``.
     returns : DataFrame, array of shape (T, n) or path, optional
         Each period's returns, matched as in `LogBEKK.fit`. The models are fitted with them.
-    weights : sequence, mapping or path, optional
-        The portfolio, as in `Fit.risk`. By default the assets have equal weights.
+    weights : sequence, mapping, DataFrame or path, optional
+        The portfolio, as in `Fit.risk`. By default the assets have equal weights. If there are
+        positions for several dates, each holds from the period after its date.
     levels : float or sequence of float
         The probabilities of a breach of the value at risk: 0.01 is the 99% value at risk.
     ci_prob : float, optional
@@ -183,6 +177,8 @@ def backtest(
         Run the windows on the Dask cluster whose scheduler has this address.
     progress : bool, optional
         Whether to show a progress bar. By default only a terminal shows it.
+    dayfirst : bool, optional
+        Whether 01/02/2024 in a file of returns is 1 February, if its dates leave that open.
 
     Returns
     -------
@@ -202,7 +198,8 @@ def backtest(
     BacktestWarning
         If some windows failed. The others are kept, and `Backtest.failures` lists the causes.
     DataWarning
-        If assets were left out until a refit, or singular matrices change the meaning of QLIKE.
+        If assets were left out until a refit, if singular matrices change the meaning of QLIKE,
+        or if a few periods decide its mean.
 
     Examples
     --------
@@ -214,11 +211,16 @@ def backtest(
     ewma   1         1.07   0.20
     caw    1         0.99   0.36
     robust 3         1.26   1.00
-    ewma   3         1.58   0.30
-    caw    3         1.36   0.30
+    ewma   3         1.58   0.32
+    caw    3         1.36   0.32
     """
     forecasters = lineup(models, method, corrections)
-    data = _data(_series(cov, forecasters), {"returns": returns, **inputs}, weights)
+    if weights is not None and returns is None:
+        raise SpecError(
+            f"A backtest of a portfolio's value at risk needs {option('returns')} as well as "
+            "weights."
+        )
+    data = with_inputs(Data(_series(cov, forecasters)), {"returns": returns, **inputs}, dayfirst)
     levels = check_levels(levels)
     settings = check_settings(
         len(data),
@@ -232,11 +234,16 @@ def backtest(
         keep_forecasts=keep_forecasts,
         levels=() if returns is None else levels,
     )
-    _check(forecasters, data, settings)
+    if returns is not None:
+        data = with_weights(data, weights, settings.train)
+    forecasters = _prepared(forecasters, data, settings)
     check_workers(n_jobs, executor, scheduler)
     slow = sum(each.slow for each in forecasters) > 1
     with runner(data, n_jobs, executor, scheduler, slow) as run:
-        folder = None if out is None else Folder(out, data, forecasters, settings)
+        folder = None
+        if out is not None:
+            folder = Folder(out, data, forecasters, settings)
+            folder.open(run)
         windows = settings.windows(len(data))
         record = _run_windows(forecasters, windows, settings, run, folder, progress)
     report(data, record)

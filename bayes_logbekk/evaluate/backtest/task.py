@@ -1,6 +1,6 @@
 """One forecaster in one window: the unit of work, which gives the same result wherever it runs."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from bayes_logbekk.core.errors import DataError, SpecError
 from bayes_logbekk.core.notices import collected
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.evaluate.backtest.plan import Settings, Window
-from bayes_logbekk.evaluate.forecasters.base import Forecaster, Trained
-from bayes_logbekk.evaluate.positions import weights_of
+from bayes_logbekk.evaluate.forecasters.base import Coefficient, Forecaster, Trained
+from bayes_logbekk.evaluate.positions import distinct, weights_of
 from bayes_logbekk.forecast.losses import LOSSES, Mask, all_losses
 from bayes_logbekk.series.data import Data
 
@@ -43,6 +43,7 @@ class Outcome:
     start: dict[str, Array] | None = None
     notes: list[tuple[str, str]] = field(default_factory=list)
     error: str | None = None
+    coefficients: list[Coefficient] = field(default_factory=list)
 
     @classmethod
     def failed(cls, error: BaseException) -> "Outcome":
@@ -90,21 +91,25 @@ def _coverage(trained: Trained, scored: Data, origins: Index, settings: Settings
     return inside / np.where((targets < len(scored)) & (counts > 0), counts, np.nan)
 
 
-def _risk(trained: Trained, origins: Index, task: Task) -> Array:
-    levels = task.settings.levels
-    if not np.any(weights_of(trained.data)):
-        return np.full((len(task.forecaster.labels), 2, len(levels), len(origins)), np.nan)
-    return np.array(
-        [
-            volatilities * np.array(tail_multipliers(standardised, levels, origins))
-            for volatilities, standardised in trained.portfolio(origins)
-        ]
-    )
+def _risk(trained: Trained, scored: Data, origins: Index, task: Task) -> Array:
+    levels, weights = task.settings.levels, weights_of(scored)[origins]
+    risk = np.full((len(task.forecaster.labels), 2, len(levels), len(origins)), np.nan)
+    invested = np.flatnonzero(weights.any(axis=1))
+    if not invested.size:
+        return risk
+    books, which = distinct(weights[invested])
+    for i, found in enumerate(trained.portfolios(origins[invested], books, which)):
+        for k, history in enumerate(found.history):
+            at = invested[which == k]
+            multipliers = np.array(tail_multipliers(history, levels, origins[at]))
+            risk[i][..., at] = found.volatilities[which == k] * multipliers
+    return risk
 
 
-def _forecast(data: Data, task: Task) -> tuple[dict[str, Array], dict[str, Array] | None]:
+def _forecast(data: Data, task: Task) -> Outcome:
     window, settings, forecaster = task.window, task.settings, task.forecaster
-    if not (kept := assets_seen(data, window)).any():
+    kept = assets_seen(data, window)
+    if not kept.any():
         raise DataError("The fitted periods observe no asset.")
     n_fitted, seen = window.split - window.start, window.stop - 1 - window.start
     origins = np.arange(n_fitted, seen + 1)
@@ -116,8 +121,9 @@ def _forecast(data: Data, task: Task) -> tuple[dict[str, Array], dict[str, Array
     if settings.ci_prob is not None and forecaster.gives_intervals:
         arrays["coverage"] = _coverage(trained, scored, origins, settings)
     if settings.levels:
-        arrays["risk"] = _risk(trained, origins, task)
-    return arrays, trained.start if window.number == 0 else None
+        arrays["risk"] = _risk(trained, scored, origins, task)
+    start = trained.start if window.number == 0 else None
+    return Outcome(arrays, start, coefficients=trained.coefficients())
 
 
 def run_task(data: Data, task: Task) -> Outcome:
@@ -125,7 +131,7 @@ def run_task(data: Data, task: Task) -> Outcome:
     # One core, in the caller's process too: BLAS rounds differently with more.
     with one_core(), collected() as notes, np.errstate(all="ignore"):
         try:
-            arrays, start = _forecast(data, task)
+            outcome = _forecast(data, task)
         except Exception as error:
             return Outcome.failed(error)
-    return Outcome(arrays, start, [(type(note).__name__, str(note)) for note in notes])
+    return replace(outcome, notes=[(type(note).__name__, str(note)) for note in notes])

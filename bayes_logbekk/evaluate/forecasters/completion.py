@@ -1,16 +1,18 @@
-"""Preparing a series with holes or singular matrices for a baseline's recursion."""
+"""Filling the holes in a baseline's data, and keeping its matrices positive definite."""
 
 import numpy as np
 
 from bayes_logbekk.core import spd
 from bayes_logbekk.core.spd import Array
-from bayes_logbekk.forecast.losses import Mask, padded
+from bayes_logbekk.forecast.losses import Mask, is_singular, padded
 from bayes_logbekk.model.transforms.screen import completed, first_guide
 from bayes_logbekk.series.checks import chunks, is_definite
 
 # As in the screen: the guide's memory, and its pull toward the mean correlations.
 _DECAY, _PULL = 0.9, 0.002
 _ROUNDING = 1e-12
+# A forecast correlation matrix gives every portfolio this share of its average variance, or more.
+CORRELATION_FLOOR = 0.01
 
 
 def _semidefinite(values: Array, observed: Mask) -> Array:
@@ -48,3 +50,28 @@ def complete(values: Array, observed: Mask, n_fitted: int) -> Array:
         level = np.exp(np.log(guide.diagonal()).mean())
         guide = _DECAY * guide + (1 - _DECAY) * matrix + _PULL * level * start
     return filled
+
+
+def keep_definite(deviations: Array, mean: Array) -> Array:
+    """``mean + deviations``, each deviation shortened if it would go under the floor."""
+    try:
+        np.linalg.cholesky((1 - CORRELATION_FLOOR) * mean + deviations)
+    except np.linalg.LinAlgError:
+        whiten = np.linalg.inv(np.linalg.cholesky(mean))
+        drop = -np.linalg.eigvalsh(whiten @ deviations @ whiten.T)[:, :1, None]
+        return mean + deviations / np.maximum(1, drop / (1 - CORRELATION_FLOOR))
+    return mean + deviations
+
+
+def definite(matrices: Array, usual: Array, low_rank: bool) -> Array:
+    """The matrices, with singular ones drawn toward the ``usual`` correlations.
+
+    Rounding lets some matrices of a ``low_rank`` series pass for definite, so none is trusted.
+    """
+    unsafe = low_rank | is_singular(matrices)
+    if not unsafe.any():
+        return matrices
+    correlations = keep_definite(spd.correlation(matrices[unsafe]) - usual, usual)
+    mended = matrices.copy()
+    mended[unsafe] = spd.rescale(correlations, np.sqrt(spd.diagonal(matrices[unsafe])))
+    return mended

@@ -4,8 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from bayes_logbekk.core.spd import Array, Index
-from bayes_logbekk.evaluate.forecasters.base import Forecaster, Predict, Trained
+from bayes_logbekk.diagnostics.draws import rows_of
+from bayes_logbekk.evaluate.forecasters.base import Coefficient, Forecaster, Predict, Trained
 from bayes_logbekk.forecast.bias_corrections import check_horizon
 from bayes_logbekk.model.backend import Params
 from bayes_logbekk.series.data import Data
@@ -28,6 +31,15 @@ class _TrainedModel(Trained):
         first = 0 if horizon == 1 else self.fitted.n_fitted
         return [self.fitted.predictor(horizon, name, first=first) for name in self.corrections]
 
+    def coefficients(self) -> list[Coefficient]:
+        structure, theta = self.fitted.structure, self.fitted.estimate.theta
+        found = []
+        for name in [*structure.dynamics.dims, *structure.tails.dims]:
+            rows, labels = rows_of(self.fitted, name)
+            for label, value in zip(labels, np.ravel(theta[name])[rows], strict=True):
+                found.append((name, str(label), float(value)))
+        return found
+
     def variance_intervals(self, origins: Index, horizons: Sequence[int], ci_prob: float) -> Array:
         return self.fitted.variance_intervals(origins, horizons, ci_prob, self.seed)
 
@@ -47,6 +59,10 @@ class ModelForecaster(Forecaster):
         if len(self.corrections) == 1:
             return [self.label]
         return [f"{self.label}/{correction}" for correction in self.corrections]
+
+    @property
+    def corrected_by(self) -> dict[str, str]:
+        return dict(zip(self.labels, self.corrections, strict=True))
 
     @property
     def takes_holes(self) -> bool:

@@ -106,11 +106,11 @@ def _refitted(label: str, fit: Fit, split: int, expanding: bool, refit_every: in
     return scores
 
 
-def _on_one_scale(scores: dict[str, Scores], scored: Mask) -> tuple[str, dict[str, Array]]:
-    """What the densities are of, and each model's in the ``scored`` periods that have one."""
+def _on_one_scale(scores: dict[str, Scores], scored: Mask) -> tuple[str, Mask]:
+    """What the densities can be compared as, and which of the ``scored`` periods have such ones."""
     first, *others = scores.values()
     if all(map(first.same_transform, others)):
-        return "log matrix", {label: each.log_density[scored] for label, each in scores.items()}
+        return "log matrix", scored
     unchanged = scored & np.isfinite([each.log_jacobian for each in scores.values()]).all(axis=0)
     kept, count = int(unchanged.sum()), int(scored.sum())
     if kept < count:
@@ -126,9 +126,7 @@ def _on_one_scale(scores: dict[str, Scores], scored: Mask) -> tuple[str, dict[st
             "backtest does score.",
             DataWarning,
         )
-    return "matrix", {
-        label: (each.log_density + each.log_jacobian)[unchanged] for label, each in scores.items()
-    }
+    return "matrix", unchanged
 
 
 def _check_length(periods: int) -> None:
@@ -187,6 +185,7 @@ def compare(
     train: float | None = None,
     expanding: bool = False,
     refit_every: int | None = None,
+    pointwise: bool = False,
 ) -> pd.DataFrame:
     """Rank fitted models by their log predictive density on held-out periods.
 
@@ -212,6 +211,9 @@ def compare(
         ``robust``, whose posterior is tempered, are made 10 times, at even steps.
     refit_every : int, optional
         Make every fit again after this many periods instead. It implies ``expanding``.
+    pointwise : bool
+        Return each period's score instead of the ranking: a row for each period that is scored,
+        and a column for each model, whose sum is its ``elpd``.
 
     Returns
     -------
@@ -220,7 +222,8 @@ def compare(
         the sum of the scores, and its error ``se``; ``elpd_diff``, the difference from the best,
         and its error ``dse``; and the stacking ``weight``. The errors allow for dependence in time.
         ``periods`` is the number scored, and with ``expanding``, ``fits`` the number of estimates.
-        ``attrs["density_of"]`` is ``"log matrix"`` or ``"matrix"``.
+        ``mcse`` is the Monte Carlo error of ``elpd``, by about which another seed would move it. It
+        is 0 without NUTS. ``attrs["density_of"]`` is ``"log matrix"`` or ``"matrix"``.
 
     Raises
     ------
@@ -249,7 +252,8 @@ def compare(
     paper  -404.9       -5.8  5.8    10
     """
     labelled = _labelled(fits)
-    total = len(_one_series(labelled))
+    time = _one_series(labelled)["time"].to_index()
+    total = len(time)
     if refit_every is not None:
         expanding, refit_every = True, whole_number("refit_every", refit_every)
     split = max(fit.n_fitted for fit in labelled.values())
@@ -265,13 +269,21 @@ def compare(
         return log_scores.on_schedule(lambda _: fitted_model(fit), [split], total)
 
     scores = {label: scores_of(label, fit) for label, fit in labelled.items()}
-    density_of, densities = _on_one_scale(scores, scored)
-    for label, density in densities.items():
-        _check_length(density.size)
-        if not np.isfinite(density).all():
+    density_of, scored = _on_one_scale(scores, scored)
+    _check_length(int(scored.sum()))
+    densities = {}
+    for label, each in scores.items():
+        densities[label] = each.log_density[scored]
+        if density_of == "matrix":
+            densities[label] += each.log_jacobian[scored]
+        if not np.isfinite(densities[label]).all():
             raise DataError(f"{label} gives some held-out period no finite density.")
-    table = rank(densities, split)
-    if expanding:
-        table["fits"] = [scores[label].fits for label in table.index]
+    if pointwise:
+        table = pd.DataFrame(densities, time[split:][scored]).rename_axis(columns="model")
+    else:
+        table = rank(densities, split)
+        if expanding:
+            table["fits"] = [scores[label].fits for label in table.index]
+        table["mcse"] = [scores[label].monte_carlo_error(scored) for label in table.index]
     table.attrs["density_of"] = density_of
     return table

@@ -2,17 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayes_logbekk.core.spd import Array, Index
+from bayes_logbekk.evaluate.scoring.equal_loss import standard_error
 from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.forecast.losses import Mask
 from bayes_logbekk.model.transforms.transform import Transform
 
 #: The draws that importance sampling carries from one refit to the next.
 DRAWS = 1000
+#: The draws that a density is averaged over otherwise.
+AVERAGED = 200
 
 #: From a number of periods to the model fitted on those, and filtered on through the rest.
 type Refit = Callable[[int], FittedModel]
@@ -27,31 +32,65 @@ class Scores:
     log_density: Array
     log_jacobian: Array
     transforms: list[Transform] = field(default_factory=list)
-    #: How many estimates took turns.
-    fits: int = 0
+    #: For each estimate in turn, the first period that it scores, and by how much each of its draws
+    #: moves each score from there on, (draws, periods).
+    influences: list[tuple[int, Array]] = field(default_factory=list)
 
     @classmethod
     def empty(cls, split: int, total: int) -> "Scores":
         return cls(split, np.empty(total - split), np.empty(total - split))
 
-    def hand_over(self, fitted: FittedModel, first: int) -> None:
-        """From period ``first`` on, the transform is that of this fit."""
+    @property
+    def fits(self) -> int:
+        """How many estimates took turns."""
+        return len(self.influences)
+
+    def hand_over(self, fitted: FittedModel, first: int, influence: Array) -> None:
+        """From period ``first`` on, the transform and the draws are those of this fit."""
         at, jacobian = first - self.split, fitted.log_jacobian()[first:]
         self.log_jacobian[at:], self.transforms[at:] = jacobian, [fitted.transform] * len(jacobian)
-        self.fits += 1
+        self.influences.append((at, influence))
+
+    def monte_carlo_error(self, scored: Mask) -> float:
+        """The standard error that the draws leave in the sum of the ``scored`` periods' scores.
+
+        It is by the delta method. Each fit's draws are a dependent series, and the fits are not.
+        """
+        ends = [first for first, _ in self.influences[1:]] + [len(scored)]
+        variance = 0.0
+        for (first, influence), end in zip(self.influences, ends, strict=True):
+            if len(influence) > 1:
+                total = influence[:, : end - first][:, scored[first:end]].sum(axis=1)
+                variance += standard_error(total) ** 2
+        return float(np.sqrt(variance))
 
     def same_transform(self, other: "Scores") -> bool:
         """Whether both are densities of the same ``γ`` in every period."""
         return all(map(Transform.same_as, self.transforms, other.transforms))
 
 
+def _by_draw(fitted: FittedModel, count: int) -> Array:
+    """The log density of each period under up to ``count`` draws, (draws, T)."""
+    return fitted.log_likelihoods(fitted.estimate.thinned(count), fitted.sample)
+
+
+def _log_mean(logs: Array) -> Array:
+    return np.logaddexp.reduce(logs, axis=0) - np.log(len(logs))
+
+
+def _over_their_mean(logs: Array) -> Array:
+    """From the logarithms of values (draws, T) to each value over its period's mean."""
+    return np.exp(logs - _log_mean(logs))
+
+
 def on_schedule(refit: Refit, splits: Sequence[int], total: int) -> Scores:
     """Each period is scored by the latest of the fits that end at these rising ``splits``."""
     scores = Scores.empty(splits[0], total)
-    for split in splits:
+    for split, stop in pairwise([*splits, total]):
         fitted = refit(split)
-        scores.hand_over(fitted, split)
-        scores.log_density[split - splits[0] :] = fitted.log_score()[split:]
+        each = _by_draw(fitted, AVERAGED)[:, split:stop]
+        scores.hand_over(fitted, split, _over_their_mean(each) - 1)
+        scores.log_density[split - splits[0] : stop - splits[0]] = _log_mean(each)
     return scores
 
 
@@ -75,18 +114,19 @@ def by_importance_sampling(refit: Refit, split: int, total: int) -> Scores:
             return int(idx[0]), int(idx[0])
 
         def sample(self, modified_observed_data: int) -> FittedModel:
-            self.fitted = refit(modified_observed_data)
-            scores.hand_over(self.fitted, modified_observed_data)
-            return self.fitted
+            fitted, first = refit(modified_observed_data), modified_observed_data
+            self.each = _by_draw(fitted, DRAWS)
+            # A score is the step in the log of the mean weight, so its error is the weights' step.
+            weights = _over_their_mean(self.each[:, first:].cumsum(axis=1))
+            scores.hand_over(fitted, first, np.diff(weights, prepend=1))
+            return fitted
 
         def get_inference_data(self, fitted_model: FittedModel) -> xr.DataTree:
             # The draws are thinned, and so pass for one chain of independent ones.
             return xr.DataTree.from_dict({"posterior": xr.Dataset(coords={"chain": [0]})})
 
         def log_likelihood__i(self, excluded_obs: int, idata__i: Any) -> xr.DataArray:
-            draws = self.fitted.estimate.thinned(DRAWS)
-            each = self.fitted.log_likelihoods(draws, self.fitted.sample)
-            return xr.DataArray(each[None, :, excluded_obs:], dims=dims)
+            return xr.DataArray(self.each[None, :, excluded_obs:], dims=dims)
 
     # The whole series' own likelihood serves only for ArviZ's count of parameters, which is unused.
     whole = xr.Dataset({"gamma": (dims, np.zeros((1, 1, total)))}, {"time": np.arange(total)})

@@ -37,12 +37,13 @@ def _warn_of_periods_left_out(
     has_figures: np.ndarray, has_return: np.ndarray, level: float
 ) -> None:
     causes = []
-    if count := int((~has_return).sum()):
-        causes.append(f"in {count:,} an asset that is held has no return")
-    if count := int((has_return & ~has_figures).sum()):
+    no_return, no_figure = int((~has_return).sum()), int((has_return & ~has_figures).sum())
+    if no_return:
+        causes.append(f"in {no_return:,} an asset that is held has no return, or nothing is held")
+    if no_figure:
         causes.append(
-            f"in {count:,} a model has no figure, since its window failed or it had fewer than "
-            f"{fewest_values(level):,} earlier returns"
+            f"in {no_figure:,} a model has no figure, since its window failed or it had fewer "
+            f"than {fewest_values(level):,} earlier returns"
         )
     if causes:
         scored = int((has_figures & has_return).sum())

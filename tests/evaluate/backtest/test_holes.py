@@ -8,10 +8,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bayes_logbekk as lb
 from bayes_logbekk.core import spd
-from bayes_logbekk.evaluate.forecasters import baselines
+from bayes_logbekk.evaluate.forecasters import baselines, caw
 from bayes_logbekk.evaluate.forecasters.baselines import BASELINES, baseline_forecasts
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::bayes_logbekk.BoundaryWarning", "ignore:A few periods decide"
+)
 
 MODELS = ["robust", *BASELINES]
 
@@ -76,8 +78,10 @@ def test_baselines_stay_definite_and_follow_units_and_order(name, seed, rank, sh
     roots = rng.normal(size=(70, 4, rank)) * np.exp(np.sin(np.arange(70) / 5))[:, None, None]
     values = blanked((roots @ roots.mT).round(9), rng.random((70, 4)) < share)
 
+    order = [0, 1, 2, 3] if name == "cholesky-har" else [3, 2, 1, 0]
+
     def change(matrices):
-        return spd.rescale(matrices[:, ::-1, ::-1], np.array([1e-4, 1, 30, 5]))
+        return spd.rescale(matrices[:, order][:, :, order], np.array([1e-4, 1, 30, 5]))
 
     plain, changed = (
         baseline_forecasts(name, each, 60, "WXYZ")(np.arange(60, 71), 2)
@@ -91,9 +95,9 @@ def test_a_filled_value_is_never_a_target_of_qlike(series):
     observed, values = np.ones((100, 3), dtype=bool), series.values[:100].copy()
     observed[-1, 0] = False
     mean = values.mean(axis=0)
-    before = baselines.caw_objective(values, observed, mean, 0.3, 0.6)
+    before = caw.caw_objective(values, observed, mean, 0.3, 0.6)
     values[-1, 0, 0] *= 100
-    after = baselines.caw_objective(values, observed, mean, 0.3, 0.6)
+    after = caw.caw_objective(values, observed, mean, 0.3, 0.6)
     assert_array_equal(np.hstack(after), np.hstack(before))
 
 

@@ -16,7 +16,9 @@ from bayes_logbekk.evaluate.forecasters.baselines import BASELINES
 from bayes_logbekk.model.named import names
 from bayes_logbekk.model.spec import CORRECTIONS
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::bayes_logbekk.BoundaryWarning", "ignore:A few periods decide"
+)
 
 
 @pytest.mark.parametrize("models", [["robust"], pytest.param(names(), marks=pytest.mark.slow)])

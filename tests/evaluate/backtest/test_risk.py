@@ -12,10 +12,12 @@ from scipy import stats
 import bayes_logbekk as lb
 from bayes_logbekk.analysis import historical_simulation
 from bayes_logbekk.evaluate.backtest.lineup import PEERS
-from bayes_logbekk.evaluate.forecasters.garch import garch_volatilities
+from bayes_logbekk.evaluate.forecasters.garch import Garch
 from bayes_logbekk.evaluate.scoring import coverage_tests
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::bayes_logbekk.BoundaryWarning", "ignore:A few periods decide"
+)
 
 WEIGHTS = {"Z": 0.7, "X": 0.5, "Y": -0.2}
 
@@ -77,7 +79,8 @@ def test_the_garch_filter_is_that_of_arch_in_any_units():
     r = r / r[:500].std()
     fit = arch_model(r, mean="Zero", p=1, o=1, q=1, dist="t").fit(last_obs=500, disp="off")
     expected = np.sqrt(fit.forecast(start=499).variance.values[:, 0])
-    assert_allclose(100 * garch_volatilities(r / 100, 500)[500:], expected, rtol=1e-3)
+    variances = Garch.fit(r[:500] / 100, "It").variances(r / 100)
+    assert_allclose(100 * np.sqrt(variances[500:]), expected, rtol=1e-3)
 
 
 def test_the_summary_follows_from_the_figures(result, returns):

@@ -7,7 +7,7 @@ from scipy.optimize import approx_fprime, minimize, minimize_scalar
 
 import bayes_logbekk as lb
 from bayes_logbekk.core import spd
-from bayes_logbekk.evaluate.forecasters import baselines
+from bayes_logbekk.evaluate.forecasters import baselines, caw
 
 TRAIN = 100
 ORIGINS = np.arange(TRAIN, 150)
@@ -44,7 +44,7 @@ def test_the_adjoint_gives_the_gradient(series):
     observed = np.random.default_rng(0).random((160, 3)) > 0.2
 
     def objective(point):
-        return baselines.caw_objective(series.values, observed, series.values.mean(axis=0), *point)
+        return caw.caw_objective(series.values, observed, series.values.mean(axis=0), *point)
 
     numeric = approx_fprime([0.2, 0.7], lambda point: objective(point)[0])
     assert_allclose(objective([0.2, 0.7])[1], numeric, rtol=1e-4)
@@ -103,8 +103,10 @@ def test_har_stays_definite_when_its_regression_does_not():
 
 @pytest.mark.parametrize("name", baselines.BASELINES)
 def test_forecasts_follow_the_units_and_the_order_of_the_assets(series, name):
+    order = [0, 1, 2] if name == "cholesky-har" else [2, 1, 0]
+
     def change(matrices):
-        return spd.rescale(matrices[:, ::-1, ::-1], np.array([1e-4, 1e-2, 30]))
+        return spd.rescale(matrices[:, order][:, :, order], np.array([1e-4, 1e-2, 30]))
 
     expected = change(forecasts(name, series.values, 3))
     assert_allclose(forecasts(name, change(series.values), 3), expected, rtol=1e-6)

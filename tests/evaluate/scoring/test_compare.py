@@ -1,3 +1,5 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ import bayes_logbekk as lb
 from bayes_logbekk.api.fitting import refitted
 from bayes_logbekk.core import spd
 from bayes_logbekk.evaluate.scoring.compare import rank
+from bayes_logbekk.evaluate.scoring.log_scores import on_schedule
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")
 
@@ -82,6 +85,7 @@ def test_reweighted_draws_score_as_refits_do(short_run, example, seed):
     fits = short_run | {"nuts": lb.LogBEKK().fit(example[:130], random_seed=seed)}
     reweighted = lb.compare(fits, train=118, expanding=True).loc["nuts"]
     exact = lb.compare(fits, train=118, refit_every=1).loc["nuts"]
+    assert 0 < reweighted["mcse"] < 1
     assert reweighted["fits"] < 6 < exact["fits"]
     assert reweighted["elpd"] == pytest.approx(exact["elpd"], abs=1.5)
     assert lb.compare(fits, train=118).loc["nuts", "elpd"] < exact["elpd"] - 1.5
@@ -164,3 +168,22 @@ def test_what_cannot_be_compared_is_refused(series, updated):
         lb.compare({"a": paper, "b": paper.model.fit(series[1:], method="ml")})
     with pytest.raises(lb.DataError, match="Only 5 periods"):
         lb.compare(updated, train=155)
+
+
+def test_each_periods_score_adds_up_to_the_table(series, updated):
+    table, scores = lb.compare(updated), lb.compare(updated, pointwise=True)
+    assert scores.index.equals(series["time"].to_index()[96:])
+    assert_allclose(scores.sum()[table.index], table["elpd"])
+    assert (table["mcse"] == 0).all()
+
+
+def test_the_monte_carlo_error_is_the_spread_between_seeds():
+    observed, totals, errors = np.random.default_rng(0).normal(size=30), [], []
+    for seed in range(200):
+        means = np.random.default_rng(seed).normal(0.3, 0.2, size=(200, 1))
+        fitted = Mock(log_likelihoods=lambda *_, means=means: -((observed - means) ** 2) / 2)
+        fitted.log_jacobian.return_value = np.zeros(30)
+        scores = on_schedule(lambda _, fitted=fitted: fitted, [10], 30)
+        totals.append(scores.log_density.sum())
+        errors.append(scores.monte_carlo_error(np.ones(20, dtype=bool)))
+    assert np.mean(errors) == pytest.approx(np.std(totals), rel=0.15)
