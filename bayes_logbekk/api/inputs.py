@@ -1,12 +1,15 @@
 """From what users pass to the data that a model takes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
 import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.notices import recorded
+from bayes_logbekk.core.record import merged
 from bayes_logbekk.core.wording import listing, option, period_label
 from bayes_logbekk.io.inputs import with_inputs
 from bayes_logbekk.io.return_series import as_return_series, new_returns
@@ -64,5 +67,7 @@ def data_for(
     spec: Spec, cov: Any, sources: Mapping[str, Any], dayfirst: bool | None = None
 ) -> Data:
     """The checked series, with the inputs that ``sources`` gives by keyword."""
-    series, others = series_and_sources(spec, cov, sources, dayfirst)
-    return with_inputs(Data(series), others, dayfirst)
+    with recorded() as findings:
+        series, others = series_and_sources(spec, cov, sources, dayfirst)
+        data = with_inputs(Data(series), others, dayfirst)
+    return replace(data, findings=tuple(merged(findings)))

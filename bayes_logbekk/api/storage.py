@@ -3,6 +3,7 @@
 import json
 import zlib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from bayes_logbekk import __version__
 from bayes_logbekk.api.labelling import dataset, dims_of, inference_data, with_labels
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.files import PathLike, atomic
+from bayes_logbekk.core.record import as_rows, from_rows
 from bayes_logbekk.estimate.result import Estimate, Mode, Posterior
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.io import netcdf
@@ -106,6 +108,7 @@ def save(path: PathLike, fitted: FittedModel, idata: xr.DataTree | None) -> None
         "converged": estimate.mode.converged,
         "sampling": estimate.posterior.settings if estimate.posterior else None,
         "series": cov.attrs,
+        "findings": as_rows(fitted.data.findings),
         "transform": transform.settings(),
         "checksum": _checksum(cov.values, estimate.theta),
     }
@@ -166,6 +169,7 @@ def _rebuild(tree: xr.DataTree, spec_type: type[Spec]) -> FittedModel:
     spec = spec_type._from_mapping(json.loads(tree.attrs["spec"]))
     record = json.loads(tree.attrs["fit"])
     data = _data(tree, record["series"])
+    data = replace(data, findings=tuple(from_rows(record.get("findings", []))))
     theta, at_mode = _values(tree["estimate"].data_vars), _values(tree["mode"].data_vars)
     gamma_bar, groups = theta.pop("gamma_bar"), theta.pop("group_of", None)
     if _checksum(data.series.values, theta) != record["checksum"]:

@@ -1,6 +1,7 @@
 """A fit's series and inputs, brought up to date. The estimates stay as they are."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import xarray as xr
 
 from bayes_logbekk.api.inputs import series_and_sources
 from bayes_logbekk.core.errors import DataError, DataWarning
-from bayes_logbekk.core.notices import warn
+from bayes_logbekk.core.notices import recorded, warn
+from bayes_logbekk.core.record import after_update
 from bayes_logbekk.core.wording import listing
 from bayes_logbekk.diagnostics.screening import warn_of_floor
 from bayes_logbekk.forecast.fitted_model import FittedModel
@@ -25,6 +27,19 @@ def updated(
     fitted: FittedModel, new_cov: Any, sources: Mapping[str, Any], dayfirst: bool | None = None
 ) -> FittedModel:
     """See `Fit.update`. `NothingNew` is raised if neither a period nor an input is new."""
+    with recorded() as findings:
+        later, past_has_changed = _later_data(fitted, new_cov, sources, dayfirst)
+    added = later.time[min(len(fitted.data), len(later) - 1) :]
+    later = replace(later, findings=tuple(after_update(fitted.data.findings, findings, added)))
+    result = fitted.refiltered(later) if past_has_changed else fitted.extended(later)
+    warn_of_floor(result)
+    return result
+
+
+def _later_data(
+    fitted: FittedModel, new_cov: Any, sources: Mapping[str, Any], dayfirst: bool | None
+) -> tuple[Data, bool]:
+    """The data with what has come, and whether that changes a period that the fit held."""
     spec = fitted.structure.spec
     new, sources = series_and_sources(spec, new_cov, sources, dayfirst, fitted.data.series)
     places = _places_in_gaps(fitted.data.series, new, fitted.n_fitted)
@@ -52,9 +67,7 @@ def updated(
                 DataWarning,
             )
     filled = [name for name in merged if _fills_a_gap(data, name, merged[name], len(old))]
-    result = fitted.refiltered(later) if places or filled else fitted.extended(later)
-    warn_of_floor(result)
-    return result
+    return later, bool(places or filled)
 
 
 def _lengthened(data: Data, series: xr.DataArray, places: list[int]) -> Data:

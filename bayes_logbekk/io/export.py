@@ -11,19 +11,23 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
+import pyarrow.parquet
 import xarray as xr
 
 from bayes_logbekk.core.arguments import whole_number
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.files import PathLike, atomic, check_writable
+from bayes_logbekk.core.record import as_attrs, stored
 from bayes_logbekk.core.wording import listing
-from bayes_logbekk.io.flatten import Result, flat_table, variable_name
+from bayes_logbekk.io.flatten import Result, flat_table, is_figure, variable_name
 from bayes_logbekk.io.latex import write_latex
 from bayes_logbekk.io.latex_numbers import is_decimal
 from bayes_logbekk.io.netcdf import write_sealed
+from bayes_logbekk.io.record import write_beside
 from bayes_logbekk.series.labels import as_name, repeated
 
 _LATEX = ".tex"
+_WITHOUT_ATTRIBUTES = (".csv", ".tsv", ".xlsx")
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
 # Text that a spreadsheet would take for a formula, or that already looks guarded against that.
 _FORMULA = re.compile(r"\s*'*[=+\-@]")
@@ -43,7 +47,8 @@ def write(result: Result, path: PathLike, *, decimals: int | None = None) -> Non
     path : path
         Its suffix sets the format: ``.csv``, ``.tsv``, ``.parquet``, ``.xlsx``, ``.nc`` or
         ``.tex``. The LaTeX file compiles alone, and ``\input`` puts its table into a document,
-        with no package.
+        with no package. The findings on a series or on returns go inside a ``.nc`` or ``.parquet``
+        file, and beside a ``.csv``, ``.tsv`` or ``.xlsx`` file as ``NAME.findings.json``.
     decimals : int, optional
         Round the values to so many decimals. Labels are never rounded. By default LaTeX shows a
         column that you have rounded with its own decimals, and any other with four significant
@@ -88,6 +93,10 @@ def write(result: Result, path: PathLike, *, decimals: int | None = None) -> Non
             write_latex(_latex_table(result), scratch, decimals)
         else:
             _WRITERS[suffix](_rounded(result, decimals), scratch)
+        # The table of a forecast or of a risk has its findings in columns.
+        if suffix in _WITHOUT_ATTRIBUTES:
+            findings = [] if is_figure(result) else stored(result.attrs)
+            write_beside(target, scratch, findings)
 
 
 def check_destination(path: PathLike) -> Path:
@@ -103,7 +112,9 @@ def _rounded(result: Result, decimals: int | None) -> Result:
     if decimals is None:
         return result
     if isinstance(result, pd.DataFrame):
-        return result.map(lambda value: round(value, decimals) if is_decimal(value) else value)
+        table = result.map(lambda value: round(value, decimals) if is_decimal(value) else value)
+        table.attrs = result.attrs
+        return table
     if isinstance(result, xr.Dataset):
         rounded = {name: _rounded(array, decimals) for name, array in result.items()}
         return result.assign(rounded)
@@ -144,7 +155,9 @@ def _write_parquet(result: Result, path: Path) -> None:
     for name in frame.columns[frame.dtypes == np.dtype(object)]:
         if pd.api.types.infer_dtype(frame[name]).startswith("mixed"):
             frame[name] = frame[name].map(as_name)
-    frame.to_parquet(path, index=False)
+    table = pa.Table.from_pandas(frame, preserve_index=False)
+    metadata = table.schema.metadata | as_attrs(stored(result.attrs))
+    pyarrow.parquet.write_table(table.replace_schema_metadata(metadata), path)
 
 
 def _write_xlsx(result: Result, path: Path) -> None:
@@ -197,6 +210,7 @@ def _write_netcdf(result: Result, path: Path) -> None:
     if isinstance(result, pd.DataFrame):
         frame = flat_table(result).rename(columns=lambda name: name.replace("/", "_") or "label")
         dataset = frame.rename_axis("level_0").to_xarray().drop_vars("level_0")
+        dataset.attrs = as_attrs(stored(result.attrs))
     elif isinstance(result, xr.DataArray):
         dataset = result.to_dataset(name="cov" if result.name is None else variable_name(result))
     else:

@@ -21,6 +21,11 @@ def _assets(result: xr.DataArray | xr.Dataset, dim: str) -> list[str]:
     return [as_name(name) for name in result[dim].values]
 
 
+def is_figure(result: Result) -> bool:
+    """Whether this is a forecast or a risk, whose table says in columns what it is about."""
+    return isinstance(result, xr.Dataset) and "origin" in result.attrs
+
+
 def flat_table(result: Result, most_columns: float = np.inf) -> pd.DataFrame:
     """The table to write, with no index."""
     if isinstance(result, pd.DataFrame):
@@ -41,7 +46,7 @@ def flat_table(result: Result, most_columns: float = np.inf) -> pd.DataFrame:
         frame = _measures(dataset)
     else:
         frame = _arrays(dataset, isinstance(result, xr.DataArray), most_columns)
-    if isinstance(result, xr.DataArray) or "origin" not in dataset.attrs:
+    if not is_figure(result):
         return frame
     about = {name: dataset.attrs[name] for name in ABOUT_FORECAST if name in dataset.attrs}
     if "horizon" in dataset.attrs:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_logbekk.core.errors import DataError, DataWarning
-from bayes_logbekk.core.notices import collected, warn
+from bayes_logbekk.core.notices import collected, repeat, warn
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.io.returns import as_returns
 from bayes_logbekk.series.data import Data
@@ -71,7 +71,7 @@ def _returns(source: Any, delivery: Delivery) -> dict[str, Input]:
         else:
             if (np.isfinite(found[:held]) & np.isnan(earlier[:held])).any():
                 for notice in notices:
-                    warn(str(notice), DataWarning)
+                    repeat(notice)
     return {"returns": Lagged(found)}
 
 

@@ -51,12 +51,13 @@ class Request(Notes):
 
     def trial(self) -> "Request":
         """A copy for trying out a reading that may be discarded."""
-        return replace(self, findings=[], facts={})
+        return replace(self, findings=[], inherited=[], facts={})
 
     def adopt(self, trial: "Request") -> None:
         """Take over what a trial found."""
         for finding in trial.findings:
             self.add(finding)
+        self.inherited += trial.inherited
         self.facts |= trial.facts
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.record import renamed
 from bayes_logbekk.core.wording import counted, listing, option
 from bayes_logbekk.io.formats import is_path
 from bayes_logbekk.io.layouts import arrange
@@ -48,7 +49,10 @@ def finish(raw: Raw, request: Request, **attrs: str) -> xr.DataArray:
 def label(raw: Raw, request: Request) -> None:
     """Give ``raw`` the assets that were asked for, and put it in order."""
     n = raw.values.shape[1]
-    at, raw.assets = choose_assets(raw.assets or default_names(n), request.assets)
+    own = raw.assets or default_names(n)
+    at, raw.assets = choose_assets(own, request.assets)
+    names = {own[i]: name for i, name in zip(at, raw.assets, strict=True)}
+    request.inherited = renamed(request.inherited, names)
     if at != list(range(n)):
         raw.values, raw.borrowed = raw.values[:, np.array(at)[:, None], at], False
     put_in_order(raw, request)

@@ -193,7 +193,7 @@ def period_returns(
         return covariances_and_returns(prices, checked, request)[1]
     with request.warning(), formats.naming(prices):
         found = measure(prices, checked, request, matrices=False)
-        return _returns(found)[found.present.any(axis=1) | (bad_periods == "keep")]
+        return _returns(found, request)[found.present.any(axis=1) | (bad_periods == "keep")]
 
 
 def covariances_and_returns(
@@ -213,11 +213,13 @@ def covariances_and_returns(
         if options.calendar is not None:
             attrs["calendar"] = options.calendar
         cov = finish(Raw(matrices, "realized", found.labels, found.assets), request, **attrs)
-    return cov, _returns(found).loc[cov["time"].to_index()]
+    return cov, _returns(found, request).loc[cov["time"].to_index()]
 
 
-def _returns(found: Measured) -> pd.DataFrame:
-    return pd.DataFrame(found.returns, found.labels.rename("time"), found.assets)
+def _returns(found: Measured, request: Request) -> pd.DataFrame:
+    returns = pd.DataFrame(found.returns, found.labels.rename("time"), found.assets)
+    returns.attrs.update(request.record())
+    return returns
 
 
 def _mark_absent(found: Measured, request: Request) -> None:

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.record import as_attrs, merged, stored
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, listing, period_label
 from bayes_logbekk.series.labels import has_dates, has_names, labelled
@@ -179,6 +180,7 @@ def appended(old: xr.DataArray, new: xr.DataArray, keep: bool = False) -> xr.Dat
     changes = str(old.attrs.get("changes", ""))
     if (more := new.attrs.get("changes", "")) not in changes:
         attrs["changes"] = f"{changes} {more}".strip()
+    attrs |= as_attrs(merged(stored(old.attrs), stored(new.attrs)))
     if made_up.any():
         attrs[MADE_UP] = json.dumps([period_label(label) for label in time[made_up]])
     joined = np.concatenate([old.values, values[fresh]])

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_logbekk.core.findings import Finding
 from bayes_logbekk.core.spd import Array, Index, vech_indices
 from bayes_logbekk.series.checks import observed
 from bayes_logbekk.series.inputs import Input, Lagged, Scheduled
@@ -29,11 +30,14 @@ class Data:
         Each further input by name, such as ``returns``.
     later : pandas.Index, optional
         If these periods were cut from a longer series, the labels of those that follow them.
+    findings : tuple of Finding
+        What was found when the series and its inputs were made and read.
     """
 
     series: xr.DataArray
     inputs: Mapping[str, Input] = field(default_factory=dict)
     later: pd.Index | None = None
+    findings: tuple[Finding, ...] = ()
 
     def __len__(self) -> int:
         return len(self.series)
@@ -43,7 +47,7 @@ class Data:
         later = self.index[periods.indices(len(self))[1] :]
         if self.later is not None:
             later = later.append(self.later)
-        return Data(self.series[periods], inputs, later)
+        return Data(self.series[periods], inputs, later, self.findings)
 
     def of_assets(self, kept: np.ndarray) -> "Data":
         """The same periods, for the assets where ``kept`` (n,) is True."""
@@ -52,7 +56,7 @@ class Data:
         series = self.series.isel(dict.fromkeys(self.series.dims[1:], kept))
         series = series.copy(data=np.ascontiguousarray(series.values))
         inputs = {name: each.of_assets(kept) for name, each in self.inputs.items()}
-        return Data(series, inputs, self.later)
+        return Data(series, inputs, self.later, self.findings)
 
     def with_inputs(self, inputs: Mapping[str, Input]) -> "Data":
         """The same, with these inputs added or replaced."""

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from bayes_logbekk.core.findings import Finding, found
-from bayes_logbekk.core.notices import emit
+from bayes_logbekk.core.notices import emit, record
+from bayes_logbekk.core.record import as_attrs, merged
 
 
 @dataclass(kw_only=True)
@@ -12,6 +13,8 @@ class Notes:
     """The findings of one call. Nothing is emitted for a reading that fails or is discarded."""
 
     findings: list[Finding] = field(default_factory=list)
+    # Those that came with the input. The user was warned of them when it was made.
+    inherited: list[Finding] = field(default_factory=list)
     # How the input was understood, for `logbekk inspect`.
     facts: dict[str, str] = field(default_factory=dict)
 
@@ -20,10 +23,9 @@ class Notes:
         """The text of each finding that the user is warned of."""
         return [finding.text for finding in self.findings if finding.level != "ok"]
 
-    @property
-    def changes(self) -> list[str]:
-        """The text of each finding that altered the data."""
-        return [finding.text for finding in self.findings if finding.changed]
+    def record(self) -> dict[str, str]:
+        """The attribute in which the findings so far travel with a series or its returns."""
+        return as_attrs(merged(self.inherited, self.findings))
 
     def add(self, finding: Finding) -> None:
         if finding not in self.findings:
@@ -46,5 +48,7 @@ class Notes:
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         if error is None:
+            for finding in self.inherited:
+                record(finding)
             for finding in self.findings:
                 emit(finding)

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.record import stored, with_changes
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, listing, option, period_label
 from bayes_logbekk.series import checks
@@ -44,6 +45,12 @@ class Raw:
         """Several periods as messages list them."""
         shown = [self.period_name(int(t)) for t in periods[:10]]
         return listing(shown + [""] * (len(periods) - len(shown)), 10)
+
+    def labels(self, periods: np.ndarray) -> pd.Index:
+        """The labels of some periods, or none if the source had none."""
+        if self.time is None:
+            return pd.Index([])
+        return self.time[periods]
 
     def describe(self, t: int, fault: int) -> str:
         """One sentence on what is wrong with period ``t``."""
@@ -159,7 +166,10 @@ def _keep_periods(raw: Raw, notes: Notes) -> None:
         names = np.array(raw.assets, dtype=object)[lost.any(axis=0)]
         notes.change(
             f"Marked {listing(names)} as missing where only some of their values were given, in "
-            f"{counted(len(periods), 'period')}: {raw.period_names(periods)}."
+            f"{counted(len(periods), 'period')}: {raw.period_names(periods)}.",
+            "incomplete",
+            assets=names,
+            dates=raw.labels(periods),
         )
 
 
@@ -194,7 +204,8 @@ def _usable_periods(raw: Raw, bad_periods: str, notes: Notes) -> np.ndarray:
         ("Repaired", "period", bad[usable[bad]]),
     ):
         if len(periods):
-            notes.change(f"{verb} {counted(len(periods), noun)}: {raw.period_names(periods)}.")
+            message = f"{verb} {counted(len(periods), noun)}: {raw.period_names(periods)}."
+            notes.change(message, verb.lower(), dates=raw.labels(periods))
     return usable
 
 
@@ -211,7 +222,8 @@ def checked(raw: Raw, bad_periods: str, notes: Notes, **attrs: str) -> xr.DataAr
         if not np.array_equal(block, block.mT, equal_nan=True):
             block[...] = np.where(block == block.mT, block, block / 2 + block.mT / 2)
     kept = {k: v for k, v in (raw.attrs or {}).items() if type(v) in (str, int, float)}
-    changes = " ".join([str(kept.get("changes", "")), *notes.changes]).strip()
-    kept = {"layout": raw.layout} | kept | attrs | {"changes": changes}
+    notes.inherited = notes.inherited or stored(kept)
+    changes = with_changes(kept, [*notes.inherited, *notes.findings])
+    kept = {"layout": raw.layout} | kept | attrs | {"changes": changes} | notes.record()
     time = pd.RangeIndex(len(values)) if time is None else time
     return labelled(values, time, raw.assets).assign_attrs(kept)

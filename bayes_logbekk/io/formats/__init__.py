@@ -20,6 +20,7 @@ from typing import Any
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.wording import listing, option
 from bayes_logbekk.io.formats import arrays, excel, matlab, octave, text
+from bayes_logbekk.io.record import found_inside, read_beside
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.series import limits
 
@@ -161,6 +162,7 @@ def _damage(name: str) -> Iterator[None]:
 def load(source: Any, request: Request) -> Any:
     """What the file ``source`` holds. Anything that is not a path is returned as it is."""
     if not is_path(source):
+        request.inherited += found_inside(source)
         return source
     if re.match(r"[a-z][a-z0-9]+://", str(source)):
         raise DataError("Addresses are not read. Download the file, and give its path.")
@@ -173,4 +175,6 @@ def load(source: Any, request: Request) -> Any:
         raise DataError("There is no such file.") from None
     except OSError as error:
         raise DataError(f"It cannot be opened: {str(error.strerror).lower()}.") from None
-    return _parse(content, path.suffix.lower(), request)
+    loaded = _parse(content, path.suffix.lower(), request)
+    request.inherited += found_inside(loaded) + read_beside(path, content, request)
+    return loaded

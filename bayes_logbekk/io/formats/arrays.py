@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.record import RECORD
 from bayes_logbekk.io.formats import octave
 from bayes_logbekk.io.netcdf import check_seal
 from bayes_logbekk.io.request import Request
@@ -65,7 +66,11 @@ def load_parquet(content: bytes, request: Request) -> pd.DataFrame:
     check_shape((about.num_rows, about.num_columns), "The table")
     sizes = (about.row_group(i).total_byte_size for i in range(about.num_row_groups))
     check_bytes(sum(sizes), "Unpacked, the table")
-    return file.read().to_pandas()
+    frame = file.read().to_pandas()
+    record = (about.metadata or {}).get(RECORD.encode())
+    if record:
+        frame.attrs[RECORD] = record.decode(errors="replace")
+    return frame
 
 
 def load_feather(content: bytes, request: Request) -> pd.DataFrame:
@@ -136,7 +141,11 @@ def load_netcdf(content: bytes, request: Request) -> dict[str, Any]:
 
 def variables_of(dataset: xr.Dataset) -> dict[str, Any]:
     """A Dataset's variables. Several along one dimension are the columns of one table."""
-    variables = {str(name): value for name, value in dataset.data_vars.items()}
+    variables: dict[str, Any] = {str(name): value for name, value in dataset.data_vars.items()}
     if len(dataset.sizes) == 1 and len(variables) > 1:
-        return {"table": dataset.to_dataframe()}
+        variables = {"table": dataset.to_dataframe()}
+    if RECORD in dataset.attrs:
+        variables = {name: value.copy(deep=False) for name, value in variables.items()}
+        for value in variables.values():
+            value.attrs[RECORD] = dataset.attrs[RECORD]
     return variables

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.wording import listing
+from bayes_logbekk.io import record
 from bayes_logbekk.io.formats import is_path
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.series.labels import as_name, default_names
@@ -77,6 +78,7 @@ def expand(source: Any, request: Request) -> list[Path]:
     found = [Path(name) for name in sorted(glob.glob(pattern, recursive=True))]  # noqa: PTH207
     # Excel keeps a lock file beside an open workbook.
     found = [file for file in found if not file.name.startswith("~$")]
+    found = [file for file in found if not file.name.endswith(record.SUFFIX)]
     files = [f for f in found if f.is_file() and not _NOTES.match(f.name)]
     files = [file for file in files if _SUFFIX.search(file.name)] or files
     if not files:
