@@ -7,8 +7,10 @@ from bayes_logbekk.cli.fitting import add_seed
 from bayes_logbekk.cli.output import print_json
 from bayes_logbekk.cli.portfolio import (
     add_annualize_option,
+    add_benchmark_option,
+    add_groups_option,
     add_weights_option,
-    weights_file,
+    input_files,
     weights_of,
 )
 from bayes_logbekk.cli.reading import name_list
@@ -22,6 +24,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--title", metavar="TEXT", help="its heading (default: the assets' names)")
     add_weights_option(parser, "equal weights", only_table=True)
+    add_groups_option(parser)
+    add_benchmark_option(parser)
     add_annualize_option(parser)
     parser.add_argument(
         "--assets",
@@ -31,18 +35,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--weights the three that add most to the risk)",
     )
     parser.add_argument(
-        "--horizon", type=int, default=10, metavar="H", help="of the forecast (default: 10)"
+        "--horizon",
+        type=int,
+        default=10,
+        metavar="H",
+        help="of the forecast and of the longer value at risk (default: 10)",
     )
     add_seed(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    path = check_writable(args.out, keep=[args.fit, weights_file(args)])
+    path = check_writable(args.out, keep=[args.fit, *input_files(args)])
 
     from bayes_logbekk.api.logbekk import load
     from bayes_logbekk.report.page import write_page
 
-    names = ("assets", "horizon", "title", "annualize")
+    names = ("assets", "horizon", "title", "annualize", "groups", "benchmark")
     options = {name: getattr(args, name) for name in names}
     reliable, sentence, diagnosis = write_page(
         load(args.fit), path, weights=weights_of(args), random_seed=args.seed, **options

@@ -35,16 +35,33 @@ def lead(portfolio: Portfolio, weighted: bool) -> str:
         period = f"{attrs['start']}, from data up to"
     holding = f"Equal weights in {n} assets"
     if weighted:
-        holding = f"A portfolio of {counted(held, 'asset')}" + (f" out of {n}" if held < n else "")
+        holding = f"A portfolio of {counted(held, 'asset')}"
+        if held < n:
+            holding += f" out of {n}"
+    if portfolio.book.books is not None:
+        holding += f", in {counted(len(portfolio.book.books), 'book')}"
+    if portfolio.style.is_money:
+        weights, money = portfolio.weights, portfolio.style.weight
+        holding += (
+            f": {money(weights[weights > 0].sum())} long and {money(-weights[weights < 0].sum())} "
+            "short"
+        )
     return f"Forecast for {period} {attrs['origin']}. {holding}."
 
 
 def units(portfolio: Portfolio) -> str:
-    year, noun = portfolio.periods_a_year, portfolio.noun
-    span = f"Volatilities are for a year of {year:g} {noun}s, and losses" if year else "Figures are"
-    shares = " So they are shares of the portfolio's value, in percent if the data are."
-    whole = abs(portfolio.weights.sum() - 1) < 1e-6
-    return f"{span} for one {noun}. Units: {portfolio.risk.attrs['units']}." + shares * bool(whole)
+    year, noun, style = portfolio.periods_a_year, portfolio.noun, portfolio.style
+    text = f"Figures are for one {noun}, {style.explanation}."
+    if year:
+        text = (
+            f"Volatilities are for a year of {year:g} {noun}s and losses for one {noun}, "
+            f"{style.explanation}."
+        )
+    if style.whole == 1:
+        text += " By their size, the data are in decimals."
+    elif style.whole == 100 and not style.is_money:
+        text += " By their size, the data are in percent."
+    return text
 
 
 def data_facts(fit: Fit) -> dict[str, str]:
@@ -130,9 +147,18 @@ def recipe(portfolio: Portfolio, forecast: xr.Dataset) -> str:
         f"fit = model.fit({data(slice(fit.n_fitted))}, {arguments})",
         *([f"fit = fit.update({data(slice(fit.n_fitted, None))})"] if updated else []),
         f"risk = fit.risk({', '.join([repr(weights)] * (not equal) + annualize)})",
+        *_longer_risk(portfolio),
         f"forecast = fit.forecast({', '.join(steps)}, random_seed={forecast.attrs['random_seed']})",
     ]
     return "\n".join(lines)
+
+
+def _longer_risk(portfolio: Portfolio) -> list[str]:
+    if portfolio.longer is None:
+        return []
+    about = portfolio.longer.attrs
+    options = ", ".join(f"{name}={about[name]}" for name in ("horizon", "paths", "random_seed"))
+    return [f'longer = fit.risk(risk["weights"], {options})']
 
 
 def versions() -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from bayes_logbekk.api.fit import Fit, fitted_model
+from bayes_logbekk.api.units import whole_of_series
 from bayes_logbekk.plots.canvas import WIDE
 from bayes_logbekk.plots.coefficients import has_many_pairs, plot_coefficients, plot_groups
 from bayes_logbekk.plots.corrections import plot_corrections
@@ -16,7 +17,7 @@ from bayes_logbekk.plots.residuals import plot_residuals
 from bayes_logbekk.plots.sampler import has_chains_to_plot, plot_sampler
 from bayes_logbekk.report.portfolio import RECENT, Portfolio
 from bayes_logbekk.report.portfolio_plots import plot_value_at_risk, plot_volatility
-from bayes_logbekk.report.tables import confidence
+from bayes_logbekk.report.style import confidence
 from bayes_logbekk.report.tiles import Plot, tiled
 
 _PARTS = (
@@ -43,14 +44,14 @@ def _of_portfolio(portfolio: Portfolio) -> dict[str, Captioned]:
         "portfolio": Captioned(
             "The portfolio's volatility",
             f"Each {portfolio.noun}, and what was forecast for it.",
-            tiled(plot_volatility, portfolio),
+            tiled(plot_volatility, portfolio, whole=portfolio.style.whole_of_results),
         )
     }
     if portfolio.level:
         figures["breaches"] = Captioned(
             f"Its value at risk, {confidence(portfolio.level)}",
             "A breach is a loss beyond the line.",
-            tiled(plot_value_at_risk, portfolio),
+            tiled(plot_value_at_risk, portfolio, whole=portfolio.style.whole_of_results),
         )
     return figures
 
@@ -60,8 +61,10 @@ def _through_time(fit: Fit, assets: list[str]) -> dict[str, Captioned]:
     figures = {
         "volatility": Captioned(
             "Volatilities",
-            "Over one period, in the units of the data, on a log scale.",
-            tiled(plot_fitted, fit, size=WIDE, **shown),
+            "Over one period, on a log scale.",
+            tiled(
+                plot_fitted, fit, size=WIDE, whole=whole_of_series(fitted_model(fit).data), **shown
+            ),
         ),
         "corrections": Captioned(
             "The corrections through time",
@@ -134,7 +137,13 @@ def figures_of(
     fan = Captioned(
         "The forecast fan",
         "The last realized volatilities, and the forecast from there.",
-        tiled(plot_forecast, forecast, fit=fit, assets=assets),
+        tiled(
+            plot_forecast,
+            forecast,
+            fit=fit,
+            assets=assets,
+            whole=whole_of_series(portfolio.fitted.data),
+        ),
     )
     figures = _of_portfolio(portfolio) | {"fan": fan} | _through_time(fit, assets)
     return figures | _estimates(fit, assets) | _checks(fit)

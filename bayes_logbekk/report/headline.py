@@ -10,7 +10,7 @@ from bayes_logbekk.diagnostics.findings import Diagnosis, Finding
 from bayes_logbekk.diagnostics.screening import observed_changes
 from bayes_logbekk.report.portfolio import Portfolio
 from bayes_logbekk.report.record import SIGNIFICANT, Breaches, Record
-from bayes_logbekk.report.tables import amount, confidence
+from bayes_logbekk.report.style import confidence
 
 _MOVERS, _MOST_NAMED = 3, 4
 # What a finding that threatens the forecast means, for a reader who is no statistician.
@@ -42,26 +42,31 @@ def _volatility(portfolio: Portfolio) -> Card:
         "Volatility, annualised" if year else "Volatility",
         f"{'Up' if change > 0 else 'Down'} {abs(change):.1%} on the forecast before. Higher than "
         f"{np.mean(np.array(earlier) < now):.0%} of the last {len(earlier)} forecasts.",
-        amount(portfolio.factor * now),
+        portfolio.style.headline(portfolio.factor * now),
     )
 
 
 def _value_at_risk(portfolio: Portfolio, breaches: Breaches | None) -> Card:
-    if (level := portfolio.level) is None:
+    level = portfolio.level
+    if level is None:
         lacks = "too few" if portfolio.risk.attrs["history"] else "none"
         return Card("Value at risk", f"It needs the assets' returns, and the fit has {lacks}.", "–")
-    figures = portfolio.risk.sel(level=level)
+    figures, style = portfolio.risk.sel(level=level), portfolio.style
     text = (
         f"One {portfolio.noun} in {1 / level:g} loses more, and then "
-        f"{amount(figures['expected_shortfall'].item())} on average."
+        f"{style.result(figures['expected_shortfall'].item())} on average."
     )
+    if portfolio.longer is not None:
+        span = counted(portfolio.longer.attrs["horizon"], portfolio.noun)
+        loss = portfolio.longer["value_at_risk"].sel(level=level).item()
+        text += f" Over {span}: {style.result(loss)}."
     if breaches:
         text += (
             f" Exceeded in {breaches.count} of the last {counted(breaches.periods, portfolio.noun)}"
             f", with {breaches.expected:.1f} expected."
         )
     title = f"Value at risk, {confidence(level)}"
-    return Card(title, text, amount(figures["value_at_risk"].item()))
+    return Card(title, text, style.headline(figures["value_at_risk"].item()))
 
 
 def _movers(portfolio: Portfolio) -> Card:

@@ -1,11 +1,15 @@
 """A fit as one self-contained HTML page."""
 
+from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
 import jinja2
 
 from bayes_logbekk.api.fit import Fit, fitted_model
+from bayes_logbekk.api.forecasts import MAX_HORIZON
+from bayes_logbekk.api.portfolio import portfolio_book
+from bayes_logbekk.core.arguments import whole_number
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.files import PathLike, atomic, check_writable
 from bayes_logbekk.core.wording import listing
@@ -13,7 +17,7 @@ from bayes_logbekk.diagnostics.findings import Diagnosis
 from bayes_logbekk.evaluate.scoring.corrections import FEWEST_ADDED, pooled_and_by_asset
 from bayes_logbekk.plots.coefficients import has_many_pairs
 from bayes_logbekk.plots.selection import SHOWN, Assets, positions
-from bayes_logbekk.report import content, headline, tables
+from bayes_logbekk.report import content, headline, portfolio_tables, tables
 from bayes_logbekk.report.figures import figures_of
 from bayes_logbekk.report.portfolio import RECENT, Portfolio
 from bayes_logbekk.report.record import breaches_of, record_of
@@ -45,8 +49,14 @@ def _for_the_manager(portfolio: Portfolio, diagnosis: Diagnosis) -> dict[str, An
         "cards": headline.cards(portfolio, record, breaches),
         "units": content.units(portfolio),
         "risk": portfolio.risk.attrs,
-        "tail": tables.tail(portfolio) if portfolio.level else None,
-        "contributions": tables.contributions(portfolio),
+        "tail": portfolio_tables.tail(portfolio) if portfolio.level else None,
+        "contributions": portfolio_tables.contributions(portfolio),
+        "groups": portfolio_tables.groups(portfolio),
+        "books": portfolio_tables.books(portfolio),
+        "benchmark": portfolio_tables.against_benchmark(portfolio),
+        "worst": portfolio_tables.worst_periods(portfolio),
+        "longer": None if portfolio.longer is None else portfolio.longer.attrs,
+        "noun": portfolio.noun,
         "record": record,
         "breaches": breaches,
     }
@@ -87,6 +97,9 @@ def write_page(
     title: str | None,
     weights: Any,
     annualize: bool | float | None,
+    groups: Any = None,
+    benchmark: Any = None,
+    columns: Mapping[str, Any] | None = None,
 ) -> tuple[bool, str, Diagnosis]:
     """`write_report`. Returns whether the forecast is reliable, that in words, and the findings."""
     fitted = fitted_model(fit, "write_report")
@@ -99,7 +112,11 @@ def write_page(
             f"A report has panels for up to {MOST_SHOWN} assets, and {len(chosen)} are named. Its "
             "tables have every asset in any case."
         )
-    portfolio = Portfolio.of(fit, weights, annualize)
+    horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+    book = portfolio_book(weights, fitted.data.assets, columns)
+    portfolio = Portfolio.of(
+        fit, book, annualize, horizon, random_seed, groups=groups, benchmark=benchmark
+    )
     if assets is None and weights is not None:
         chosen = list(portfolio.held[:SHOWN])
     shown = [fitted.data.assets[i] for i in chosen]
@@ -113,7 +130,7 @@ def write_page(
         "lead": content.lead(portfolio, weighted=weights is not None),
         "verdict": diagnosis.verdict,
         "findings_by_concern": headline.by_concern(diagnosis),
-        "outlook": tables.outlook(portfolio, forecast),
+        "outlook": portfolio_tables.outlook(portfolio, forecast),
         "forecast": forecast.attrs,
         "figures": figures_of(portfolio, forecast, shown),
         "some_assets": f"{listing(shown, 6)}, of {len(fitted.data.assets)} assets"
@@ -136,6 +153,9 @@ def write_report(
     title: str | None = None,
     weights: Any = None,
     annualize: bool | float | None = None,
+    groups: Any = None,
+    benchmark: Any = None,
+    columns: Mapping[str, Any] | None = None,
 ) -> None:
     """Write one HTML page on a fit. It loads nothing, and is written whole or not at all.
 
@@ -153,7 +173,7 @@ def write_report(
         Up to 15 assets that get panels of their own. By default the first three, or with
         ``weights`` the three that add most to the risk. Tables and heat maps have all.
     horizon : int
-        The last step of the assets' forecasts.
+        The last step of the assets' forecasts, and the span of a second value at risk.
     random_seed : int
         The seed of the forecast's paths. With the same seed, a fit gives the same page.
     title : str, optional
@@ -161,6 +181,8 @@ def write_report(
     weights, annualize : optional
         The portfolio and the length of a year, as in `Fit.risk`. By default the weights are equal,
         and volatilities are those of one period.
+    groups, benchmark, columns : optional
+        As in `Fit.risk`.
 
     Raises
     ------
@@ -179,5 +201,5 @@ def write_report(
     """
     write_page(
         fit, path, assets=assets, horizon=horizon, random_seed=random_seed, title=title,
-        weights=weights, annualize=annualize,
+        weights=weights, annualize=annualize, groups=groups, benchmark=benchmark, columns=columns,
     )  # fmt: skip

@@ -13,30 +13,73 @@ from bayes_logbekk.analysis.portfolio import (
     portfolio_volatilities,
     standardised_returns,
 )
+from bayes_logbekk.api.desk import total_of
 from bayes_logbekk.api.fit import Fit, fitted_model
+from bayes_logbekk.api.portfolio import portfolio_book
+from bayes_logbekk.api.units import whole_of_returns
+from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.notices import collected
 from bayes_logbekk.core.spd import Array, Index, diagonal
 from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.io.books.book import Book
+from bayes_logbekk.report.style import Style
 
 #: How many of the latest periods the plots show, and the breaches are counted in.
 RECENT = 250
+# The paths behind the figures over several periods. The second number serves many assets.
+_PATHS, _FEWER_PATHS, _MANY_ASSETS = 10_000, 1000, 15
 
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
-    """``risk`` is from `Fit.risk`. ``forecasts`` (T + 1, n, n) ends with the period to come."""
+    """``by_book`` is from `Fit.risk`, and ``forecasts`` (T + 1, n, n) end with the next period.
+
+    ``longer`` is the total's risk over several periods, where that has a value at risk.
+    """
 
     fit: Fit
-    risk: xr.Dataset
+    book: Book
+    by_book: xr.Dataset
+    longer: xr.Dataset | None
     forecasts: Array
 
     @classmethod
-    def of(cls, fit: Fit, weights: Any, annualize: bool | float | None) -> "Portfolio":
+    def of(
+        cls,
+        fit: Fit,
+        weights: Any,
+        annualize: bool | float | None,
+        horizon: int = 1,
+        random_seed: int = 1,
+        **options: Any,
+    ) -> "Portfolio":
+        """``options`` are the ``groups`` and the ``benchmark`` of `Fit.risk`."""
+        fitted = fitted_model(fit)
+        book, longer = portfolio_book(weights, fitted.data.assets), None
+        if not book.vector().any():
+            raise SpecError("The books cancel each other, so there is no total to report on.")
+        paths = _PATHS if len(book.assets) <= _MANY_ASSETS else _FEWER_PATHS
         # The page itself prints what `Fit.risk` would warn of.
         with collected():
-            risk = fit.risk(weights, annualize=annualize)
-        fitted = fitted_model(fit)
-        return cls(fit, risk, fitted.means(np.arange(len(fitted.data) + 1), 1))
+            risk = fit.risk(book, annualize=annualize, **options)
+            if horizon > 1 and "level" in risk.dims and risk["value_at_risk"].notnull().any():
+                longer = fit.risk(
+                    book.vector(), horizon=horizon, paths=paths, random_seed=random_seed
+                )
+        return cls(fit, book, risk, longer, fitted.means(np.arange(len(fitted.data) + 1), 1))
+
+    @cached_property
+    def risk(self) -> xr.Dataset:
+        """The figures of all books together."""
+        return total_of(self.by_book)
+
+    @cached_property
+    def style(self) -> Style:
+        return Style(whole_of_returns(self.fitted.data), self.book.is_money, self.book.currency)
+
+    def replay(self, period: int) -> xr.Dataset:
+        """A past period's returns on today's positions."""
+        return self.fit.scenario(self.fitted.data.time[period], self.weights)
 
     @property
     def fitted(self) -> FittedModel:

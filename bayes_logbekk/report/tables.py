@@ -5,37 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayes_logbekk.api.fit import Fit
+from bayes_logbekk.api.units import whole_of_series
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import correlation, diagonal
 from bayes_logbekk.core.wording import listing, period_label
 from bayes_logbekk.diagnostics.screening import observed_changes
 from bayes_logbekk.forecast.fitted_model import FittedModel
-from bayes_logbekk.report.portfolio import Portfolio
+from bayes_logbekk.report.style import Style, amount
 
 _LONG = 20
 _MOST_SCREENED = 500
 
 type Form = str | Callable[[float], str]
-
-
-def amount(value: float, digits: int = 3) -> str:
-    """A number in any units, with at least ``digits`` significant digits: 0.0123, 1.20, 45,678."""
-    if not 1e-7 < abs(value) < 1e13:
-        return f"{value:.{digits}g}".replace("inf", "∞")
-    magnitude = int(np.floor(np.log10(abs(float(f"{value:.{digits}g}")))))
-    return f"{value:,.{max(0, digits - 1 - magnitude)}f}"
-
-
-def _precise(value: float) -> str:
-    return amount(value, 4)
-
-
-def confidence(level: float) -> str:
-    """A level of 0.01 as managers name it: 99%."""
-    return f"{100 * (1 - level):g}%"
 
 
 _ESTIMATES: dict[str, tuple[str, Form]] = {
@@ -90,7 +73,7 @@ def _cell(value: float, form: Form) -> str:
     return format(value, form) if isinstance(form, str) else form(value)
 
 
-def _table(
+def table_of(
     frame: pd.DataFrame, columns: Mapping[str, tuple[str, Form]], best: int | None = None
 ) -> Table:
     """Those of ``columns`` that the frame has, each with its heading and its format."""
@@ -106,41 +89,7 @@ def _table(
 def _by_asset(fitted: FittedModel, columns: Mapping[str, tuple[object, Form]]) -> Table:
     values = {head: column for head, (column, _) in columns.items()}
     frame = pd.DataFrame(values, pd.Index(fitted.data.assets, name="asset"))
-    return _table(frame, {head: (head, form) for head, (_, form) in columns.items()})
-
-
-def tail(portfolio: Portfolio) -> Table:
-    """The value at risk and the expected shortfall at each level."""
-    frame = portfolio.risk[["value_at_risk", "expected_shortfall"]].to_pandas().rename(confidence)
-    heads = {name: (name.replace("_", " "), amount) for name in frame}
-    return _table(frame.rename_axis("confidence"), heads)
-
-
-def contributions(portfolio: Portfolio) -> Table:
-    """The assets that are held, those that add most to the risk first."""
-    parts = portfolio.factor * portfolio.risk["contributions"].values
-    volatilities = portfolio.factor * np.sqrt(diagonal(portfolio.forecasts[-1]))
-    columns: dict[str, tuple[object, Form]] = {
-        "weight": (portfolio.weights, amount),
-        "volatility": (volatilities, amount),
-        "change": (portfolio.changes, "+z.1%"),
-        "share of risk": (parts / parts.sum(), "z.1%"),
-    }
-    table = _by_asset(portfolio.fitted, columns)
-    return Table(table.heads, [table.rows[i] for i in portfolio.held], 1)
-
-
-def outlook(portfolio: Portfolio, forecast: xr.Dataset) -> Table:
-    """Each asset's volatility: the last realized, and the first and last steps forecast."""
-    fitted = portfolio.fitted
-    frame = pd.DataFrame(index=pd.Index(fitted.data.assets, name="asset"))
-    frame["last"] = portfolio.factor * np.sqrt(diagonal(fitted.data.observed_cov(-1)[0]))
-    columns = {"last": ("last realized", _precise)}
-    for step in (1, forecast.sizes["horizon"]):
-        for end, head in {"mean": f"step {step}", "lower": "5%", "upper": "95%"}.items():
-            frame[f"{end} {step}"] = forecast[end].sel(horizon=step).values
-            columns[f"{end} {step}"] = head, _precise
-    return _table(frame, columns)
+    return table_of(frame, {head: (head, form) for head, (_, form) in columns.items()})
 
 
 def assets(fitted: FittedModel) -> Table:
@@ -149,10 +98,11 @@ def assets(fitted: FittedModel) -> Table:
     volatility = pd.DataFrame(np.sqrt(diagonal(cov)))
     correlations = np.ma.masked_invalid(correlation(cov)).mean(axis=0)
     correlations[np.diag_indices(n)] = np.ma.masked
+    rate = Style(whole_of_series(fitted.data)).rate
     columns: dict[str, tuple[object, Form]] = {
-        "median volatility": (volatility.median().to_numpy(), _precise),
-        "lowest": (volatility.min().to_numpy(), _precise),
-        "highest": (volatility.max().to_numpy(), _precise),
+        "median volatility": (volatility.median().to_numpy(), rate),
+        "lowest": (volatility.min().to_numpy(), rate),
+        "highest": (volatility.max().to_numpy(), rate),
         "mean correlation": (correlations.mean(axis=1).filled(np.nan), "z.2f"),
     }
     for verb, where in observed_changes(fitted).items():
@@ -182,19 +132,19 @@ def screened(fitted: FittedModel) -> tuple[Table, int]:
 
 
 def estimates(fit: Fit) -> Table:
-    return _table(fit.summary(), _ESTIMATES)
+    return table_of(fit.summary(), _ESTIMATES)
 
 
 def persistence(fit: Fit) -> Table | None:
     """None for dynamics that define no persistence."""
     try:
-        return _table(fit.persistence(), _PERSISTENCE)
+        return table_of(fit.persistence(), _PERSISTENCE)
     except SpecError:
         return None
 
 
 def corrections(comparison: pd.DataFrame) -> Table:
-    return _table(comparison, _CORRECTIONS, int(comparison["qlike"].argmin()))
+    return table_of(comparison, _CORRECTIONS, int(comparison["qlike"].argmin()))
 
 
 def biases(fitted: FittedModel, by_asset: pd.DataFrame) -> Table:

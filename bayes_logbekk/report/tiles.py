@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayes_logbekk.plots.canvas import Canvas, Size
+from bayes_logbekk.plots.canvas import Canvas, Size, plain_number
 from bayes_logbekk.report.svg import blank_figure, svg_of
 
 
@@ -59,10 +59,23 @@ class _Tiles(Canvas):
         self.keys = keys
 
 
-def tiled(plot: Callable[..., Any], *args: Any, size: Size | None = None, **options: Any) -> Plot:
-    """Run one of the plots, with each panel on a figure of its own."""
+def tiled(
+    plot: Callable[..., Any],
+    *args: Any,
+    size: Size | None = None,
+    whole: int | None = None,
+    **options: Any,
+) -> Plot:
+    """Run one of the plots, with each panel on a figure of its own.
+
+    With ``whole``, the value that stands for 100%, the y axis is labelled in percent.
+    """
     tiles = _Tiles(size)
     axes = plot(*args, ax=tiles, **options)
+    if whole is not None:
+        scale = 100 / whole
+        for ax in axes:
+            ax.yaxis.set_major_formatter(lambda y, at: plain_number(round(scale * y, 9), at) + "%")
     return Plot(
         [_image(ax.figure, ax.get_title("left").replace("\n", ": ")) for ax in axes],
         [_swatch(handle, label) for label, handle in tiles.keys.items()],

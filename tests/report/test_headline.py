@@ -23,9 +23,9 @@ def test_the_cards_hold_the_next_periods_figures(messy_page, messy_fit):
     page = html.unescape(messy_page.read_text(encoding="utf-8"))
     volatility, value_at_risk, _ = re.findall(r'class="figure">([^<]*)<', page)
     after, before = messy_fit.forecast(paths=100)["mean"].values[0], messy_fit.fitted().values[-1]
-    assert volatility == f"{np.sqrt(12 * WEIGHTS @ after @ WEIGHTS):.1f}"
+    assert volatility == f"{np.sqrt(12 * WEIGHTS @ after @ WEIGHTS):.1f}%"
     expected = messy_fit.risk(WEIGHTS)["value_at_risk"].sel(level=0.01).item()
-    assert float(value_at_risk) == pytest.approx(expected, rel=5e-3)
+    assert float(value_at_risk.rstrip("%")) == pytest.approx(expected, rel=5e-3)
     changes = np.sqrt(after.diagonal() / before.diagonal()) - 1
     moved = dict(re.findall(r">(\w+)</bdi><span>([^<]*)<", page))
     assert moved == {"SP500": f"{changes[0]:+.1%}", "WTI": f"{changes[2]:+.1%}"}

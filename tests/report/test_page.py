@@ -12,7 +12,7 @@ from matplotlib import pyplot as plt
 import bayes_logbekk as lb
 from bayes_logbekk.report import content
 from bayes_logbekk.report.portfolio import Portfolio
-from bayes_logbekk.report.tables import amount
+from bayes_logbekk.report.style import amount
 from bayes_logbekk.series.data import Data
 
 ALWAYS = {"portfolio", "fan", "volatility", "corrections", "coefficients", "posterior", "residuals"}
@@ -43,7 +43,7 @@ def test_the_summary_comes_first_and_the_numbers_are_the_fits(odd_page, odd_fit)
     for finding in odd_fit.diagnose():
         assert finding.message in html.unescape(page) and finding.remedy in html.unescape(page)
     forecast = odd_fit.forecast(10, random_seed=1, quantity="volatility")
-    for number in (f"{odd_fit.a[2, 1]:.4f}", f"{forecast['upper'][-1, 0]:#.4g}"):
+    for number in (f"{odd_fit.a[2, 1]:.4f}", f"{forecast['upper'][-1, 0]:#.3g}%"):
         assert f"<td>{number}</td>" in page
 
 
