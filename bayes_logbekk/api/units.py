@@ -24,6 +24,8 @@ def whole_of_returns(data: Data) -> int | None:
 
 def whole_of_series(data: Data) -> int | None:
     """The same for the volatilities of the series."""
+    if not data.has_matrices:
+        return whole_of_returns(data)
     return _whole(np.sqrt(diagonal(data.cov)), data)
 
 

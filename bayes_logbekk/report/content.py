@@ -11,6 +11,7 @@ from bayes_logbekk import __version__
 from bayes_logbekk.api.fit import Fit, fitted_model
 from bayes_logbekk.core.wording import counted, listing, period_label
 from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.forecast.returns_covariance import is_own_forecast
 from bayes_logbekk.report.portfolio import Portfolio
 from bayes_logbekk.series.labels import has_dates
 
@@ -137,7 +138,14 @@ def recipe(portfolio: Portfolio, forecast: xr.Dataset) -> str:
 
     weights = {fitted.data.assets[i]: float(portfolio.weights[i]) for i in sorted(portfolio.held)}
     equal = (portfolio.weights == 1 / len(fitted.data.assets)).all()
-    annualize = [f"annualize={year:g}"] if (year := portfolio.periods_a_year) else []
+    annualize = []
+    if portfolio.periods_a_year:
+        annualize.append(f"annualize={portfolio.periods_a_year:g}")
+    arguments_of_risk = list(annualize)
+    if not equal:
+        arguments_of_risk.insert(0, repr(weights))
+    if not is_own_forecast(fitted):
+        arguments_of_risk.append("of='returns'")
     steps = [str(forecast.sizes["horizon"]), "quantity='volatility'", *annualize]
     lines = [
         f"from bayes_logbekk import LogBEKK, {'Prior, ' if fit.model.priors else ''}load",
@@ -146,7 +154,7 @@ def recipe(portfolio: Portfolio, forecast: xr.Dataset) -> str:
         f"model = {fit.model!r}",
         f"fit = model.fit({data(slice(fit.n_fitted))}, {arguments})",
         *([f"fit = fit.update({data(slice(fit.n_fitted, None))})"] if updated else []),
-        f"risk = fit.risk({', '.join([repr(weights)] * (not equal) + annualize)})",
+        f"risk = fit.risk({', '.join(arguments_of_risk)})",
         *_longer_risk(portfolio),
         f"forecast = fit.forecast({', '.join(steps)}, random_seed={forecast.attrs['random_seed']})",
     ]

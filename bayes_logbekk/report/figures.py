@@ -40,11 +40,20 @@ class Captioned:
 
 
 def _of_portfolio(portfolio: Portfolio) -> dict[str, Captioned]:
+    caption = f"Each {portfolio.noun}, and what was forecast for it."
+    ratio = portfolio.risk["volatility"].item() / portfolio.volatilities[-1]
+    if not 0.95 < ratio < 1.05:
+        caption = (
+            f"As the series measures it. That of the returns, above, is {ratio:.2f} times this."
+        )
+    whole = None
+    if not portfolio.style.is_money:
+        whole = whole_of_series(portfolio.fitted.data)
     figures = {
         "portfolio": Captioned(
             "The portfolio's volatility",
-            f"Each {portfolio.noun}, and what was forecast for it.",
-            tiled(plot_volatility, portfolio, whole=portfolio.style.whole_of_results),
+            caption,
+            tiled(plot_volatility, portfolio, whole=whole),
         )
     }
     if portfolio.level:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bayes_logbekk.analysis.portfolio import portfolio_volatilities
 from bayes_logbekk.core.wording import counted, listing
 from bayes_logbekk.diagnostics.findings import Diagnosis, Finding
 from bayes_logbekk.diagnostics.screening import observed_changes
@@ -35,7 +36,7 @@ class Card:
 
 
 def _volatility(portfolio: Portfolio) -> Card:
-    *earlier, now = portfolio.volatilities[portfolio.first_recent :]
+    *earlier, now = portfolio_volatilities(portfolio.covariances, portfolio.weights)
     change = now / earlier[-1] - 1
     year = portfolio.periods_a_year
     return Card(

@@ -21,6 +21,7 @@ from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.notices import collected
 from bayes_logbekk.core.spd import Array, Index, diagonal
 from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.forecast.returns_covariance import is_own_forecast, returns_predictor
 from bayes_logbekk.io.books.book import Book
 from bayes_logbekk.report.style import Style
 
@@ -59,9 +60,10 @@ class Portfolio:
         if not book.vector().any():
             raise SpecError("The books cancel each other, so there is no total to report on.")
         paths = _PATHS if len(book.assets) <= _MANY_ASSETS else _FEWER_PATHS
+        of = "series" if is_own_forecast(fitted) else "returns"
         # The page itself prints what `Fit.risk` would warn of.
         with collected():
-            risk = fit.risk(book, annualize=annualize, **options)
+            risk = fit.risk(book, annualize=annualize, of=of, **options)
             if horizon > 1 and "level" in risk.dims and risk["value_at_risk"].notnull().any():
                 longer = fit.risk(
                     book.vector(), horizon=horizon, paths=paths, random_seed=random_seed
@@ -115,8 +117,19 @@ class Portfolio:
         return max(0, self.fitted.data.time.size - RECENT)
 
     @cached_property
+    def covariances(self) -> Array:
+        """The forecasts that the page's figures rest on, from `first_recent` to the next period.
+
+        They are of the returns, which may cover a night that the series leaves out.
+        """
+        if is_own_forecast(self.fitted):
+            return self.forecasts[self.first_recent :]
+        predict = returns_predictor(self.fitted, first=self.first_recent)
+        return predict(np.arange(self.first_recent, len(self.forecasts)))
+
+    @cached_property
     def volatilities(self) -> Array:
-        """The portfolio's forecast volatility over each period, (T + 1,)."""
+        """The portfolio's volatility by the series' own forecast for each period, (T + 1,)."""
         return portfolio_volatilities(self.forecasts, self.weights)
 
     def realized_volatilities(self) -> Array:
@@ -128,7 +141,7 @@ class Portfolio:
     @property
     def changes(self) -> Array:
         """Each asset's forecast volatility over that for the period before, less 1, (n,)."""
-        before, now = np.sqrt(diagonal(self.forecasts[-2:]))
+        before, now = np.sqrt(diagonal(self.covariances[-2:]))
         return now / before - 1
 
     @property

@@ -45,7 +45,7 @@ def _parts(portfolio: Portfolio, suffix: str) -> dict[str, tuple[object, Form]]:
 def contributions(portfolio: Portfolio) -> Table:
     """The assets that are held, those that add most to the risk first."""
     style = portfolio.style
-    volatilities = portfolio.factor * np.sqrt(diagonal(portfolio.forecasts[-1]))
+    volatilities = portfolio.factor * np.sqrt(diagonal(portfolio.covariances[-1]))
     columns: dict[str, tuple[object, Form]] = {
         "position" if style.is_money else "weight": (portfolio.weights, style.weight),
         **_parts(portfolio, ""),

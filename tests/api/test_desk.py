@@ -30,7 +30,7 @@ def fit(example):
 
 
 def covariance(fit, horizon=1):
-    return fit.forecast(horizon, paths=100)["mean"].values.sum(axis=0)
+    return fit.covariance(horizon).values
 
 
 @pytest.mark.parametrize("horizon", [1, 3])

@@ -38,7 +38,7 @@ def test_title_weights_and_annualize_reach_the_page(saved, nuts_fit, monkeypatch
     assert main(["report", "fit.nc", *flags]) == 0
     page = (saved / "report.html").read_text(encoding="utf-8")
     yearly = (12 * nuts_fit.forecast(paths=100)["mean"][0, 2, 2].item()) ** 0.5
-    assert "<h1>Oil book</h1>" in page and f'class="figure">{yearly:.1f}<' in page
+    assert "<h1>Oil book</h1>" in page and f'class="figure">{yearly:.1f}%<' in page
     assert json.loads(capsys.readouterr().out)["reliability"].split(",")[0] in page
 
 

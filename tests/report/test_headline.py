@@ -4,12 +4,17 @@ import html
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayes_logbekk as lb
+from bayes_logbekk.api.units import whole_of_series
 from bayes_logbekk.report import headline
+from bayes_logbekk.report import portfolio_tables as tables
 from bayes_logbekk.report.portfolio import Portfolio
 from bayes_logbekk.report.record import Breaches, Record, breaches_of, record_of
+from bayes_logbekk.report.style import Style
+from bayes_logbekk.series.data import Data
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.LogBEKKWarning")
 WEIGHTS = np.array([-0.3, 0, 0.7])
@@ -22,7 +27,7 @@ def portfolio(fit, weights=None):
 def test_the_cards_hold_the_next_periods_figures(messy_page, messy_fit):
     page = html.unescape(messy_page.read_text(encoding="utf-8"))
     volatility, value_at_risk, _ = re.findall(r'class="figure">([^<]*)<', page)
-    after, before = messy_fit.forecast(paths=100)["mean"].values[0], messy_fit.fitted().values[-1]
+    after, before = messy_fit.covariance().values, messy_fit.fitted(of="returns").values[-1]
     assert volatility == f"{np.sqrt(12 * WEIGHTS @ after @ WEIGHTS):.1f}%"
     expected = messy_fit.risk(WEIGHTS)["value_at_risk"].sel(level=0.01).item()
     assert float(value_at_risk.rstrip("%")) == pytest.approx(expected, rel=5e-3)
@@ -99,3 +104,26 @@ def test_a_bad_tick_that_inflates_the_forecast_is_named(example):
     fit = lb.LogBEKK().fit(cov, "ml")
     reliable, sentence = headline.reliability(portfolio(fit), fit.diagnose(), None, None)
     assert not reliable and "extreme periods inflate it (WTI)" in sentence
+
+
+def test_the_desks_tables_hold_the_figures_of_risk_and_of_the_past(example, returns):
+    fit = lb.LogBEKK().fit(example / 1e4, "ml", returns=returns / 100)
+    rows = [("east", "SP500", "stocks", 9e5), ("west", "WTI", "oil", -2e5)]
+    book = pd.DataFrame(rows, columns=["book", "asset", "sector", "value"]).assign(ccy="EUR")
+    held, weights = Portfolio.of(fit, book, None, horizon=2), np.array([9e5, 0, -2e5])
+    risk = fit.risk(weights, of="returns").sel(level=0.01)
+    assert headline.cards(held, None, None)[1].figure == f"EUR\u00a0{risk['value_at_risk']:,.0f}"
+    longer = fit.risk(weights, horizon=2)["value_at_risk"][0]
+    assert tables.tail(held).rows[3][:3] == ["2 months", "99%", f"{longer:,.0f}"]
+    part = risk["value_at_risk_contributions"][0]
+    assert tables.groups(held).rows[0][::3] == ["stocks", f"{part:,.0f}"]
+    assert tables.books(held).rows[-1][:3] == ["total", "700,000", "1,100,000"]
+    results = fit.returns @ weights
+    worst = [[str(day.date()), f"{-gain:,.0f}"] for day, gain in results.nsmallest(5).items()]
+    assert [row[:2] for row in tables.worst_periods(held).rows] == worst
+
+
+@pytest.mark.parametrize(("scale", "whole"), [(1e-4, 1), (1, 100), (1e6, None)])
+def test_a_volatility_is_a_percent_where_the_units_are_plain(example, scale, whole):
+    assert whole_of_series(Data(example * scale)) == whole
+    assert Style(whole).rate(0.365 * (whole or 1)) == ("36.5%" if whole else "0.365")

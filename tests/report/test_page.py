@@ -163,9 +163,10 @@ def test_the_recipe_gives_the_figures_again(kind, request, example, tmp_path, mo
     forecast = fit.forecast(2, random_seed=5, quantity="volatility", annualize=annualize)
     monkeypatch.chdir(tmp_path)
     fit.save("fit.nc")
+    of = "series" if fit.returns is None else "returns"
     exec(content.recipe(Portfolio.of(fit, weights, annualize), forecast), names := {})
     xr.testing.assert_allclose(names["forecast"], forecast)
-    xr.testing.assert_allclose(names["risk"], fit.risk(weights, annualize=annualize))
+    xr.testing.assert_allclose(names["risk"], fit.risk(weights, annualize=annualize, of=of))
 
 
 @pytest.mark.slow
