@@ -43,6 +43,10 @@ _FOR_PRICES: dict[str, dict[str, Any]] = {
         "choices": ("warn", "drop"),
         "help": "name or remove the prices that jump and come back (default: warn)",
     },
+    "synchronize": {
+        "action": "store_true",
+        "help": "correct daily closes that are taken at different hours, as in Tokyo and New York",
+    },
 }
 
 

@@ -1,6 +1,5 @@
 """From each asset's rows to its returns, with what looks wrong named."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -8,13 +7,18 @@ import numpy as np
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array
-from bayes_logbekk.core.wording import counted, listing, option
+from bayes_logbekk.core.wording import listing, option
 from bayes_logbekk.io.prices.sources import Kind
 from bayes_logbekk.io.prices.tape import Track
 from bayes_logbekk.io.request import Request
+from bayes_logbekk.measures.absences import Absences
+from bayes_logbekk.measures.flaws import Flaws
 from bayes_logbekk.measures.jumps import CONTEXT, find_jumps, jumps_at_ends
 from bayes_logbekk.measures.options import Options
 from bayes_logbekk.measures.sessions import Sessions
+
+# No market's median daily return is as large as this. One that seems so is in smaller units.
+_LARGEST_DAY = 0.1
 
 
 @dataclass
@@ -37,6 +41,8 @@ class Moves:
     overnight: np.ndarray
     # Whether it enters the covariances.
     counts: np.ndarray
+    # Whether no return leads up to its price: the asset's first, or the first after a long absence.
+    starts: np.ndarray
 
 
 def is_last(keys: np.ndarray) -> np.ndarray:
@@ -44,10 +50,30 @@ def is_last(keys: np.ndarray) -> np.ndarray:
     return np.append(keys[1:] != keys[:-1], True)[: len(keys)]
 
 
+def _unit_of(paths: list[Path]) -> float:
+    """1, 100 or 10,000, as returns of these sizes are decimals, percents or basis points."""
+    sizes = []
+    for path in paths:
+        moves = np.abs(np.diff(path.level))
+        if moves.any():
+            per_session = np.count_nonzero(moves) / len(np.unique(path.session))
+            sizes.append(np.median(moves[moves > 0]) * np.sqrt(per_session))
+    if not sizes:
+        return 1.0
+    return float(100 ** np.clip(np.ceil(np.log10(np.median(sizes) / _LARGEST_DAY) / 2), 0, 2))
+
+
 class Cleaner:
     """Turns blocks of consecutive sessions into returns, and gathers what it finds."""
 
-    def __init__(self, assets: list[str], sessions: Sessions, kind: Kind, options: Options) -> None:
+    def __init__(
+        self,
+        assets: list[str],
+        sessions: Sessions,
+        period_starts: np.ndarray,
+        kind: Kind,
+        options: Options,
+    ) -> None:
         self.assets, self.sessions, self.kind, self.options = assets, sessions, kind, options
         # Sessions with no closure between them share a number, counted from 1.
         self._spell = np.cumsum(sessions.reopens)
@@ -57,25 +83,23 @@ class Cleaner:
         self._kept = [(0, 0.0)] * n
         self._before = [np.zeros(int(kind.returns))] * n
         self._positive = np.zeros(n)
-        # For each kind of finding and each asset: how many, and the first.
-        self._found: dict[str, dict[str, tuple[int, str]]] = defaultdict(dict)
+        self._absent = Absences(sessions, period_starts, n)
+        self._still = Absences(sessions, period_starts, n)
+        # What 100% is in a table of returns. Its first block shows that.
+        self._unit = 1.0
+        self._flaws = Flaws(assets, sessions)
 
     def moves(self, blocks: Iterable[list[Track]]) -> Iterator[list[Moves]]:
         """Each block's returns. A jump is judged with the start of the next block in view."""
         paths = ([self._path(i, track) for i, track in enumerate(block)] for block in blocks)
         block = next(paths, None)
+        if block is not None and self.kind.returns:
+            self._unit = _unit_of(block)
         while block is not None:
             following = next(paths, None)
             after = [path.level[:CONTEXT] for path in following or []] or [np.zeros(0)] * len(block)
             yield [self._moves(i, path, after[i]) for i, path in enumerate(block)]
             block = following
-
-    def _note(self, what: str, asset: int, times: np.ndarray, detail: str = "") -> None:
-        if len(times):
-            name = self.assets[asset]
-            first = f"{name} at {self.sessions.label(times[0])}{detail}"
-            count, first = self._found[what].get(name, (0, first))
-            self._found[what][name] = (count + len(times), first)
 
     def _path(self, asset: int, track: Track) -> Path:
         session = self.sessions.of(track.time)
@@ -99,7 +123,7 @@ class Cleaner:
         first = np.diff(self._spell[path.session], prepend=spell) > 0
         usable = (opens > 0) & (opens < np.inf)
         if not self.options.overnight:
-            self._note("first bar", asset, time[last][first & ~usable])
+            self._flaws.add("first bar", asset, time[last][first & ~usable])
         at = np.flatnonzero(first & usable)
         return Path(
             np.insert(path.time, at, path.time[at] - to_close + to_open),
@@ -123,7 +147,7 @@ class Cleaner:
                     f"{self.sessions.label(track.time[at])}."
                     + ("" if returns or np.isinf(value[at]) else hint)
                 )
-            self._note("bad tick", asset, track.time[wrong])
+            self._flaws.add("bad tick", asset, track.time[wrong])
         keep = inside & ~wrong
         return slice(None) if keep.all() else keep
 
@@ -143,38 +167,48 @@ class Cleaner:
             raise DataError(
                 f"Duplicate dates: {self.assets[asset]} has more than one value for {dates}."
             )
-        self._note("repeated row", asset, time[later[copies]])
-        self._note("second value", asset, clashes)
+        self._flaws.add("repeated row", asset, time[later[copies]])
+        self._flaws.add("second value", asset, clashes)
         return distinct
 
     def _moves(self, asset: int, path: Path, after: Array) -> Moves:
         time, session, level = path.time, path.session, path.level
         before = self._before[asset]
         self._before[asset] = np.append(before, level[-CONTEXT:])[-CONTEXT:]
-        around = np.concatenate([before, level, after])
+        around = np.concatenate([before, level, after]) / self._unit
         bad, splits = find_jumps(around)
         named = np.concatenate([bad - 1, bad + 1, splits - 1, splits])
         ends = np.setdiff1d(jumps_at_ends(around), named)
         bad, splits, ends = (
             at[(at >= len(before)) & (at < len(before) + len(level))] for at in (bad, splits, ends)
         )
-        self._note("outlying price", asset, time[ends - len(before)])
-        self._note("bad tick", asset, time[bad - len(before)])
+        self._flaws.add("outlying price", asset, time[ends - len(before)])
+        self._flaws.add("bad tick", asset, time[bad - len(before)])
         if len(splits):
             factor = np.exp(np.clip(around[splits[0]] - around[splits[0] - 1], -99, 99))
-            self._note("jump", asset, time[splits - len(before)], f" by a factor of {factor:.3g}")
+            self._flaws.add(
+                "jump", asset, time[splits - len(before)], f" by a factor of {factor:.3g}"
+            )
         if self.options.drop_bad_ticks:
             time, session, level = (np.delete(v, bad - len(before)) for v in (time, session, level))
         spell, previous = self._kept[asset]
         change = np.diff(level, prepend=previous)
         overnight = np.diff(self._spell[session], prepend=spell) > 0
         overnight &= not self.kind.returns
-        counts = ~overnight | self.options.overnight
+        starts = np.zeros(len(time), dtype=bool)
+        if not self.kind.returns:
+            starts[:1] = not spell
+            back = self._absent.ended(asset, session)
+            self._flaws.add("absence", asset, time[back])
+            starts[back] = True
+            change[starts] = 0
+            moved = np.flatnonzero(change.astype(bool) | starts)
+            moved = moved[self._still.ended(asset, session[moved])]
+            self._flaws.add("standstill", asset, time[moved[~starts[moved]]])
+        counts = (~overnight | self.options.overnight) & ~starts
         if len(time):
-            if not spell and not self.kind.returns:
-                change[0], counts[0] = 0, False
             self._kept[asset] = (self._spell[session[-1]], level[-1])
-        return Moves(time, session, change, overnight, counts)
+        return Moves(time, session, change, overnight, counts, starts)
 
     def report(self, request: Request) -> None:
         """Refuse what cannot be right, and give notice of the rest."""
@@ -185,35 +219,4 @@ class Cleaner:
             raise DataError(
                 "Every value is positive, so these are not log returns. Are they prices?"
             )
-        for what, assets in self._found.items():
-            many = counted(sum(count for count, _ in assets.values()), what)
-            firsts = [first + f" (and {k - 1:,} later)" * (k > 1) for k, first in assets.values()]
-            where = listing(firsts, 10)
-            if what == "repeated row" or (what == "bad tick" and self.options.drop_bad_ticks):
-                request.change(f"Left out {many}: {where}.")
-            elif what == "second value":
-                rule = "They are added up" if self.kind.returns else "The last one counts"
-                request.change(
-                    f"Found {many} for a time that already has one: {where}. {rule}. If the clocks "
-                    f"went back then, pass {option('tz')}."
-                )
-            elif what == "outlying price":
-                request.notice(
-                    f"Found {many} at the start or the end of the data, where a bad tick cannot be "
-                    f"told from a real move: {where}. Prices there are used as they are."
-                )
-            elif what == "first bar":
-                request.notice(
-                    f"Found {many} of a session with no open: {where}. Such a bar's return is "
-                    "left out, so that day's variance is too low."
-                )
-            elif what == "jump":
-                request.notice(
-                    f"Found {many} as large as a split: {where}. Prices are used as they are, so "
-                    "adjust them if there was one."
-                )
-            else:
-                request.notice(
-                    f"Found {many}, where the price jumps and comes back: {where}. Such prices "
-                    f"inflate the variance, and {option('bad_ticks', 'drop')} removes them."
-                )
+        self._flaws.report(self.kind.returns, self.options.drop_bad_ticks, request)

@@ -43,6 +43,7 @@ class Options:
     tz: tzinfo | None
     stamps: str | None
     drop_bad_ticks: bool
+    synchronize: bool
     progress: bool | None
     reading: PriceOptions
 
@@ -63,6 +64,7 @@ class Options:
         stamps: str | None = None,
         bad_ticks: str = "warn",
         progress: bool | None = None,
+        synchronize: bool = False,
     ) -> "Options":
         """The options from the arguments of `realized`, or a `SpecError`."""
         subsamples = whole_number("subsamples", subsamples, 1, MAX_SUBSAMPLES)
@@ -86,6 +88,7 @@ class Options:
             zone,
             None if stamps is None else choose("stamps", stamps, ("start", "end")),
             choose("bad_ticks", bad_ticks, ("warn", "drop")) == "drop",
+            bool(synchronize),
             progress,
             PriceOptions(bool(returns), data_zone or zone, progress),
         )

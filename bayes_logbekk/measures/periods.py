@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_logbekk.core.spd import Array
-from bayes_logbekk.core.wording import counted, listing, option, period_label
+from bayes_logbekk.core.wording import counted, listing, period_label
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.time.units import MINUTE
 from bayes_logbekk.measures.cleaning import is_last
@@ -20,6 +20,8 @@ COUNTING_STEP = 5 * MINUTE
 STUB, SHORT_EDGE, SHORT = 0.5, 0.85, 0.75
 # A halt takes this share of a session, and is this unlikely by chance.
 HALT, CHANCE = 0.2, 1e-5
+# Among daily returns, a shorter run of days without a move may be holidays.
+HALTED_DAYS = 10
 
 
 class Periods:
@@ -30,11 +32,18 @@ class Periods:
         dates = as_dates(sessions.day)
         self.of_session, self.spans = pd.factorize(dates.to_period(frequency))
         self.labels = dates[is_last(self.of_session)]
+        # For each session, the first day of its period.
+        self.starts = self.spans.start_time.to_numpy("M8[D]").view(np.int64)[self.of_session]
         # The intervals in which any asset has a return, and those in which each one's price moves.
         self.count = np.zeros(len(self.labels))
         self.moves = np.zeros((len(self.labels), len(assets)))
         # The sessions, or for daily data the periods, in which each price long stands still.
         self.halts: list[list[int]] = [[] for _ in assets]
+
+    def summed(self, values: np.ndarray) -> Array:
+        """For each period, the sum of ``values`` over its sessions."""
+        first = stretches(np.diff(self.of_session) != 0)[0]
+        return np.add.reduceat(values, first, axis=0, dtype=float)
 
     def add(self, sample: Sample) -> None:
         """Count the returns of some whole sessions."""
@@ -55,7 +64,7 @@ class Periods:
             self.halts[i] += list(unit[first[halted]])
 
     def whole(self, request: Request) -> np.ndarray:
-        """Which periods to keep. Those that are short, and assets that are, are named."""
+        """Which periods to keep. Those that are short are named."""
         keep = np.ones(len(self.count), dtype=bool)
         # A first period that holds nothing but the starting price is no period.
         keep[0] = self.count[0] > 0 or len(keep) == 1
@@ -67,19 +76,23 @@ class Periods:
             keep &= ~stubs
             request.change(
                 f"Left out {self._described(stubs, share)}: a first or last period with under half "
-                "the usual number of returns is not whole."
+                "the usual number of returns is not whole.",
+                "short",
+                dates=self.labels[stubs],
             )
         # The first price has no return, which does not make its period short.
         lack = usual - self.count - (np.arange(len(keep)) == 0)
         spread = 3 * 1.48 * np.median(np.abs(usual - self.count)[keep]) * (keep.sum() > 4)
         short = keep & (lack > usual * (1 - np.where(edge, SHORT_EDGE, SHORT)))
-        if (short := short & (edge | (lack > spread))).any():
+        short &= edge | (lack > spread)
+        if short.any():
             request.notice(
                 f"Some periods have fewer returns than usual, and so smaller variances: "
-                f"{self._described(short, share)}."
+                f"{self._described(short, share)}.",
+                "short",
+                dates=self.labels[short],
             )
         self._note_gaps(request)
-        self._note_assets(keep, request)
         return keep
 
     def _described(self, which: np.ndarray, share: Array) -> str:
@@ -93,7 +106,7 @@ class Periods:
         inner[[0, -1]] = False
         # How long each period is, and how much of that the data span.
         length = spanned = np.ones(len(keep))
-        if hours is not None and hours.holidays:
+        if hours is not None and hours.known is not None:
             time = np.ones(len(hours.day)) if self.sessions.daily else hours.closes - hours.opens
             time = time * (np.diff(hours.day, prepend=-1) != 0) if self.sessions.daily else time
             at = self.spans.get_indexer(as_dates(hours.day).to_period(self.frequency))
@@ -114,41 +127,66 @@ class Periods:
         # Without a calendar, a day with no rows may be a holiday.
         after = np.flatnonzero(np.diff(self.spans.asi8) > (5 if self.frequency == "D" else 1))
         if len(after):
-            request.notice(f"Whole periods have no rows, after {listing(self.labels[after])}.")
+            labels = self.labels[after]
+            request.notice(
+                f"Whole periods have no rows, after {listing(labels)}.", "gap", dates=labels
+            )
 
-    def _note_assets(self, keep: np.ndarray, request: Request) -> None:
+    def note_assets(self, keep: np.ndarray, explained: list[str], request: Request) -> None:
+        """Name the assets that start late, and those but the ``explained`` that stand still."""
         periods = np.flatnonzero(keep & (self.count > 0))
-        late, halted = [], []
+        if not len(periods):
+            return
+        late: dict[str, str] = {}
+        halted: dict[str, str] = {}
+        dates: list[pd.Timestamp] = []
         for i, name in enumerate(self.assets):
-            share = self.moves[periods, i] / self.count[periods]
-            if not share.any():
-                halted += [f"{name} in every period"] * bool(len(periods))
+            moving = periods[self.moves[periods, i] > 0]
+            if not len(moving):
+                halted[name] = f"{name} in every period"
                 continue
-            start = periods[(share > 0).argmax()]
-            if start > periods[0]:
-                late.append(f"{name} before {period_label(self.labels[start])}")
-            expected = np.median(share[share > 0]) * self.count[periods]
-            thin = self.moves[periods, i] < np.minimum(
-                STUB * expected, expected - 3 * expected**0.5
-            )
-            units = np.array(self.halts[i], dtype=np.intp)
-            own = units if self.sessions.daily else self.of_session[units]
-            dates = (
-                self.labels[units] if self.sessions.daily else as_dates(self.sessions.day[units])
-            )
-            others = np.setdiff1d(periods[(thin | (share == 0)) & (periods >= start)], own)
-            dates = dates[keep[own] & (own >= start)].union(self.labels[others])
-            if len(dates):
-                more = f" and {counted(len(dates) - 1, 'other')}" * (len(dates) > 1)
-                halted.append(f"{name} on {period_label(dates[0])}{more}")
+            if moving[0] > periods[0]:
+                late[name] = f"{name} before {period_label(self.labels[moving[0]])}"
+            still = self._still(i, periods[periods >= moving[0]])
+            if len(still) and name not in explained:
+                halted[name] = f"{name} on {period_label(still[0])}"
+                if len(still) > 1:
+                    halted[name] += f" and {counted(len(still) - 1, 'other')}"
+                dates += [still[0], still[-1]]
         if late:
-            request.notice(f"Some assets start late: there are no returns of {listing(late, 10)}.")
+            where = listing(list(late.values()), 10)
+            request.notice(
+                f"Some assets start late: there are no returns of {where}.",
+                "late start",
+                assets=late,
+            )
         if halted:
             request.notice(
-                f"Some prices stand still or are missing while others move, as in a halt: "
-                f"{listing(halted, 10)}. Their variances and covariances may be too small. If the "
-                f"assets keep different hours, give the common ones with {option('session')}."
+                "Some prices stand still or are missing while others move, as in a halt: "
+                f"{listing(list(halted.values()), 10)}. Their variances and covariances may be too "
+                "small.",
+                "halt",
+                assets=halted,
+                dates=dates,
             )
+
+    def _still(self, asset: int, periods: np.ndarray) -> pd.DatetimeIndex:
+        """The dates, within ``periods``, on which an asset's price stands still for too long."""
+        moves, count = self.moves[periods, asset], self.count[periods]
+        if self.sessions.daily and self.frequency == "D":
+            first, last = stretches(np.diff(moves == 0))
+            lengths = last - first + 1
+            long = (moves[first] == 0) & (lengths >= HALTED_DAYS)
+            return self.labels[periods[long.repeat(lengths)]]
+        expected = np.median((moves / count)[moves > 0]) * count
+        thin = moves < np.minimum(STUB * expected, expected - 3 * expected**0.5)
+        halts = np.array(self.halts[asset], dtype=np.intp)
+        if self.sessions.daily:
+            own, dates = halts, self.labels[halts]
+        else:
+            own, dates = self.of_session[halts], as_dates(self.sessions.day[halts])
+        others = np.setdiff1d(periods[thin | (moves == 0)], own)
+        return dates[np.isin(own, periods)].union(self.labels[others])
 
 
 def _longest_stillness(moved: np.ndarray, unit: np.ndarray, first: np.ndarray) -> Array:

@@ -15,6 +15,8 @@ from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.series import finish
 from bayes_logbekk.measures.options import Options
 from bayes_logbekk.measures.pipeline import Measured, measure
+from bayes_logbekk.measures.timing import Timing
+from bayes_logbekk.series.incomplete import marked
 from bayes_logbekk.series.validate import Raw
 
 
@@ -38,6 +40,7 @@ def realized(
     variable: str | None = None,
     bad_periods: str = "raise",
     progress: bool | None = None,
+    synchronize: bool = False,
 ) -> xr.DataArray:
     r"""Realized covariances: for each period, the sum of the outer products of its log returns.
 
@@ -93,13 +96,18 @@ def realized(
         or else the close, the price, or the midpoint of bid and ask.
     progress : bool, optional
         Whether to show a progress bar. By default a terminal shows one for large files.
+    synchronize : bool
+        Whether to correct daily closes that are taken at different hours, as in Tokyo and New
+        York. Each market that closes early gets the move that the later closes imply for it. Of
+        intraday prices, only each day's close is then used.
 
     Returns
     -------
     xarray.DataArray
         Dimensions (time, row, col), labelled with the date of each period's last session. From
         prices, the unit is decimal returns squared, not annualised. ``attrs`` hold the
-        ``period``, the ``calendar`` if one was given, and the ``changes`` made to the data.
+        ``period``, the ``calendar`` if one was given, the ``changes`` made to the data, and the
+        periods that are ``incomplete`` because an asset's prices start or end in them.
 
     See Also
     --------
@@ -140,6 +148,7 @@ def realized(
         stamps=stamps,
         bad_ticks=bad_ticks,
         progress=progress,
+        synchronize=synchronize,
     )
     request = Request(None, assets, dayfirst, variable, bad_periods)
     return covariances_and_returns(prices, options, request)[0]
@@ -213,7 +222,14 @@ def covariances_and_returns(
         if options.calendar is not None:
             attrs["calendar"] = options.calendar
         cov = finish(Raw(matrices, "realized", found.labels, found.assets), request, **attrs)
-    return cov, _returns(found, request).loc[cov["time"].to_index()]
+    kept = found.labels.isin(cov["time"].to_index())
+    return marked(cov, found.lacks[kept]), _returns(found, request)[kept]
+
+
+def timing_of(prices: Any, options: Options, request: Request) -> Timing:
+    """What the prices show of their own times. Nothing is warned of, and no matrix is made."""
+    with formats.naming(prices):
+        return measure(prices, options, request, matrices=False).timing
 
 
 def _returns(found: Measured, request: Request) -> pd.DataFrame:
@@ -234,7 +250,10 @@ def _mark_absent(found: Measured, request: Request) -> None:
         )
         request.change(
             f"Marked {listing(names, 10)} as missing where the price is absent or constant, in "
-            f"{counted(len(periods), 'period')}: {listing(periods)}."
+            f"{counted(len(periods), 'period')}: {listing(periods)}.",
+            "absent",
+            assets=names,
+            dates=periods,
         )
 
 

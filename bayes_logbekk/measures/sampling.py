@@ -46,10 +46,11 @@ def sample(
         if step:
             end = end + (sessions.origin[own.session] + shift - end) % step
             end = np.minimum(end, limit[own.session])
-            # The overnight return to the session's first time is an interval of its own.
+            # The overnight returns are an interval of their own, though the assets' first trades
+            # come moments apart.
             at = np.flatnonzero(own.overnight)
-            at = at[own.time[at] == opening[own.session[at]]]
-            end[at] = own.time[at]
+            at = at[own.time[at] < opening[own.session[at]] + step]
+            end[at] = opening[own.session[at]]
         end, change = end[own.counts], change[own.counts]
         if step and len(end):
             # Where the grids of two sessions do not meet, the later interval takes the overlap.

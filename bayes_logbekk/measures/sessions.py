@@ -1,6 +1,7 @@
 """The session of every row, and whether the data bear the sessions out."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from bayes_logbekk.io.prices.tape import Marks
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.time.units import DAY, HOUR, MINUTE
 from bayes_logbekk.measures.closures import Gaps, find_days, look_like_ends, stretches
+from bayes_logbekk.measures.nights import with_nights
 from bayes_logbekk.measures.options import Options
 from bayes_logbekk.measures.schedule import Schedule, schedule
 
@@ -40,9 +42,20 @@ class Sessions:
     edges: np.ndarray
     owner: np.ndarray
     marks: Marks
-    leads: tuple[int, int] = (0, 0)
+    # Which end of its bar a row's time marks, or None for the moment of a price.
+    stamps: str | None = None
     schedule: Schedule | None = None
     daily: bool = False
+
+    @property
+    def leads(self) -> tuple[int, int]:
+        """The microseconds from a stamp to its bar's open and to its close."""
+        return _LEADS[self.stamps]
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        """How far the sessions' clock is ahead of the tape's, as each session starts."""
+        return self.marks.offset[np.searchsorted(self.marks.time[1:], self.start + 1, "right")]
 
     def of(self, time: np.ndarray) -> np.ndarray:
         """The session of each of these ordered stamps."""
@@ -61,7 +74,9 @@ def as_dates(days: np.ndarray) -> pd.DatetimeIndex:
 
 def _schedule(clock: np.ndarray, options: Options) -> Schedule:
     margin = _MARGINS[options.period[0]]
-    return schedule(clock[0] // DAY - margin, clock[-1] // DAY + margin, options)
+    days = np.unique(clock // DAY)
+    hours = schedule(days[0] - margin, days[-1] + margin, days, options)
+    return with_nights(hours, options.hours, clock)
 
 
 def daily_sessions(time: np.ndarray, options: Options, request: Request) -> Sessions:
@@ -73,7 +88,7 @@ def daily_sessions(time: np.ndarray, options: Options, request: Request) -> Sess
         _check_days(days[kept], days[~kept], hours, options, request)
     owner, start = np.where(kept, np.cumsum(kept) - 1, -1), time[kept]
     marks, reopens = Marks(time, 0 * time), np.arange(len(start)) == 0
-    return Sessions(days[kept], start, reopens, start, time, owner, marks, (0, 0), hours, True)
+    return Sessions(days[kept], start, reopens, start, time, owner, marks, None, hours, True)
 
 
 def intraday_sessions(marks: Marks, kind: Kind, options: Options, request: Request) -> Sessions:
@@ -119,7 +134,7 @@ def intraday_sessions(marks: Marks, kind: Kind, options: Options, request: Reque
         marks.time[edges],
         owner,
         marks,
-        _LEADS[stamps],
+        stamps,
         hours,
     )
 
@@ -272,10 +287,32 @@ def _check_days(
         raise DataError(f"No row lies on a trading day of {options.calendar}.")
     if len(shut):
         request.change(
-            f"Left out the rows of {listing(as_dates(shut))}, when {options.calendar} was closed."
+            f"Left out the rows of {listing(as_dates(shut))}, when {options.calendar} was closed.",
+            "calendar",
         )
-    due = hours.day[(days[0] <= hours.day) & (hours.day <= days[-1])]
-    if len(missing := np.setdiff1d(due, days)):
+    unknown = as_dates(days[~hours.knows(days)])
+    if len(unknown):
+        request.notice(_beyond(unknown, hours, options), "calendar", dates=unknown, ongoing=True)
+    due = hours.day[(days[0] <= hours.day) & (hours.day <= days[-1]) & hours.knows(hours.day)]
+    missing = as_dates(np.setdiff1d(due, days))
+    if len(missing):
         request.notice(
-            f"There are no rows for {listing(as_dates(missing))}, when {options.calendar} was open."
+            f"There are no rows for {listing(missing)}, when {options.calendar} was open.",
+            "missed days",
+            dates=missing,
         )
+
+
+def _beyond(unknown: pd.DatetimeIndex, hours: Schedule, options: Options) -> str:
+    assert hours.known is not None
+    earliest, latest = as_dates(np.array(hours.known))
+    bounds = []
+    if unknown[0] < earliest:
+        bounds.append(f"starts on {period_label(earliest)}")
+    if unknown[-1] > latest:
+        bounds.append(f"ends on {period_label(latest)}")
+    return (
+        f"The calendar {options.calendar} {listing(bounds)}, and does not cover "
+        f"{listing(unknown, 3)}. Those days are kept, with its usual hours. A later release of "
+        "exchange-calendars may know their holidays and half days."
+    )

@@ -1,9 +1,13 @@
 """Telling a market's holidays from days that a series has missed."""
 
 from collections.abc import Iterator
+from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from bayes_logbekk.core.errors import DataError
 
 # The calendars that a series may follow without naming one.
 _EXCHANGES = "XNYS XLON XETR XPAR XSWX XTSE XASX XTKS XHKG XSHG XBOM BVMF"
@@ -15,18 +19,53 @@ _LONGEST_HOLIDAY = 3
 _MOVABLE_FEASTS = (-48, -47, -3, -2, 1, 39, 50, 60)
 # By day of the week, the days from a holiday's substitute to the holiday, which is on a weekend.
 _SUBSTITUTES = {0: (-1, -2), 4: (1,)}
+# The bounds of a calendar that states none: about those of the dates that it can hold.
+_EARLIEST, _LATEST = pd.Timestamp("1700-01-01"), pd.Timestamp("2250-01-01")
+
+
+@cache
+def _kind(calendar: str) -> Any:
+    import exchange_calendars
+
+    return type(exchange_calendars.get_calendar(calendar))
+
+
+def coverage(calendar: str) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The first and the last day for which an exchange's holidays are known."""
+    kind = _kind(calendar)
+    return kind.bound_min() or _EARLIEST, kind.bound_max() or _LATEST
+
+
+def exchange(calendar: str, first: pd.Timestamp, last: pd.Timestamp) -> Any:
+    """An exchange's calendar for this span, which must lie within its `coverage`."""
+    import exchange_calendars
+
+    try:
+        return _kind(calendar)(start=first, end=last)
+    except (ValueError, exchange_calendars.errors.CalendarError) as error:
+        raise DataError(f"The calendar {calendar} does not cover the data.") from error
 
 
 def trading_days(calendar: str, first: pd.Timestamp, last: pd.Timestamp) -> pd.DatetimeIndex | None:
-    """An exchange's trading days around this span, or None if its calendar does not cover it."""
+    """An exchange's trading days around this span, as far as they are known. None if none is."""
     import exchange_calendars
 
     margin = pd.Timedelta(days=20)
     try:
+        earliest, latest = coverage(calendar)
         start, end = first.normalize() - margin, last.normalize() + margin
-        return exchange_calendars.get_calendar(calendar, start, end).sessions
+        return exchange(calendar, max(start, earliest), min(end, latest)).sessions
     except (ValueError, exchange_calendars.errors.CalendarError):
         return None
+
+
+def known_closed(calendar: str, days: pd.DatetimeIndex) -> np.ndarray:
+    """On which of these ordered days an exchange is closed. Outside its `coverage`, on none."""
+    open_ = trading_days(calendar, days[0], days[-1])
+    if open_ is None:
+        return np.zeros(len(days), dtype=bool)
+    earliest, latest = coverage(calendar)
+    return (days >= earliest) & (days <= latest) & ~days.isin(open_)
 
 
 def _same_day(days: pd.DatetimeIndex, day: pd.Timestamp) -> Iterator[np.ndarray]:
@@ -65,8 +104,10 @@ def without_holidays(days: pd.DatetimeIndex, past: pd.Series) -> pd.DatetimeInde
         return days
     year = past[recent]
     for calendar in _EXCHANGES.split():
-        if len(days) and (open_ := trading_days(calendar, year.index[0], days[-1])) is not None:
-            kept = year[~year.index.isin(open_)]
-            if len(kept) >= _FEWEST_HOLIDAYS and kept.all():
-                days = days[days.isin(open_)]
+        if not len(days):
+            break
+        closed = known_closed(calendar, year.index.append(days))
+        kept = year[closed[: len(year)]]
+        if len(kept) >= _FEWEST_HOLIDAYS and kept.all():
+            days = days[~closed[len(year) :]]
     return days

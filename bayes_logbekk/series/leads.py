@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayes_logbekk.core.findings import Finding, found
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import listing, option
 from bayes_logbekk.series.notes import Notes
@@ -90,19 +91,24 @@ def find_leads(returns: Array, assets: Sequence[str]) -> Leads | None:
     )
 
 
-def note_leads(returns: Array, assets: Sequence[str], notes: Notes) -> Leads | None:
+def of_leads(leads: Leads) -> Finding:
+    """The finding that names the leading and the lagging assets."""
+    message = (
+        f"The daily returns of {listing(leads.leading, 10)} lead those of "
+        f"{listing(leads.lagging, 10)}, which lag by a day, as when markets close at different "
+        f"hours: {leads.follower} has a correlation of {leads.correlation:.2f} with "
+        f"{leads.leader} of the day before. So their correlations are too low, and so is the risk "
+        "of holding both for several days."
+    )
+    remedy = f"Make the returns or the matrices with {option('synchronize', True)}."
+    return found("leads", message, remedy, assets=[*leads.leading, *leads.lagging])
+
+
+def note_leads(returns: Array, assets: Sequence[str], notes: Notes) -> None:
     """Name the leading and the lagging assets among daily returns (T, n), if there are any."""
     leads = find_leads(returns, assets)
     if leads is not None:
-        notes.notice(
-            f"The daily returns of {listing(leads.leading, 10)} lead those of "
-            f"{listing(leads.lagging, 10)}, which lag by a day, as when markets close at different "
-            f"hours: {leads.follower} has a correlation of {leads.correlation:.2f} with "
-            f"{leads.leader} of the day before. So their correlations are too low, and so is the "
-            "risk of holding both for several days. Make the returns or the matrices from daily "
-            f"closes with {option('synchronize', True)}."
-        )
-    return leads
+        notes.add(of_leads(leads))
 
 
 def _slopes(returns: Array) -> Array:

@@ -16,7 +16,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_logbekk.core.wording import period_label
-from bayes_logbekk.series.holidays import trading_days, without_holidays
+from bayes_logbekk.series.holidays import coverage, trading_days, without_holidays
 from bayes_logbekk.series.labels import has_dates
 from bayes_logbekk.series.week import weekmask
 
@@ -210,15 +210,19 @@ class Rhythm:
         lacking = pd.period_range(keys[0], keys[-1]).difference(keys)
         if not len(lacking):
             return []
+        known = np.zeros(len(lacking), dtype=bool)
         days = trading_days(self.calendar, labels[0], labels[-1]) if self.calendar else None
-        if days is not None:
-            lacking = lacking[lacking.isin(self.keys(days))]
-        elif self.length == "D":
+        if self.calendar and days is not None:
+            earliest, latest = coverage(self.calendar)
+            known = (lacking.start_time >= earliest) & (lacking.end_time.normalize() <= latest)
+            missed = ~known | lacking.isin(self.keys(days))
+            lacking, known = lacking[missed], known[missed]
+        if self.length == "D" and not known.all():
             had = self.history.append(labels).normalize()
             due = pd.date_range(had[0], labels[-1].normalize(), freq=self._weekdays())
             past = pd.Series(~due.isin(had), due)[: self.time[-1]]
-            days = without_holidays(due[self.keys(due).isin(lacking)], past)
-            lacking = self.keys(days)
+            days = without_holidays(due[self.keys(due).isin(lacking[~known])], past)
+            lacking = lacking[known].union(self.keys(days))
         return [str(period) for period in lacking]
 
     def _long_steps(self, labels: pd.Index) -> np.ndarray:
