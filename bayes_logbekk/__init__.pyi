@@ -19,6 +19,7 @@ from .evaluate.scoring.corrections import compare_corrections as compare_correct
 from .io.books.reader import read_positions as read_positions
 from .io.export import write as write
 from .io.reader import read as read
+from .io.returns import read_returns as read_returns
 from .measures.realized import period_returns as period_returns
 from .measures.realized import realized as realized
 from .measures.windowed import windowed as windowed

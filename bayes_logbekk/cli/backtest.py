@@ -5,7 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayes_logbekk.cli.portfolio import add_weights_option, weights_file, weights_of
-from bayes_logbekk.cli.reading import add_reading_options, add_returns_option, name_list, read_file
+from bayes_logbekk.cli.reading import (
+    add_reading_options,
+    add_returns_option,
+    name_list,
+    read_file,
+    returns_of,
+)
 
 if TYPE_CHECKING:
     from bayes_logbekk.evaluate.backtest.result import Backtest
@@ -218,7 +224,7 @@ def _backtest(args: argparse.Namespace) -> "Backtest":
         refit_every=args.refit_every,
         window=args.window,
         method=args.method,
-        returns=args.returns,
+        returns=returns_of(args),
         weights=weights_of(args),
         ci_prob=args.ci_prob,
         random_seed=args.seed,

@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from bayes_logbekk.cli.fitting import add_seed, fit_each, show
-from bayes_logbekk.cli.reading import add_reading_options, add_returns_option, read_file
+from bayes_logbekk.cli.reading import add_reading_options, add_returns_option, read_file, returns_of
 from bayes_logbekk.core.files import check_writable, locked
 
 
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
     options = {name: getattr(args, name) for name in ("draws", "tune", "chains", "target_accept")}
     methods = (args.method,) if args.method else model.methods
     cov = read_file(args.file, args, keep=model.screen)
-    data = data_for(model, cov, {"returns": args.returns}, args.dayfirst)
+    data = data_for(model, cov, {"returns": returns_of(args)}, args.dayfirst)
     fits = fit_each(model, data, methods, args.seed, **options)
     if args.out:
         # A daily run that has loaded the old fit must not save it over this one.

@@ -18,6 +18,7 @@ from bayes_logbekk.cli.reading import (
     add_returns_option,
     read_file,
     reading_options,
+    returns_of,
 )
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.files import check_writable, locked
@@ -110,7 +111,7 @@ def _up_to_date(args: argparse.Namespace) -> "Fit":
         return fit
     new = read_file(args.new, args, keep=fit.model.screen)
     try:
-        return fit.update(new, args.returns, dayfirst=args.dayfirst)
+        return fit.update(new, returns_of(args), dayfirst=args.dayfirst)
     except NothingNew:
         print(f"{args.fit} already holds every period of {args.new}.", file=sys.stderr)
         return fit

@@ -1,10 +1,10 @@
-"""Show how a file of covariances or positions is read: its layout, assets, dates and problems."""
+"""Show how a file of covariances, prices, returns or positions is read, and its problems."""
 
 import argparse
 import textwrap
 from typing import Any
 
-from bayes_logbekk.cli import inspect_book
+from bayes_logbekk.cli import inspect_book, inspect_prices
 from bayes_logbekk.cli.output import print_json
 from bayes_logbekk.cli.reading import add_reading_options, reading_options
 
@@ -22,25 +22,57 @@ _LAYOUTS = {
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a series of covariance matrices, or a book")
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="a series of covariance matrices, prices or returns (also as a folder or a pattern), "
+        "or a book",
+    )
     parser.add_argument(
         "--as",
         dest="kind",
-        choices=("covariances", "book"),
+        choices=("covariances", "prices", "returns", "book"),
         help="what the file holds (default: found from the file)",
     )
     add_reading_options(parser)
+    inspect_prices.add_options(parser)
     inspect_book.add_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from bayes_logbekk.io.inspection import inspect
-    from bayes_logbekk.io.request import Request
-
-    if args.kind == "book" or (args.kind is None and inspect_book.is_meant(args.file, args)):
+    kind = args.kind or _plain_kind(args)
+    if kind == "book":
         inspect_book.run(args.file, args)
+    elif kind in ("prices", "returns"):
+        inspect_prices.run(args.file, kind, args)
+    else:
+        _run_on_covariances(args, insist=kind == "covariances")
+
+
+def _plain_kind(args: argparse.Namespace) -> str | None:
+    """What the file holds, if the flags or its outside show it."""
+    if args.layout:
+        return "covariances"
+    if inspect_book.is_meant(args.file, args):
+        return "book"
+    if args.columns or args.data_tz or inspect_prices.is_several(args.file):
+        return inspect_prices.guess(args.file, args) or "prices"
+    return None
+
+
+def _run_on_covariances(args: argparse.Namespace, insist: bool) -> None:
+    from bayes_logbekk.core.errors import DataError
+    from bayes_logbekk.io.inspection import inspect
+    from bayes_logbekk.io.request import Ambiguous, Request
+
+    try:
+        found = inspect(args.file, Request(**reading_options(args)))
+    except DataError as error:
+        if insist or isinstance(error, Ambiguous) or not inspect_prices.run_if_so(args.file, args):
+            raise
         return
-    found = inspect(args.file, Request(**reading_options(args)))
+    if not (insist or found.plausible) and inspect_prices.run_if_so(args.file, args):
+        return
     if args.json:
         print_json(found.report)
     else:

@@ -27,6 +27,13 @@ def assignments(text: str) -> dict[str, list[str]]:
     return found
 
 
+def zones(text: str) -> str | dict[str, str]:
+    """One time zone, or each file's in ``GOLD=UTC,SILVER=Europe/Athens``."""
+    if "=" not in text:
+        return text
+    return {name: own[-1] for name, own in assignments(text).items()}
+
+
 def add_file_options(group: argparse._ActionsContainer) -> None:
     """Add the flags that apply to any file, of covariances or of prices."""
     group.add_argument(
@@ -73,6 +80,33 @@ def add_returns_option(parser: argparse._ActionsContainer) -> None:
         metavar="FILE",
         help="each period's log returns, with a column for each asset; matched to the series by "
         "date and name, or by position where either has none",
+    )
+    parser.add_argument(
+        "--returns-columns",
+        type=assignments,
+        metavar="ROLE=NAME,...",
+        help="the columns of that file that hold the time, asset or return, or those to ignore "
+        "(default: found from their content)",
+    )
+
+
+def returns_of(args: argparse.Namespace) -> Any:
+    """The file of ``--returns``, or its table if a flag says how to read it."""
+    if not args.returns or not args.returns_columns:
+        return args.returns
+    from bayes_logbekk.io.returns import read_returns
+
+    return read_returns(args.returns, columns=args.returns_columns, dayfirst=args.dayfirst)
+
+
+def add_columns_option(group: argparse._ActionsContainer) -> None:
+    """Add ``--columns``, for a table of prices, returns or signals."""
+    group.add_argument(
+        "--columns",
+        type=assignments,
+        metavar="ROLE=NAME,...",
+        help="the columns that hold the time, asset, price, return, open, bid, ask, factor, "
+        "divisor or currency, or those to ignore (default: found from their content)",
     )
 
 

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from bayes_logbekk.cli.output import print_json
-from bayes_logbekk.cli.reading import add_file_options, name_list
+from bayes_logbekk.cli.reading import add_columns_option, add_file_options, name_list, zones
 from bayes_logbekk.core.errors import DataError, SpecError
 
 # The flags that become arguments of `bayes_logbekk.realized`.
@@ -34,7 +34,12 @@ _FOR_PRICES: dict[str, dict[str, Any]] = {
         "help": "an exchange, such as XNYS, for its hours, holidays, half days and time zone",
     },
     "tz": {"metavar": "ZONE", "help": "the zone of the session's clock, such as America/New_York"},
-    "data_tz": {"metavar": "ZONE", "help": "the zone of times that have none (default: --tz)"},
+    "data_tz": {
+        "type": zones,
+        "metavar": "ZONE",
+        "help": "the zone of times that have none, or one for each asset or file, as in "
+        "GOLD=UTC,SILVER=Europe/Athens (default: --tz)",
+    },
     "stamps": {
         "choices": ("start", "end"),
         "help": "which end of its bar a row's time marks (default: found in the data)",
@@ -88,6 +93,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="A,B,...",
         help="a choice among the file's assets, or names for them in the file's order",
     )
+    add_columns_option(reading)
     add_file_options(reading)
 
 
@@ -104,7 +110,7 @@ def run(args: argparse.Namespace) -> None:
     given = {name: value for name in _FOR_PRICES if (value := getattr(args, name)) is not None}
     reading = {n: getattr(args, n) for n in ("assets", "dayfirst", "variable", "bad_periods")}
     if args.window is None:
-        options = Options.checked(args.period, **given)
+        options = Options.checked(args.period, columns=args.columns, **given)
         cov, returns = covariances_and_returns(source, options, Request(**reading))
         if args.returns_out:
             write(returns, args.returns_out)
@@ -114,7 +120,7 @@ def run(args: argparse.Namespace) -> None:
     elif len(args.files) > 1:
         raise SpecError("--window takes one file, with a column for each signal.")
     else:
-        cov = windowed(source, args.window, **reading)
+        cov = windowed(source, args.window, columns=args.columns, **reading)
     write(cov, args.out)
     time, assets = cov["time"].values, list(cov["row"].values)
     first, last = period_label(time[0]), period_label(time[-1])

@@ -13,6 +13,7 @@ from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.wording import counted, listing, period_label
 from bayes_logbekk.io import formats
 from bayes_logbekk.io.layouts import arrange
+from bayes_logbekk.io.layouts.raw import is_plausible
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.series import label
 from bayes_logbekk.series.checks import (
@@ -45,6 +46,8 @@ class Inspection:
 
     report: dict[str, Any]
     error: DataError | None
+    # Whether most of its matrices are covariances.
+    plausible: bool
 
 
 def inspect(source: Any, request: Request) -> Inspection:
@@ -99,7 +102,7 @@ def inspect(source: Any, request: Request) -> Inspection:
         "problems": problems,
         "oddities": oddities,
     }
-    return Inspection(report, error)
+    return Inspection(report, error, is_plausible(raw.values))
 
 
 def _gaps(time: pd.Index | None) -> list[str]:

@@ -11,9 +11,12 @@ from numpy.typing import NDArray
 
 from bayes_logbekk.core.spd import Array
 
-MISSING = frozenset(
-    {"", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "<na>", "#n/a", ".", "-", "--", "?"}
-)
+MISSING = frozenset({
+    "", "na", "n/a", "n.a.", "n.a", "n/d", "n.d.", "nan", "-nan", "null", "none", "<na>", "\\n",
+    "#n/a", "#n/a n/a", "#na", "#nv", "1.#qnan", "-1.#ind", ".", "..", "-", "--", "–", "—", "?",
+})  # fmt: skip
+# Bloomberg adds the reason, as in "#N/A Field Not Applicable".
+_NOT_AVAILABLE = "#n/a "
 
 
 def _pattern(point: str, group: str) -> str:
@@ -46,7 +49,7 @@ def from_percent(text: str) -> str:
 
 def is_missing(text: str) -> bool:
     """Whether one cell is empty or says that it has no value."""
-    return text.lower() in MISSING
+    return text.lower() in MISSING or text.lower().startswith(_NOT_AVAILABLE)
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
@@ -78,7 +81,9 @@ def parse_numbers(cells: pa.Array, mark: str) -> tuple[Array, NDArray[np.bool_]]
     if mark == ",":
         cells = pc.replace_substring_regex(cells, r"^([-+]?[0-9])\.([0-9]+[eE])", r"\1,\2")
     valid = pc.match_substring_regex(cells, _PATTERNS[mark])
-    missing = pc.is_in(pc.utf8_lower(cells), pa.array(sorted(MISSING), cells.type))
+    lower = pc.utf8_lower(cells)
+    missing = pc.is_in(lower, pa.array(sorted(MISSING), cells.type))
+    missing = pc.or_(missing, pc.starts_with(lower, _NOT_AVAILABLE))
     digits = pc.if_else(valid, cells, None)
     group = "," if mark == "." else "."
     for old, new in ((f"[{group} '’$€£¥)]", ""), (r"^\(", "-"), ("^(.*)-$", r"-\1"), ("[dD]", "e")):

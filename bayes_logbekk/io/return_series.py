@@ -10,7 +10,7 @@ import xarray as xr
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.io import formats
 from bayes_logbekk.io.request import Request
-from bayes_logbekk.io.returns import read_returns
+from bayes_logbekk.io.returns import labelled_returns
 from bayes_logbekk.io.series import choose_assets
 from bayes_logbekk.series.labels import default_names, labelled
 from bayes_logbekk.series.leads import note_leads
@@ -47,7 +47,7 @@ def new_returns(source: Any, held: xr.DataArray, dayfirst: bool | None = None) -
 
 def _read(source: Any, expected: list[str], request: Request) -> xr.DataArray:
     with request.warning(), formats.naming(source):
-        values, time, names = read_returns(source, expected, request)
+        values, time, names = labelled_returns(source, expected, request)
         if not np.isfinite(values).any():
             raise DataError("The returns are all missing (NaN)." if values.size else "No returns.")
         at, names = choose_assets(names or default_names(values.shape[1]), request.assets)

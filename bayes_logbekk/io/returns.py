@@ -1,7 +1,6 @@
-"""Reading the returns that go with a series."""
+"""Reading returns, by themselves or to go with a series."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -11,23 +10,67 @@ import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array
-from bayes_logbekk.core.wording import period_label
 from bayes_logbekk.io import formats
-from bayes_logbekk.io.layouts.blocks import asset_codes, pick_values
 from bayes_logbekk.io.layouts.raw import as_floats
 from bayes_logbekk.io.layouts.tables import is_anonymous
-from bayes_logbekk.io.layouts.variables import one_table
+from bayes_logbekk.io.prices.options import PriceOptions
+from bayes_logbekk.io.prices.panel import Panel, read_panel
 from bayes_logbekk.io.request import Request
-from bayes_logbekk.io.table import Column, Table
-from bayes_logbekk.io.time.columns import split_time
-from bayes_logbekk.io.time.reader import read_time
-from bayes_logbekk.series.limits import check_shape
+from bayes_logbekk.series.labels import default_names
 from bayes_logbekk.series.names import find
 from bayes_logbekk.series.returns import aligned, check_units
 
-_VALUE_NAME = re.compile(r"(log[ _.]?)?ret(urn)?s?|r|values?", re.I)
-
 type Labelled = tuple[Array, pd.Index | None, list[str] | None]
+
+
+def read_returns(
+    source: Any,
+    *,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    assets: Sequence[str] | None = None,
+    dayfirst: bool | None = None,
+    variable: str | None = None,
+) -> pd.DataFrame:
+    """Read a table of returns, as they stand.
+
+    `LogBEKK.fit` and `Fit.update` read such a file themselves. Read it first to see the result, or
+    to say what its columns hold.
+
+    Parameters
+    ----------
+    source : path or DataFrame
+        A column for each asset, or a row for each period and asset.
+    columns : dict, optional
+        As for `realized`, such as ``{"asset": "code", "return": "r1"}``.
+    assets, dayfirst, variable
+        As for `read`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each period, oldest first, and a column for each asset. A return that is absent,
+        or is a code such as -99.99, is NaN. A cell such as ``2%`` is 0.02.
+
+    Examples
+    --------
+    >>> rows = pd.DataFrame({
+    ...     "day": ["2024-01-02", "2024-01-02", "2024-01-03", "2024-01-03"],
+    ...     "code": ["BAC", "JPM", "BAC", "JPM"],
+    ...     "r1": [0.4, 0.1, -1.2, -0.7], "r5": [1.0, 0.3, 0.2, 0.5],
+    ... })
+    >>> lb.read_returns(rows, columns={"return": "r1", "ignore": "r5"})
+                BAC  JPM
+    time
+    2024-01-02  0.4  0.1
+    2024-01-03 -1.2 -0.7
+    """
+    options = PriceOptions.checked(returns=True, columns=columns)
+    request = Request(None, assets, dayfirst, variable, percents=True)
+    with request.warning(), formats.naming(source):
+        panel = read_panel(formats.load(source, request), options, request)[0]
+    returns = pd.DataFrame(panel.values, panel.time, panel.assets).rename_axis("time")
+    returns.attrs.update(request.record())
+    return returns
 
 
 def as_returns(
@@ -48,18 +91,19 @@ def as_returns(
     """
     request, assets = Request(dayfirst=dayfirst, percents=True), list(cov["row"].values)
     with request.warning(), formats.naming(source):
-        returns = aligned(*read_returns(source, assets, request), cov, last, given, request)
+        returns = aligned(*labelled_returns(source, assets, request), cov, last, given, request)
         if earlier is not None:
             check_units(earlier, returns, cov, request)
         return returns
 
 
-def read_returns(source: Any, assets: list[str], request: Request) -> Labelled:
+def labelled_returns(source: Any, assets: list[str], request: Request) -> Labelled:
     """The values (T, k) with any labels that they have. ``assets`` are those expected, if known."""
     data = _as_rows(formats.load(source, request), len(assets))
     if isinstance(data, np.ndarray) and data.ndim == 2 and len(assets) in (0, data.shape[1]):
-        return as_floats(data, "The returns"), None, None
-    return _from_table(one_table(data, request), assets, request)
+        panel = Panel(as_floats(data, "The returns"), None, assets or default_names(data.shape[1]))
+        return panel.without_codes(request).values, None, None
+    return _from_table(data, assets, request)
 
 
 def _as_rows(data: Any, n: int) -> Any:
@@ -81,41 +125,22 @@ def _as_rows(data: Any, n: int) -> Any:
     return data
 
 
-def _from_table(table: Table, assets: list[str], request: Request) -> Labelled:
-    """The returns of a table with a column for each asset, or a row for each period and asset."""
-    wanted = [c for c in table.columns if c.name and find([c.name], assets) != [None]]
-    table, labels, columns = split_time(table, lambda width: len(assets) in (0, width))
-    texts = [column for column in columns if column.numbers is None]
-    if not wanted and labels and len(columns) > 1:
-        keys = [c for c in columns if c.numbers is None or c.is_whole()]
-        known = [c for c in keys if any(i is not None for i in find(c.names()[1], assets))]
-        if not known and (len(columns) == 2 or labels[0].labels().duplicated().mean() > 0.3):
-            known = texts
-        if known:
-            return _from_long(table, labels, columns, known[0], request)
-    request.leave_out([column.title for column in texts], "not numbers")
-    columns = [column for column in columns if column not in texts]
-    if not columns:
-        raise DataError("The returns have no columns of numbers.")
-    names = [column.name for column in columns]
-    unnamed = is_anonymous(columns) and None in find(assets, names)
-    return table.matrix(columns), read_time(table, labels, request), None if unnamed else names
-
-
-def _from_long(
-    table: Table, labels: list[Column], columns: list[Column], key: Column, request: Request
-) -> Labelled:
-    column = pick_values([other for other in columns if other is not key], _VALUE_NAME, request)
-    asset, names = asset_codes(table, key)
-    stamps = read_time(table, labels, request, fill=True)
-    period, time = pd.factorize(pd.RangeIndex(len(table)) if stamps is None else stamps)
-    if (again := pd.Index(period * len(names) + asset).duplicated()).any():
-        row = int(again.argmax())
-        raise DataError(
-            f"{names[asset[row]]} has two returns for {period_label(time[period[row]])}, the "
-            f"second in {table.place(row)}."
-        )
-    check_shape((len(time), len(names)), "The table of returns")
-    values = np.full((len(time), len(names)), np.nan)
-    values[period, asset] = table.values(column)
-    return values, time, names
+def _from_table(data: Any, assets: list[str], request: Request) -> Labelled:
+    """The returns of a wide or a long table, and their assets' names if they have real ones."""
+    renamed = request.assets is not None
+    try:
+        panel, layout = read_panel(data, PriceOptions("returns", known=assets), request)
+    except DataError as error:
+        if "--columns" in str(error):
+            error.args = (
+                f"{error} For returns, that option is one of lb.read_returns, and its flag is "
+                "--returns-columns.",
+            )
+        raise
+    values = [fields.value for fields in layout.fields.values()]
+    if renamed or layout.key or not is_anonymous(values):
+        return panel.values, panel.time, panel.assets
+    names = [column.name for column in values]
+    if not assets or None in find(assets, names):
+        return panel.values, panel.time, None
+    return panel.values, panel.time, names

@@ -117,9 +117,16 @@ class Table:
     # Rows of nothing but separators, which stand for empty periods if there are no dates:
     # the line of each, and the number of rows before it.
     empty_rows: dict[int, int] = field(default_factory=dict)
+    # Where the header comes again among the rows, if it does.
+    second_header: str | None = None
 
     def __len__(self) -> int:
         return len(self.columns[0].cells)
+
+    def like(self, column: Column) -> Column:
+        """This table's part of a column, which may come from another piece of the file."""
+        place = (column.position, column.name)
+        return next(own for own in self.columns if (own.position, own.name) == place)
 
     def take(self, rows: np.ndarray) -> "Table":
         """The table of these rows, which include every flawed one."""
@@ -132,7 +139,7 @@ class Table:
             )
             for column in self.columns
         ]
-        return Table(columns, lambda row: self.place(int(rows[row])))
+        return Table(columns, lambda row: self.place(int(rows[row])), {}, self.second_header)
 
     def values(self, column: Column) -> Array:
         """The numbers of a column that must hold nothing else."""
@@ -140,6 +147,12 @@ class Table:
             return column.numbers
         row = column.flaw or 0
         cell = str(column.cells[row])[:40]
+        flaws = [other.flaw for other in self.columns if other.numbers is not None]
+        if flaws.count(row) > max(1, len(flaws) - 2):
+            raise DataError(
+                f"{cell!r} in {self.place(row)} is not a number, nor are the cells beside it. If "
+                "that is the header of a second table, save each table in a file of its own."
+            )
         raise DataError(f"{cell!r} in {self.place(row)}, column {column.title}, is not a number.")
 
     def matrix(self, columns: list[Column]) -> Array:

@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import pandas as pd
 
@@ -13,6 +12,7 @@ from bayes_logbekk.core.errors import SpecError, choose
 from bayes_logbekk.core.wording import option
 from bayes_logbekk.io.prices.options import PriceOptions
 from bayes_logbekk.io.time.units import DAY, HOUR, MINUTE
+from bayes_logbekk.io.time.zones import as_zone
 
 MAX_SUBSAMPLES = 1000
 
@@ -65,6 +65,7 @@ class Options:
         bad_ticks: str = "warn",
         progress: bool | None = None,
         synchronize: bool = False,
+        columns: Any = None,
     ) -> "Options":
         """The options from the arguments of `realized`, or a `SpecError`."""
         subsamples = whole_number("subsamples", subsamples, 1, MAX_SUBSAMPLES)
@@ -73,7 +74,7 @@ class Options:
         kernel = choose("estimator", estimator, ("covariance", "kernel")) == "kernel"
         if kernel and interval is not None:
             raise SpecError(f"The kernel uses every tick, so leave out {option('interval')}.")
-        zone, data_zone = _zone("tz", tz), _zone("data_tz", data_tz)
+        zone = None if tz is None else as_zone("tz", tz)
         if calendar is not None:
             calendar, exchange_zone = _calendar(calendar)
             zone = zone or exchange_zone
@@ -90,7 +91,9 @@ class Options:
             choose("bad_ticks", bad_ticks, ("warn", "drop")) == "drop",
             bool(synchronize),
             progress,
-            PriceOptions(bool(returns), data_zone or zone, progress),
+            PriceOptions.checked(
+                returns=returns, columns=columns, data_tz=data_tz, tz=zone, progress=progress
+            ),
         )
 
 
@@ -137,20 +140,6 @@ def _hours(session: Any) -> tuple[tuple[int, int], ...]:
         )
     midnight = (stretches[-1][1] - 1) // DAY * DAY
     return tuple((opens - midnight, closes - midnight) for opens, closes in stretches)
-
-
-def _zone(name: str, zone: Any) -> tzinfo | None:
-    if zone is None or isinstance(zone, tzinfo):
-        return zone
-    try:
-        if re.fullmatch(r"(UTC)?[+-]\d\d:\d\d", zone):
-            return pd.Timestamp(0, tz=zone).tzinfo
-        return ZoneInfo("UTC" if zone.lower() == "utc" else zone)
-    except (KeyError, ValueError, TypeError, OSError):
-        raise SpecError(
-            f"{name} must be a time zone such as 'America/New_York', 'UTC' or '+02:00', not "
-            f"{zone!r}."
-        ) from None
 
 
 def _calendar(name: Any) -> tuple[str, tzinfo]:

@@ -1,6 +1,6 @@
 """Realized covariances and period returns, from prices or returns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import timedelta, tzinfo
 from typing import Any
 
@@ -32,7 +32,7 @@ def realized(
     session: str | None = None,
     calendar: str | None = None,
     tz: str | tzinfo | None = None,
-    data_tz: str | tzinfo | None = None,
+    data_tz: str | tzinfo | Mapping[str, str | tzinfo] | None = None,
     stamps: str | None = None,
     bad_ticks: str = "warn",
     assets: Sequence[str] | None = None,
@@ -41,6 +41,7 @@ def realized(
     bad_periods: str = "raise",
     progress: bool | None = None,
     synchronize: bool = False,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
 ) -> xr.DataArray:
     r"""Realized covariances: for each period, the sum of the outer products of its log returns.
 
@@ -81,8 +82,9 @@ def realized(
     tz : str, optional
         The time zone of the session's clock, such as ``"America/New_York"``. By default it is the
         calendar's, or else the clock of the stamps as they are written.
-    data_tz : str, optional
-        The time zone of stamps that have none. By default it is ``tz``.
+    data_tz : str or dict, optional
+        The time zone of stamps that have none, or a dict of zones by asset, file or pattern, such
+        as ``{"GOLD": "UTC", "*": "Europe/Athens"}``. By default it is ``tz``.
     stamps : {"start", "end"}, optional
         Which end of its bar a row's time marks. By default, bars that have an open are stamped
         at their start, unless the column's name or the times show otherwise.
@@ -100,6 +102,11 @@ def realized(
         Whether to correct daily closes that are taken at different hours, as in Tokyo and New
         York. Each market that closes early gets the move that the later closes imply for it. Of
         intraday prices, only each day's close is then used.
+    columns : dict, optional
+        The column, or list of columns, for any of the roles ``"time"``, ``"asset"``, ``"price"``,
+        ``"return"``, ``"open"``, ``"bid"``, ``"ask"``, ``"factor"``, ``"divisor"``, ``"currency"``
+        and ``"ignore"``, such as ``{"asset": ["root", "suffix"], "price": "last"}``. With no
+        header, columns are numbered from 1. Roles that are not stated are found from the content.
 
     Returns
     -------
@@ -149,6 +156,7 @@ def realized(
         bad_ticks=bad_ticks,
         progress=progress,
         synchronize=synchronize,
+        columns=columns,
     )
     request = Request(None, assets, dayfirst, variable, bad_periods)
     return covariances_and_returns(prices, options, request)[0]

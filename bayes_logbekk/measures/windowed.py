@@ -1,6 +1,7 @@
 """Sample covariances of any signals, over windows of a fixed number of rows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -10,10 +11,11 @@ import xarray as xr
 from bayes_logbekk.core.errors import DataError, SpecError
 from bayes_logbekk.core.wording import counted, listing
 from bayes_logbekk.io import formats
-from bayes_logbekk.io.prices.signals import observe
+from bayes_logbekk.io.prices.options import PriceOptions
+from bayes_logbekk.io.prices.panel import read_panel
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.series import finish
-from bayes_logbekk.series.limits import check_shape, check_size
+from bayes_logbekk.series.limits import check_size
 from bayes_logbekk.series.validate import Raw
 
 
@@ -25,6 +27,7 @@ def windowed(
     dayfirst: bool | None = None,
     variable: str | None = None,
     bad_periods: str = "raise",
+    columns: Mapping[str, str | Sequence[str]] | None = None,
 ) -> xr.DataArray:
     """Sample covariances over consecutive windows that do not overlap.
 
@@ -38,6 +41,8 @@ def windowed(
         window are left out.
     assets, dayfirst, variable, bad_periods
         As for `read`.
+    columns : dict, optional
+        As for `realized`. The role ``"price"`` names the column of values.
 
     Returns
     -------
@@ -57,28 +62,23 @@ def windowed(
     request = Request(None, assets, dayfirst, variable, bad_periods)
     if not isinstance(size, Integral) or size < 2:
         raise SpecError(f"A window must be a whole number of rows, at least 2, not {size!r}.")
+    options = replace(PriceOptions.checked(columns=columns), holds="signals")
     with request.warning(), formats.naming(signals):
-        seen = observe(signals, request)
-        n, (periods, rest) = len(seen.assets), divmod(seen.length, size)
+        seen = read_panel(formats.load(signals, request), options, request)[0]
+        length = len(seen.values)
+        n, (periods, rest) = len(seen.assets), divmod(length, size)
         if not periods:
-            raise DataError(
-                f"A window of {size:,} rows is longer than the {seen.length:,} there are."
-            )
+            raise DataError(f"A window of {size:,} rows is longer than the {length:,} there are.")
         if size <= n:
             raise DataError(
                 f"Windows of {size} rows give singular matrices for {n} signals. "
                 f"Use at least {n + 1} rows, or fewer signals."
             )
         check_size(periods, n)
-        check_shape((seen.length, n), "The table")
-        table = np.full((n, seen.length), np.nan)
-        for column, name, rows, values in zip(
-            table, seen.assets, seen.rows, seen.values, strict=True
-        ):
-            if seen.time is not None and (again := np.diff(rows) == 0).any():
-                twice = listing(seen.time[rows[1:][again]])
-                raise DataError(f"Duplicate times: {name} has more than one value for {twice}.")
-            column[rows] = values
+        if seen.time is not None and seen.time.has_duplicates:
+            twice = listing(seen.time[seen.time.duplicated()].unique())
+            raise DataError(f"Duplicate times: there is more than one row for {twice}.")
+        table = seen.values.T.copy()
         windows = table[:, : periods * size].reshape(n, periods, size).swapaxes(0, 1)
         with np.errstate(invalid="ignore", over="ignore"):
             # Taking off the first value leaves a flat signal exactly zero.
@@ -91,5 +91,4 @@ def windowed(
         raw.place = lambda t: f"rows {t * size + 1:,} to {(t + 1) * size:,}"
         if seen.time is not None and seen.time.dtype.kind == "M":
             raw.time = seen.time[size - 1 :: size]
-        request.assets = None
         return finish(raw, request, **formats.source_name(signals))

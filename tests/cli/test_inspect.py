@@ -61,3 +61,25 @@ def test_published_files(shared, capsys):
     assert "outliers in the variance of A1" in capsys.readouterr().out
     assert main(["inspect", str(shared / "data" / "eeg14.csv")]) == 2
     assert "logbekk realized" in capsys.readouterr().err
+
+
+def test_prices_and_returns_are_shown_as_they_are_read(tmp_path, plain, capsys):
+    def shown(*arguments):
+        assert main(["inspect", *map(str, arguments)]) == 0
+        return capsys.readouterr().out
+
+    prices = plain.walk(plain.times(3))
+    rows = plain.long(prices).set_axis(["Zeit", "Papier", "Kurs"], axis=1).assign(Ort="X")
+    rows.to_csv(tmp_path / "long.csv", index=False)
+    report = json.loads(shown(tmp_path / "long.csv", "--json"))
+    roles = {"Zeit": "time", "Papier": "asset", "Kurs": "price", "Ort": "not used"}
+    assert report["tables"][0]["columns"] == roles
+    span = {"rows": 81, "first": "2024-01-22 09:30:00", "last": "2024-01-24 16:00:00"}
+    assert report["assets"] == dict.fromkeys(prices, span)
+    np.log(prices).diff().to_csv(tmp_path / "wide.csv")
+    assert "Return        AAA, BBB and CCC" in shown(tmp_path / "wide.csv")
+    assert main(["inspect", str(tmp_path / "wide.csv"), "--as", "covariances"]) == 2
+    for name in prices:
+        prices[name].to_frame("a").eval("b = 2 * a").to_csv(tmp_path / f"{name}.txt")
+    text = shown(tmp_path / "*.txt", "--columns", "price=b", "--data-tz", "AAA=Asia/Tokyo,*=UTC")
+    assert "Price         b" in text and "Asia/Tokyo" in text and "3 assets" in text

@@ -19,7 +19,7 @@ from typing import Any
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.wording import listing, option
-from bayes_logbekk.io.formats import arrays, excel, matlab, octave, text
+from bayes_logbekk.io.formats import arrays, excel, matlab, octave, sizes, text
 from bayes_logbekk.io.record import found_inside, read_beside
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.series import limits
@@ -169,6 +169,7 @@ def load(source: Any, request: Request) -> Any:
     try:
         path = Path(source).expanduser()
         limits.check_bytes(path.stat().st_size)
+        sizes.check_declared(path)
         with path.open("rb") as stream:
             content = _bounded(stream, "The file")
     except FileNotFoundError:

@@ -17,21 +17,27 @@ from bayes_logbekk.io.request import Request
 from bayes_logbekk.series.limits import check_bytes, check_shape
 
 
-def _array(stream: IO[bytes], name: str, size: int) -> np.ndarray:
+def npy_header(stream: IO[bytes], name: str) -> tuple[tuple[int, ...], np.dtype]:
+    """The shape and the type of the array in a .npy file, which is refused if it is too large."""
     npy = np.lib.format
     version = npy.read_magic(stream)
     header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
     shape, _, dtype = header(stream)
+    check_shape(shape, name)
+    return shape, dtype
+
+
+def _array(stream: IO[bytes], name: str, size: int) -> np.ndarray:
+    shape, dtype = npy_header(stream, name)
     if dtype.hasobject:
         raise DataError(
             f"{name} holds pickled Python objects, which are never loaded because they can run "
             "code. Save numbers, datetime64 or text (`.astype(str)`) instead."
         )
-    check_shape(shape, name)
     if np.prod(shape) * dtype.itemsize > size:
         raise DataError(f"{name} is cut short: it is too small for its shape {shape}.")
     stream.seek(0)
-    return npy.read_array(stream, allow_pickle=False)
+    return np.lib.format.read_array(stream, allow_pickle=False)
 
 
 def load_npy(content: bytes, request: Request) -> np.ndarray:
@@ -55,19 +61,26 @@ def load_npz(archive: zipfile.ZipFile, request: Request) -> dict[str, Any]:
     return arrays
 
 
-def load_parquet(content: bytes, request: Request) -> pd.DataFrame:
-    """The table of a Parquet file."""
-    import pyarrow as pa
+def open_parquet(stream: Any) -> Any:
+    """A Parquet file, which is refused if its table is too large."""
     import pyarrow.parquet as pq
 
-    request.facts["format"] = "Parquet"
-    file = pq.ParquetFile(pa.BufferReader(content))
+    file = pq.ParquetFile(stream)
     about = file.metadata
     check_shape((about.num_rows, about.num_columns), "The table")
     sizes = (about.row_group(i).total_byte_size for i in range(about.num_row_groups))
     check_bytes(sum(sizes), "Unpacked, the table")
+    return file
+
+
+def load_parquet(content: bytes, request: Request) -> pd.DataFrame:
+    """The table of a Parquet file."""
+    import pyarrow as pa
+
+    request.facts["format"] = "Parquet"
+    file = open_parquet(pa.BufferReader(content))
     frame = file.read().to_pandas()
-    record = (about.metadata or {}).get(RECORD.encode())
+    record = (file.metadata.metadata or {}).get(RECORD.encode())
     if record:
         frame.attrs[RECORD] = record.decode(errors="replace")
     return frame

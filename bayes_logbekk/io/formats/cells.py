@@ -69,7 +69,8 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith(("#", "%", "//")) and not re.match(r"#[A-Z/0]{3,}[!?]?$", cells[0])
+    is_error = re.match(r"#[A-Z/0]{3,}[!?]?$", cells[0]) or is_missing(cells[0])
+    return cells[0].startswith(("#", "%", "//")) and not is_error
 
 
 def _is_note(cells: list[str]) -> bool:
@@ -236,18 +237,23 @@ def _take_head(rows: Iterator[Row]) -> list[Row]:
 
 def _gather(
     rows: Iterable[Row], width: int, header: list[str], unit: str, request: Request
-) -> tuple[pa.Array, array, dict[int, int]]:
-    """The cells of the body, row after row, their lines, and `Table.empty_rows`."""
+) -> tuple[pa.Array, array, dict[int, int], str | None]:
+    """The cells of the body, their lines, `Table.empty_rows`, and a second header."""
     batches, cells, lines = [], [], array("q")
     empty: dict[int, int] = {}
+    again = None
     for line, row in rows:
         # The test on the first and last characters spares ordinary rows the slower ones.
-        if len(row) != width or not (row[0][:1].isdigit() and row[-1][-1:].isdigit()):
+        ordinary = len(row) == width and row[0][:1].isdigit() and row[-1][-1:].isdigit()
+        if not ordinary:
             length, row = len(row), _trimmed(row)
             if not row:
                 empty |= {line: len(lines)} if length > 1 else {}
                 continue
-            if row == header or _is_comment(row) or _is_aside(row, width):
+            if row == header:
+                again = again or f"{unit} {line}"
+                continue
+            if _is_comment(row) or _is_aside(row, width):
                 continue
             if _SUMMARY.fullmatch(row[0]) and lines:
                 request.notice(f"Left out {unit} {line}, which is labelled {row[0]!r}.")
@@ -265,7 +271,8 @@ def _gather(
             batches.append(pc.utf8_trim_whitespace(pa.array(cells, pa.large_string())))
             cells = []
     batches.append(pc.utf8_trim_whitespace(pa.array(cells, pa.large_string())))
-    return pa.concat_arrays(batches), lines, {i: at for i, at in empty.items() if at < len(lines)}
+    empty = {line: at for line, at in empty.items() if at < len(lines)}
+    return pa.concat_arrays(batches), lines, empty, again
 
 
 def _is_unit(cell: str) -> bool:
@@ -287,7 +294,7 @@ def to_table(rows: Iterator[Row], request: Request, *, separator: str | None = N
     head = _take_head(rows)
     names, width, start = _find_header(head)
     body = (row for row in chain(head, rows) if row[0] >= start)
-    cells, lines, empty = _gather(body, width, _trimmed(names), unit, request)
+    cells, lines, empty, again = _gather(body, width, _trimmed(names), unit, request)
     if not lines:
         raise DataError("The table has a header but no rows of numbers.")
     starts = np.arange(len(lines)) * width
@@ -304,4 +311,4 @@ def to_table(rows: Iterator[Row], request: Request, *, separator: str | None = N
         column = Column.from_text(name, i, cells.take(starts + i), mark)
         if name or pc.any(pc.not_equal(column.cells, "")).as_py():
             columns.append(column)
-    return Table(columns, lambda row: f"{unit} {lines[row]}", empty)
+    return Table(columns, lambda row: f"{unit} {lines[row]}", empty, again)

@@ -1,7 +1,7 @@
 """MATLAB files, of version 4 to 7.3. A struct becomes a dict and a cell array a list."""
 
 import io
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def load(content: bytes, request: Request) -> dict[str, Any]:
     from scipy.io import loadmat
 
     request.facts["format"] = "MATLAB"
-    _check_sizes(content)
+    check_sizes(io.BytesIO(content))
     variables = loadmat(io.BytesIO(content))
     return {
         name: _from_v5(value, request)
@@ -36,11 +36,12 @@ def load(content: bytes, request: Request) -> dict[str, Any]:
     }
 
 
-def _check_sizes(content: bytes) -> None:
+def check_sizes(stream: IO[bytes]) -> None:
+    """Refuse a file of version 4 to 7 whose variables are too large."""
     from scipy.io import whosmat
 
     try:
-        listed = whosmat(io.BytesIO(content))
+        listed = whosmat(stream)
     except TypeError:
         # SciPy cannot list a file that holds objects, which have no shape.
         return

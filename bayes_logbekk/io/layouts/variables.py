@@ -235,13 +235,19 @@ def one_table(data: Any, request: Request) -> Table:
     if is_columns(data) or (data and all(isinstance(item, pd.Series) for item in data.values())):
         return from_frame(pd.DataFrame(dict(data)))
     found = flatten(data)
+    column = None
+    has_tables = any(isinstance(value, Table | pd.DataFrame) for value in found.values())
+    if has_tables and request.variable not in found:
+        # It names no sheet, so it may name a column.
+        column, request.variable = request.variable, None
     table = choose_variable(
         found, request, lambda value, _: _as_table(value), lambda table: 1 + (len(table) > 1)
     )
+    request.variable = column
     if not any(column.name for column in table.columns):
         names = names_beside(found, len(table.columns), request) or []
-        for column, name in zip(table.columns, names, strict=False):
-            column.name = name
+        for unnamed, name in zip(table.columns, names, strict=False):
+            unnamed.name = name
         if (dates := dates_beside(found, len(table), request)) is not None:
             table.columns.insert(0, Column("date", 0, dates))
     return table

@@ -6,7 +6,7 @@ same cells from those lines.
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,14 +17,19 @@ import pyarrow.csv
 
 from bayes_logbekk.io.formats import text
 from bayes_logbekk.io.numbers import MISSING
+from bayes_logbekk.io.prices.layout import Layout
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.table import Column, Table, from_frame
+from bayes_logbekk.io.time.columns import is_run_together
+from bayes_logbekk.io.time.stamps import Written
 
 HEAD_BYTES = 2**17
 PIECE_BYTES = 2**24
 # Smaller files are read whole.
 LARGE_BYTES = 2**19
 
+# A stamp that starts with the year, and names no zone in letters.
+_STANDS_ALONE = re.compile(r"\d{4}[-/.\d T:,+Z]*")
 _TEXT = re.compile(r".*\.(csv|tsv|txt)(\.gz|\.bz2)?", re.I)
 _NULLS = sorted({spell(mark) for mark in MISSING for spell in (str, str.upper)} | {"NaN"})
 
@@ -39,6 +44,40 @@ class Stream:
 
     head: Table
     pieces: Callable[[list[Column], Callable[[int], None]], Iterator[Table]]
+
+    def check(self, layout: Layout) -> None:
+        """Raise `Irregular` unless each piece can be read by itself under this layout."""
+        date, *clock = layout.time
+        if layout.needs_whole_table():
+            raise Irregular
+        # A piece cannot show the unit of a small number, or of a time of day.
+        if any(column.numbers is not None for column in clock):
+            raise Irregular
+        if date.numbers is not None and (date.numbers[0] < 1e6 or is_run_together(date)):
+            raise Irregular
+
+    def written(self, time: list[Column]) -> Written:
+        """The dates and zones in all of the file, unless its stamps can be read without them."""
+        found, time = Written(), [self.head.like(column) for column in time]
+        if time[0].numbers is not None or not isinstance(time[0].cells, pa.Array):
+            return found
+        if all(_STANDS_ALONE.fullmatch(stamp) for stamp in _joined(time)[:100].to_pylist()):
+            return found
+        for piece in self.pieces(time, lambda done: None):
+            found.add(_joined([piece.like(column) for column in time]))
+        return found
+
+    def to_read(self, layout: Layout, every: bool) -> list[Column]:
+        """The columns that the layout uses, or ``every`` one. Only its numbers are read as such."""
+        labels = [*layout.key, layout.alias]
+        numeric = {c.position for c in layout.roles() if c.numbers is not None and c not in labels}
+        used = {column.position for column in layout.roles()}
+        columns = [column for column in self.head.columns if every or column.position in used]
+        return [c if c.position in numeric else replace(c, numbers=None) for c in columns]
+
+
+def _joined(time: list[Column]) -> pa.Array:
+    return pc.binary_join_element_wise(*(column.texts() for column in time), " ")
 
 
 def open_stream(path: Path, request: Request) -> Stream:

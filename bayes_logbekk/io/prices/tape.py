@@ -113,6 +113,17 @@ class Tape:
         counts = (np.searchsorted(self._get(b["time"], n), times) for n, b in self.batches)
         return sum(counts, np.zeros(len(times), np.intp))
 
+    def spans(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each asset's number of rows, and its first and last time as they were written."""
+        n = len(self.assets)
+        counts, first, last = np.zeros(n, np.intp), np.full(n, 2**63 - 1), np.full(n, -(2**63))
+        for rows in self._rows():
+            local = rows["time"] + rows.get("offset", np.int32(0)).astype(np.int64) * 10**6
+            counts += np.bincount(rows["asset"], minlength=n)
+            np.minimum.at(first, rows["asset"], local)
+            np.maximum.at(last, rows["asset"], local)
+        return counts, first, last
+
     def marks(self, zone: tzinfo | None) -> Marks:
         """The occupied minutes, on the clock of ``zone``, or else on that of the stamps."""
         time, offset, mixed = np.zeros(0, np.int64), np.zeros(0, np.int64), False

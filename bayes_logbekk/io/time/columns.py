@@ -1,7 +1,7 @@
 """Which columns of a table time its rows."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -29,36 +29,65 @@ _FINER_NAMES = ("minute", "second")
 type Fits = Callable[[int], bool] | None
 
 
-def split_time(table: Table, fits: Fits = None) -> tuple[Table, list[Column], list[Column]]:
+def split_time(
+    table: Table, fits: Fits = None, time: Sequence[Column] = (), stated: Sequence[Column] = ()
+) -> tuple[Table, list[Column], list[Column]]:
     """The table, the columns that time its rows, and those that hold neither times nor row numbers.
 
     Rows that have neither a time nor a value are left out.
 
-    ``fits`` says how many columns of numbers the caller could use. By default, any number.
+    ``fits`` says how many columns of numbers the caller could use. By default, any number. The
+    user may have stated the ``time``, and no other column whose role is ``stated`` is taken for it.
     """
+    free = [column for column in table.columns if column not in stated]
+    found, used = _find_time(Table(free), fits) if free else ([], set())
+    time = list(time) or found
+    used.update(time)
+    if time and time[0].is_blank().any():
+        blank = np.ones(len(table), dtype=bool)
+        for column in table.columns:
+            if not (column.is_counter() and column in used):
+                blank &= column.is_blank()
+        if blank.any() and not blank.all():
+            rest = table.take(np.flatnonzero(~blank))
+            kept = [rest.like(column) for column in stated]
+            return split_time(rest, fits, [rest.like(c) for c in time if c in stated], kept)
+    return table, time, [column for column in table.columns if column not in used]
+
+
+def _find_time(table: Table, fits: Fits) -> tuple[list[Column], set[Column]]:
+    """The columns that time the rows, and all that hold times or row numbers."""
     columns = table.columns
     leading = _leading(table, fits)
     dated = [column for column in columns if holds_dates(column) or _holds_serials(column)]
     clocks = [column for column in columns if column not in dated and is_clock(column)]
     named = [column for column in columns if _named_as_time(column) and column not in clocks]
+    if not dated and not named and fits is None:
+        dated = _unnamed_serials(columns)
     time = _date_columns(dated, named) or leading[-1:]
-    if clocks and (dated or named) and not _has_clock(time[0]):
+    has_days = bool(dated or named) or (bool(leading) and _are_days(time[0]))
+    if clocks and has_days and not _has_clock(time[0]):
         time = [*time, clocks[0], *_minute_and_second(clocks[0], columns)]
-    elif clocks and time and _are_days(time[0]):
-        time = [*time, clocks[0]]
-    elif not dated and not named:
+    elif not has_days:
         # With no date beside it, a number named "time" is a whole stamp, or counts the rows.
         time = [column for column in clocks if column.numbers is not None][:1] or time
-    time = time or _row_names(table)
-    used = {*time, *dated, *named, *leading, *clocks}
-    if time and time[0].is_blank().any():
-        blank = np.ones(len(table), dtype=bool)
-        for column in columns:
-            if not (column.is_counter() and column in used):
-                blank &= column.is_blank()
-        if blank.any() and not blank.all():
-            return split_time(table.take(np.flatnonzero(~blank)), fits)
-    return table, time, [column for column in columns if column not in used]
+    return time or _row_names(table), {*dated, *named, *leading, *clocks}
+
+
+def _unnamed_serials(columns: list[Column]) -> list[Column]:
+    """The column of numbers that is likeliest to hold stamps, if any could.
+
+    Volumes and the numbers of trades are as large as Unix seconds. But volumes are in no order, and
+    neither is as large as milliseconds are.
+    """
+    found: list[tuple[bool, int, Column]] = []
+    for column in filter(_are_stamps, columns):
+        numbers = _filled(column)
+        rises, falls = (np.diff(numbers) > 0).sum(), (np.diff(numbers) < 0).sum()
+        is_unix = 1e8 <= numbers.min() < 1e11
+        if rises + falls and (not is_unix or min(rises, falls) < 0.1 * (rises + falls)):
+            found.append((is_unix, len(found), column))
+    return [column for *_, column in sorted(found)[:1]]
 
 
 def _date_columns(dated: list[Column], named: list[Column]) -> list[Column]:
@@ -208,8 +237,7 @@ def _leads_as_time(column: Column, table: Table, fits: Fits) -> bool:
         return True
     if fits is None and column.name:
         # Prices in an index's points can look like serial dates.
-        stamps = _are_stamps(column) and not any(map(holds_dates, table.columns))
-        return stamps or (len(table) > 2 and column.is_counter())
+        return len(table) > 2 and column.is_counter()
     fits = fits or (lambda width: True)
     rest = [other for other in table.columns[1:] if other.numbers is not None]
     if not rest or (fits(len(rest) + 1) and not fits(len(rest))):

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.io.numbers import is_whole
 from bayes_logbekk.io.request import Request
+from bayes_logbekk.io.roles import stating
 from bayes_logbekk.io.table import COUNT_NAME, Column, Table, is_time_name
 from bayes_logbekk.io.time.columns import is_clock, is_run_together
 from bayes_logbekk.io.time.serials import from_numbers, seconds_of_day
@@ -19,8 +20,9 @@ from bayes_logbekk.io.time.units import DAY
 from bayes_logbekk.series.labels import as_name
 
 NO_DATES = (
-    "The table has no dates. Give it a column or an index of them, or take windows of a fixed "
-    "number of rows with lb.windowed (--window)."
+    "The table has no dates. Give it a column or an index of them, name that column with "
+    f"{stating('time', 'NAME')}, or take windows of a fixed number of rows with lb.windowed "
+    "(--window)."
 )
 
 
@@ -69,7 +71,9 @@ def _read(
     table: Table, time: list[Column], request: Request, fill: bool, elsewhere: Written
 ) -> Stamps | pd.Index:
     """``time`` is a date or a stamp, or a year, month and day; and then perhaps a time of day."""
-    at = next((k for k in range(1, len(time)) if is_clock(time[k])), len(time))
+    at = 1
+    if len(time) > 1 and time[0].numbers is not None and np.nanmax(time[0].numbers) < 3000:
+        at = next((k for k in range(1, len(time)) if is_clock(time[k])), len(time))
     date, clock = time[:at], time[at:]
     labels = _filled_down(_labels(date), date[0], table, fill)
     serials = not COUNT_NAME.fullmatch(date[0].name)

@@ -2,11 +2,13 @@
 
 import re
 from datetime import tzinfo
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
+from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.io.time.units import DAY
 
 # Abbreviations that have one meaning in market data, by their hours ahead of UTC.
@@ -21,6 +23,21 @@ _HOURS = {
 }  # fmt: skip
 _REGIONS = {"ET": "America/New_York", "CT": "America/Chicago", "PT": "America/Los_Angeles"}
 _OFFSET = re.compile(r"[A-Za-z]*([+-])(\d\d?):?(\d\d)?")
+
+
+def as_zone(name: str, zone: Any) -> tzinfo:
+    """The zone that the argument ``name`` gives."""
+    if isinstance(zone, tzinfo):
+        return zone
+    try:
+        if re.fullmatch(r"(UTC)?[+-]\d\d:\d\d", zone):
+            return pd.Timestamp(0, tz=zone).tzinfo
+        return ZoneInfo("UTC" if zone.lower() == "utc" else zone)
+    except (KeyError, ValueError, TypeError, OSError):
+        raise SpecError(
+            f"{name} must be a time zone such as 'America/New_York', 'UTC' or '+02:00', not "
+            f"{zone!r}."
+        ) from None
 
 
 def written_offset(name: str, local: np.ndarray, others: set[str]) -> np.ndarray | int | None:

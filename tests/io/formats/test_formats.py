@@ -198,3 +198,22 @@ def test_hdf5_links_to_other_files_are_not_followed(tmp_path, cov):
         file["rc"] = h5py.ExternalLink(str(tmp_path / "other.h5"), "rc")
     with pytest.raises(lb.DataError, match="another file"):
         lb.read(tmp_path / "rc.nc")
+
+
+@pytest.mark.parametrize("suffix", ["npy", "npz", "parquet", "h5", "nc", "mat"])
+def test_a_large_file_past_the_limit_is_never_read(tmp_path, monkeypatch, suffix):
+    values, path = np.ones((30, 4, 4)), tmp_path / f"large.{suffix}"
+    writers = {
+        "npy": lambda: np.save(path, values),
+        "npz": lambda: np.savez(path, rc=values),
+        "parquet": lambda: pd.DataFrame(values.reshape(30, -1)).to_parquet(path),
+        "h5": lambda: xr.DataArray(values).to_netcdf(path, engine="h5netcdf"),
+        "nc": lambda: xr.DataArray(values).to_netcdf(path, engine="scipy"),
+        "mat": lambda: savemat(path, {"rc": values}),
+    }
+    writers[suffix]()
+    monkeypatch.setattr("bayes_logbekk.io.formats.sizes.LARGE_BYTES", 0)
+    monkeypatch.setattr(limits, "MAX_VALUES", 400)
+    monkeypatch.delattr("bayes_logbekk.io.formats._bounded")
+    with pytest.raises(lb.DataError, match="480 values, and the limit is 400"):
+        lb.read(path)

@@ -258,3 +258,31 @@ def test_the_small_cases_give_their_known_answers(shared):
             cov = lb.realized(source, "M" if name in ("crsp_split", "short_last_month") else "D")
         # CRSP's returns have six decimals.
         xr.testing.assert_allclose(cov, expected, rtol=1e-3 if "crsp" in name else 1e-9, atol=0)
+
+
+def test_each_file_or_asset_may_have_its_own_zone(plain, prices, check, tmp_path):
+    shifted = dict(prices.items()) | {"BBB": prices["BBB"].shift(2, "h")}
+    for name, column in shifted.items():
+        column.rename("close").to_csv(tmp_path / f"{name}_15m.csv")
+    table = pd.DataFrame(shifted).rename_axis("time")
+    for source, name in [
+        (tmp_path, "BBB"),
+        (tmp_path, "BBB_15m.csv"),
+        (table, "BBB"),
+        (plain.long(table), "BBB"),
+    ]:
+        check(source, data_tz={"*": "UTC", name: "Europe/Athens"}, tz="UTC", assets=list(prices))
+    with pytest.raises(lb.DataError, match=r"BBB.*have a time zone.*--data-tz"):
+        lb.realized(tmp_path, data_tz={"BBB": "Europe/Athens"})
+    with pytest.raises(lb.DataError, match="'BB', which is no file or asset"):
+        lb.realized(tmp_path, data_tz={"BB": "UTC"})
+
+
+def test_a_zone_is_judged_once_for_a_file(plain, tmp_path, monkeypatch):
+    prices = plain.walk(plain.times(6, first="2024-03-04")).round(3)
+    chicago = prices.tz_localize("America/New_York").tz_convert("America/Chicago")
+    chicago.to_csv(tmp_path / "prices.csv", date_format="%F %T %Z")
+    for name, size in {"LARGE_BYTES": 0, "HEAD_BYTES": 1500, "PIECE_BYTES": 2000}.items():
+        monkeypatch.setattr(streaming, name, size)
+    cov = lb.realized(tmp_path / "prices.csv", session="09:30-16:00", tz="America/New_York")
+    np.testing.assert_allclose(cov, plain.within_days(prices))
