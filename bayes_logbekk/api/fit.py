@@ -29,9 +29,11 @@ from bayes_logbekk.core.arguments import probability
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.files import PathLike
 from bayes_logbekk.core.wording import period_label
+from bayes_logbekk.diagnostics.events import events_table
 from bayes_logbekk.diagnostics.findings import Diagnosis
 from bayes_logbekk.diagnostics.screening import screened_table
 from bayes_logbekk.forecast.fitted_model import PATHS, FittedModel
+from bayes_logbekk.io.inputs.readers import as_sources
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -91,6 +93,40 @@ class Fit:
         if data.returns is None:
             return None
         return pd.DataFrame(data.returns.copy(), pd.Index(data.time, name="time"), data.assets)
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        """The events and signals as the fit holds them, to give to `LogBEKK.fit` as ``**inputs``.
+
+        Examples
+        --------
+        >>> cov = lb.example()
+        >>> fit = lb.LogBEKK().fit(cov, method="ml", events={"october": cov["time"][9::12].values})
+        >>> len(fit.inputs["events"]["october"])
+        20
+        """
+        sources = as_sources(self._fitted.data)
+        sources.pop("returns", None)
+        return sources
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """Each kind of event, with the ``factor`` by which it multiplies a variance.
+
+        ``of`` is ``market`` or ``assets``. ``count`` is the number of past events that the factor
+        is measured on, ``lower`` and ``upper`` are its 90% interval, and ``to_come`` counts the
+        listed events after the last period. A fit without events has no rows.
+
+        Examples
+        --------
+        >>> cov = lb.example()
+        >>> fit = lb.LogBEKK().fit(cov, method="ml", events={"october": cov["time"][9::12].values})
+        >>> fit.events[["count", "factor", "lower", "upper"]].round(1)
+                 count  factor  lower  upper
+        kind
+        october     19     1.7    0.9    3.3
+        """
+        return events_table(self._fitted)
 
     @property
     def screened(self) -> pd.DataFrame:
@@ -853,6 +889,8 @@ class Fit:
         new_cov: Any = None,
         returns: Any = None,
         *,
+        events: Any = None,
+        signals: Any = None,
         dayfirst: bool | None = None,
         **inputs: Any,
     ) -> "Fit":
@@ -869,6 +907,9 @@ class Fit:
         returns : DataFrame, array or path, optional
             Their returns, matched as in `LogBEKK.fit`. For a period that comes again they must
             agree with the fit's, and they fill any gap that an earlier update left.
+        events, signals : mapping, optional
+            As in `LogBEKK.fit`, under the same names. Events are needed only when their dates
+            change: a new list replaces the fit's own from its first date on, asset by asset.
         dayfirst : bool, optional
             As in `LogBEKK.fit`.
 
@@ -884,7 +925,8 @@ class Fit:
         >>> later.n_fitted, len(later.cov)
         (200, 240)
         """
-        later = updated(self._fitted, new_cov, {"returns": returns, **inputs}, dayfirst)
+        inputs |= {"returns": returns, "events": events, "signals": signals}
+        later = updated(self._fitted, new_cov, inputs, dayfirst)
         idata = self._made["idata"].copy(deep=True) if self._made else None
         return Fit(later, idata)
 

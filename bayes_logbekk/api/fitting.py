@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayes_logbekk.core.errors import BoundaryWarning, ConvergenceWarning
-from bayes_logbekk.core.notices import warn
+from bayes_logbekk.core.notices import emit, warn
 from bayes_logbekk.core.progress import showing_progress
 from bayes_logbekk.diagnostics.estimator import estimation_findings
+from bayes_logbekk.diagnostics.inputs import input_findings
 from bayes_logbekk.diagnostics.screening import warn_of_floor
 from bayes_logbekk.estimate.requirements import sample_to_fit
 from bayes_logbekk.forecast.fitted_model import FittedModel
@@ -65,6 +66,8 @@ def fit_model(spec: Spec, data: Data, estimator: Estimator) -> FittedModel:
         if finding.level == "warning":
             kind = BoundaryWarning if finding.topic == "boundary" else ConvergenceWarning
             warn(f"{finding.message} {finding.remedy}", kind)
+    for finding in input_findings(fitted):
+        emit(finding)
     warn_of_floor(fitted)
     return fitted
 

@@ -7,16 +7,18 @@ from typing import Any
 
 import xarray as xr
 
-from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.errors import DataError, SpecError
 from bayes_logbekk.core.notices import recorded
 from bayes_logbekk.core.record import merged
 from bayes_logbekk.core.wording import listing, option, period_label
-from bayes_logbekk.io.inputs import with_inputs
+from bayes_logbekk.io.inputs.readers import with_inputs
 from bayes_logbekk.io.return_series import as_return_series, new_returns
 from bayes_logbekk.io.series import as_series
+from bayes_logbekk.model.dynamics import DYNAMICS
 from bayes_logbekk.model.spec import Spec
 from bayes_logbekk.series.checks import observed
 from bayes_logbekk.series.data import Data
+from bayes_logbekk.series.inputs import SIGNALS
 
 
 def series_for(spec: Spec, cov: Any) -> xr.DataArray:
@@ -70,4 +72,9 @@ def data_for(
     with recorded() as findings:
         series, others = series_and_sources(spec, cov, sources, dayfirst)
         data = with_inputs(Data(series), others, dayfirst)
+    if data.named(SIGNALS) and not DYNAMICS[spec.dynamics].takes_signals:
+        raise SpecError(
+            f"{spec.dynamics} dynamics take no signals. Those of the models 'robust' and 'daily', "
+            "cascade, do."
+        )
     return replace(data, findings=tuple(merged(findings)))

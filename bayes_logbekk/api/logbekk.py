@@ -118,7 +118,7 @@ class LogBEKK(Spec):
 
         Parameters
         ----------
-        cov, returns
+        cov, returns, events, signals
             As in `fit`. A plug-in scale is held at its value in the ML fit of this series, or where
             the paper's ML does not apply, in the MAP fit. `Fit.to_pymc` takes a fit's own.
         engine : str
@@ -146,6 +146,8 @@ class LogBEKK(Spec):
         method: str = "nuts",
         *,
         returns: Any = None,
+        events: Any = None,
+        signals: Any = None,
         random_seed: int | None = None,
         draws: int | None = None,
         tune: int | None = None,
@@ -171,6 +173,14 @@ class LogBEKK(Spec):
             Each period's returns, matched by date and name, or by position where either side has
             none. They are kept for `Fit.risk`, and give ``cascade`` dynamics a leverage effect.
             For ``daily`` they are the series itself, with NaN for a missing return.
+        events : mapping, optional
+            Each kind of event by name: dates that are known in advance, and bring more variance
+            than others. A list of dates is for the whole market, and a table or file with ``date``
+            and ``asset`` for single assets. Include the dates to come. See `Fit.events`.
+        signals : mapping, optional
+            Outside series by name, whose changes move ``cascade`` dynamics, such as the logarithm
+            of an implied volatility. Each is a Series, a DataFrame with a column for each asset, or
+            a file. A period takes the last value at or before its end.
         random_seed : int, optional
             The same seed gives the same draws. Without one, `Fit.random_seed` has the one used.
         draws, tune, chains, target_accept : optional
@@ -185,7 +195,7 @@ class LogBEKK(Spec):
             ``auto`` takes the fastest form of the likelihood. ``scan`` runs the recursion itself,
             as a PyTensor scan, which has the same density and is far slower.
         dayfirst : bool, optional
-            Whether 01/02/2024 is 1 February, in a file of returns whose dates do not show it.
+            Whether 01/02/2024 is 1 February, in a file of inputs whose dates do not show it.
 
         Warns
         -----
@@ -211,7 +221,8 @@ class LogBEKK(Spec):
             sampler=choose("sampler", sampler, ("nutpie", "pymc")),
             progress=progress,
         )
-        data = data_for(self, cov, {"returns": returns, **inputs}, dayfirst)
+        inputs |= {"returns": returns, "events": events, "signals": signals}
+        data = data_for(self, cov, inputs, dayfirst)
         return Fit(fit_model(self, data, estimator))
 
     def simulate(

@@ -27,9 +27,10 @@ from bayes_logbekk.api.forecasts import MAX_HORIZON, PathOptions, check_paths, d
 from bayes_logbekk.api.labelling import with_labels
 from bayes_logbekk.core.arguments import seed_of, whole_number
 from bayes_logbekk.core.errors import DataWarning
-from bayes_logbekk.core.notices import warn
+from bayes_logbekk.core.notices import emit, warn
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, listing, option, period_label, times
+from bayes_logbekk.diagnostics.events import ended_lists, events_named
 from bayes_logbekk.diagnostics.outliers import warn_of_outliers
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.io.books.book import Book
@@ -120,7 +121,10 @@ def risk(
     for note in notes:
         warn(note, DataWarning)
     warn_of_outliers(fitted, correction)
+    for finding in ended_lists(fitted, question.horizon):
+        emit(finding)
     attrs = _attributes(fitted, portfolios[-1], pasts[-1], question)
+    attrs |= events_named(fitted, question.horizon, np.any(np.array(portfolios) != 0, axis=0))
     return result.assign_attrs(attrs, note=" ".join(notes))
 
 

@@ -116,7 +116,8 @@ def resolve(
         **units,
     }
     # A fit also has values that play no part here, such as the slopes on its returns.
-    idle = probe({"returns": range(2), "day": range(2)}).dims.keys() - dims.keys()
+    with_inputs = probe(dict.fromkeys(["returns", "day", "signals:any"], range(2)))
+    idle = with_inputs.dims.keys() - dims.keys()
     given = {choose("parameter", name, dims): v for name, v in given.items() if name not in idle}
     names = _assets(assets, given, dims)
     groups = None

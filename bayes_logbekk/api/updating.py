@@ -9,12 +9,13 @@ import xarray as xr
 
 from bayes_logbekk.api.inputs import series_and_sources
 from bayes_logbekk.core.errors import DataError, DataWarning
-from bayes_logbekk.core.notices import recorded, warn
+from bayes_logbekk.core.notices import emit, recorded, warn
 from bayes_logbekk.core.record import after_update
 from bayes_logbekk.core.wording import listing
+from bayes_logbekk.diagnostics.inputs import stale_signals
 from bayes_logbekk.diagnostics.screening import warn_of_floor
 from bayes_logbekk.forecast.fitted_model import FittedModel
-from bayes_logbekk.io.inputs import Delivery, read_inputs
+from bayes_logbekk.io.inputs.readers import Delivery, read_inputs
 from bayes_logbekk.series.appending import NothingNew, appended
 from bayes_logbekk.series.data import Data
 from bayes_logbekk.series.inputs import Input, Lagged, Scheduled
@@ -32,6 +33,8 @@ def updated(
     added = later.time[min(len(fitted.data), len(later) - 1) :]
     later = replace(later, findings=tuple(after_update(fitted.data.findings, findings, added)))
     result = fitted.refiltered(later) if past_has_changed else fitted.extended(later)
+    for finding in stale_signals(result, len(fitted.data)):
+        emit(finding)
     warn_of_floor(result)
     return result
 
@@ -41,7 +44,12 @@ def _later_data(
 ) -> tuple[Data, bool]:
     """The data with what has come, and whether that changes a period that the fit held."""
     spec = fitted.structure.spec
-    new, sources = series_and_sources(spec, new_cov, sources, dayfirst, fitted.data.series)
+    keywords = {keyword for keyword, source in sources.items() if source is not None}
+    if new_cov is None and keywords and "returns" not in keywords:
+        # Only further inputs have come, such as new dates of events.
+        new = fitted.data.series[-1:]
+    else:
+        new, sources = series_and_sources(spec, new_cov, sources, dayfirst, fitted.data.series)
     places = _places_in_gaps(fitted.data.series, new, fitted.n_fitted)
     old = _with_late_periods(fitted.data, new, places, spec.takes_missing)
     series, nothing_new = old.series, None
@@ -56,18 +64,19 @@ def _later_data(
 
     data = _lengthened(old, series, [len(old)] * (len(series) - len(old)))
     given = read_inputs(sources, Delivery(data, len(old), _span(series, new), len(new), dayfirst))
-    merged = {name: _merged(data, name, each, len(old), fitted) for name, each in given.items()}
+    _refuse_unknown(given, old)
+    merged = {name: _merged(data, name, each, fitted.n_fitted) for name, each in given.items()}
     later = data.with_inputs(merged)
-    if nothing_new and not places and not _inputs_differ(data, later):
+    refilter = bool(places) or _changes_periods(data, later, len(old))
+    if nothing_new and not refilter and not _changes_schedules(data, later):
         raise nothing_new
     for name in old.inputs:
-        if name not in given and not old.is_scheduled(name):
+        if name not in given and not old.is_scheduled(name) and len(series) > len(old):
             warn(
                 f"The fit has {name}, but none came with the new periods. They count as missing.",
                 DataWarning,
             )
-    filled = [name for name in merged if _fills_a_gap(data, name, merged[name], len(old))]
-    return later, bool(places or filled)
+    return later, refilter
 
 
 def _lengthened(data: Data, series: xr.DataArray, places: list[int]) -> Data:
@@ -95,7 +104,7 @@ def _with_late_periods(data: Data, new: xr.DataArray, places: dict[int, int], ke
     return _lengthened(data, series, list(places.values()))
 
 
-def _merged(data: Data, name: str, new: Input, n_held: int, fitted: FittedModel) -> Input:
+def _merged(data: Data, name: str, new: Input, n_fitted: int) -> Input:
     """An input with what has come of it now. What the estimates rest on stays as it was."""
     old = data.inputs.get(name)
     if old is not None and old.values.shape[1] != new.values.shape[1]:
@@ -103,9 +112,8 @@ def _merged(data: Data, name: str, new: Input, n_held: int, fitted: FittedModel)
             f"The fit has {name} for {_whose(old)}, but the new ones are for {_whose(new)}."
         )
     if isinstance(new, Scheduled):
-        if not isinstance(old, Scheduled):
-            return new
-        return old.revised(new, lambda labels: data.places(labels, n_held) == n_held)
+        assert isinstance(old, Scheduled)
+        return old.revised(new, lambda labels: data.places(labels, n_fitted) == n_fitted)
     if not isinstance(old, Lagged):
         old = Lagged(np.full_like(new.values, np.nan))
     differs = old.conflicts(new)
@@ -117,31 +125,40 @@ def _merged(data: Data, name: str, new: Input, n_held: int, fitted: FittedModel)
             f"The new {name} overlap the fit and have other values for {whose} in "
             f"{listing(data.time[differs.any(axis=1)])}. Give only later periods, or fit again."
         )
-    return old.filled(new, fitted.n_fitted)
+    return old.filled(new, n_fitted)
 
 
 def _whose(given: Input) -> str:
     return "the market" if given.values.shape[1] == 1 else "each asset"
 
 
-def _fills_a_gap(data: Data, name: str, merged: Input, n_held: int) -> bool:
-    """Whether a lagged input has gained values in the periods that the fit held."""
-    if not isinstance(merged, Lagged):
-        return False
-    known = np.isfinite(merged.values[:n_held])
-    if name in data.inputs:
-        known &= np.isnan(data.inputs[name].values[:n_held])
-    return bool(known.any())
-
-
-def _inputs_differ(before: Data, after: Data) -> bool:
-    for name, now in after.inputs.items():
-        if _fills_a_gap(before, name, now, len(before)):
-            return True
-        old = before.inputs.get(name)
-        if isinstance(now, Scheduled) and not (old and np.array_equal(old.values, now.values)):
+def _changes_periods(before: Data, after: Data, periods: int) -> bool:
+    """Whether any input differs in the first periods. One that was absent counts as missing."""
+    for name in after.inputs:
+        now = after.rows(name, periods)
+        then = before.rows(name, periods) if name in before.inputs else np.full_like(now, np.nan)
+        if not np.array_equal(then, now, equal_nan=True):
             return True
     return False
+
+
+def _changes_schedules(before: Data, after: Data) -> bool:
+    for name, now in after.inputs.items():
+        then = before.inputs.get(name)
+        if isinstance(now, Scheduled) and isinstance(then, Scheduled) and not now.same_as(then):
+            return True
+    return False
+
+
+def _refuse_unknown(given: Mapping[str, Input], held: Data) -> None:
+    """Returns serve the risk figures whenever they come. Other inputs need an estimate."""
+    unknown = [name for name in given if name != "returns" and name not in held.inputs]
+    if unknown:
+        known = listing([name for name in held.inputs if name != "returns"]) or "none"
+        raise DataError(
+            f"The fit was made without {listing(unknown)}, so it cannot know what that does. It "
+            f"has: {known}. Fit again with it."
+        )
 
 
 def _places_in_gaps(old: xr.DataArray, new: xr.DataArray, n_fitted: int) -> dict[int, int]:

@@ -4,6 +4,7 @@ import argparse
 import sys
 
 from bayes_logbekk.cli.fitting import add_seed, fit_each, show
+from bayes_logbekk.cli.inputs import add_input_options, input_files, inputs_of
 from bayes_logbekk.cli.reading import add_reading_options, add_returns_option, read_file, returns_of
 from bayes_logbekk.core.files import check_writable, locked
 
@@ -18,6 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "robust)",
     )
     add_returns_option(parser)
+    add_input_options(parser)
     parser.add_argument(
         "--method", choices=("ml", "map", "nuts"), help="one estimator (default: all that apply)"
     )
@@ -38,11 +40,11 @@ def run(args: argparse.Namespace) -> None:
 
     model = LogBEKK._resolve(args.model)
     if args.out:
-        check_writable(args.out, keep=[args.file, args.model, args.returns])
+        check_writable(args.out, keep=[args.file, args.model, args.returns, *input_files(args)])
     options = {name: getattr(args, name) for name in ("draws", "tune", "chains", "target_accept")}
     methods = (args.method,) if args.method else model.methods
     cov = read_file(args.file, args, keep=model.screen)
-    data = data_for(model, cov, {"returns": returns_of(args)}, args.dayfirst)
+    data = data_for(model, cov, {"returns": returns_of(args), **inputs_of(args)}, args.dayfirst)
     fits = fit_each(model, data, methods, args.seed, **options)
     if args.out:
         # A daily run that has loaded the old fit must not save it over this one.

@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 from bayes_logbekk.cli.fitting import add_seed
+from bayes_logbekk.cli.inputs import add_input_options, input_files, inputs_of
 from bayes_logbekk.cli.output import add_decimals, figure, periods_after, print_dataset
 from bayes_logbekk.cli.portfolio import (
     add_annualize_option,
@@ -42,6 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="periods that came after the fit's; any that it holds already must agree with it",
     )
     add_returns_option(daily)
+    add_input_options(daily)
     daily.add_argument(
         "--save", metavar="FIT.nc", help="save the fit with the new periods; FIT itself will do"
     )
@@ -87,6 +89,8 @@ def _check(args: argparse.Namespace) -> None:
 
     if args.save and not args.new:
         raise SpecError("--save needs --new: without new periods the fit is unchanged.")
+    if input_files(args) and not args.new:
+        raise SpecError("--events and --signals need --new. It may hold periods that the fit has.")
     if args.returns and not args.new:
         raise SpecError("--returns needs --new: they are the returns of its periods.")
     given = [name for name, value in reading_options(args).items() if value not in (None, "raise")]
@@ -94,7 +98,7 @@ def _check(args: argparse.Namespace) -> None:
         raise SpecError(
             f"--{given[0].replace('_', '-')} says how to read --new, which is not given."
         )
-    inputs = [args.new, args.returns, weights_file(args)]
+    inputs = [args.new, args.returns, weights_file(args), *input_files(args)]
     if args.save:
         check_writable(args.save, keep=[*inputs, args.out])
     if args.out:
@@ -111,7 +115,7 @@ def _up_to_date(args: argparse.Namespace) -> "Fit":
         return fit
     new = read_file(args.new, args, keep=fit.model.screen)
     try:
-        return fit.update(new, returns_of(args), dayfirst=args.dayfirst)
+        return fit.update(new, returns_of(args), dayfirst=args.dayfirst, **inputs_of(args))
     except NothingNew:
         print(f"{args.fit} already holds every period of {args.new}.", file=sys.stderr)
         return fit

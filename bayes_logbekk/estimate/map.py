@@ -63,7 +63,7 @@ def _blocks(structure: Structure, coordinates: Coordinates) -> list[Index]:
     """The places of each regression's variables. The log density is a sum over these blocks."""
     places = coordinates.split(np.arange(coordinates.size))
     return [
-        np.hstack([places["log_tau"][p], *(places[name][at] for name, at in part.own.items())])
+        np.hstack([places["log_tau"][p], *(places[name][at] for name, at in part.own)])
         for p, part in enumerate(structure.likelihood.regressions)
     ]
 

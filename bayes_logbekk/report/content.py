@@ -131,10 +131,12 @@ def recipe(portfolio: Portfolio, forecast: xr.Dataset) -> str:
 
     def data(periods: slice) -> str:
         cut = f"[{periods.start or ''}:{periods.stop or ''}]" if updated else ""
+        given = [f"saved.cov{cut}"]
         # Returns may have first come through an update.
-        if fit.returns is None or fit.returns.iloc[periods].isna().all(axis=None):
-            return f"saved.cov{cut}"
-        return f"saved.cov{cut}, returns=saved.returns{cut}"
+        if fit.returns is not None and fit.returns.iloc[periods].notna().any(axis=None):
+            given.append(f"returns=saved.returns{cut}")
+        given += [f"{keyword}=saved.inputs[{keyword!r}]" for keyword in fit.inputs]
+        return ", ".join(given)
 
     weights = {fitted.data.assets[i]: float(portfolio.weights[i]) for i in sorted(portfolio.held)}
     equal = (portfolio.weights == 1 / len(fitted.data.assets)).all()

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_logbekk.core.findings import Finding
-from bayes_logbekk.core.spd import Array, Index, vech_indices
+from bayes_logbekk.core.spd import Array, Index, diagonal, vech_indices
 from bayes_logbekk.series.checks import observed
 from bayes_logbekk.series.inputs import Input, Lagged, Scheduled
 from bayes_logbekk.series.periods import Rhythm
@@ -28,15 +28,16 @@ class Data:
         The user's own matrices, or their returns alone. It is NaN where an asset is missing.
     inputs : mapping
         Each further input by name, such as ``returns``.
-    later : pandas.Index, optional
-        If these periods were cut from a longer series, the labels of those that follow them.
+    timeline, start : optional
+        If these periods were cut from a longer series, its ``time``, and where they start in it.
     findings : tuple of Finding
         What was found when the series and its inputs were made and read.
     """
 
     series: xr.DataArray
     inputs: Mapping[str, Input] = field(default_factory=dict)
-    later: pd.Index | None = None
+    timeline: xr.DataArray | None = None
+    start: int = 0
     findings: tuple[Finding, ...] = ()
 
     def __len__(self) -> int:
@@ -44,10 +45,8 @@ class Data:
 
     def __getitem__(self, periods: slice) -> "Data":
         inputs = {name: each.of_periods(periods) for name, each in self.inputs.items()}
-        later = self.index[periods.indices(len(self))[1] :]
-        if self.later is not None:
-            later = later.append(self.later)
-        return Data(self.series[periods], inputs, later, self.findings)
+        start = self.start + periods.indices(len(self))[0]
+        return Data(self.series[periods], inputs, self._whole_time, start, self.findings)
 
     def of_assets(self, kept: np.ndarray) -> "Data":
         """The same periods, for the assets where ``kept`` (n,) is True."""
@@ -56,11 +55,22 @@ class Data:
         series = self.series.isel(dict.fromkeys(self.series.dims[1:], kept))
         series = series.copy(data=np.ascontiguousarray(series.values))
         inputs = {name: each.of_assets(kept) for name, each in self.inputs.items()}
-        return Data(series, inputs, self.later, self.findings)
+        return replace(self, series=series, inputs=inputs)
 
     def with_inputs(self, inputs: Mapping[str, Input]) -> "Data":
         """The same, with these inputs added or replaced."""
         return replace(self, inputs={**self.inputs, **inputs})
+
+    def named(self, keyword: str) -> list[str]:
+        """The names of the inputs of one keyword, such as ``events``."""
+        return [name for name in self.inputs if name.startswith(f"{keyword}:")]
+
+    @property
+    def variances(self) -> Array:
+        """Each asset's variance or squared return, (T, n). It is NaN where the asset is missing."""
+        if not self.has_matrices:
+            return self.series.values**2
+        return np.where(self.observed, diagonal(self.cov), np.nan)
 
     @property
     def has_matrices(self) -> bool:
@@ -97,7 +107,13 @@ class Data:
 
     @cached_property
     def rhythm(self) -> Rhythm:
-        return Rhythm.of(self.series)
+        return Rhythm.of(self._whole_time)
+
+    @cached_property
+    def _whole_time(self) -> xr.DataArray:
+        if self.timeline is not None:
+            return self.timeline
+        return self.series["time"].assign_attrs(self.series.attrs)
 
     @cached_property
     def observed(self) -> np.ndarray:
@@ -130,11 +146,9 @@ class Data:
         """Whether every period observes every asset."""
         return bool(self.observed.all())
 
-    def labels_through(self, periods: int) -> pd.Index:
-        """The labels of the first ``periods``. Past the end, those that are likely to follow."""
-        labels = self.index
-        if self.later is not None:
-            labels = labels.append(self.later)
+    def _labels(self, periods: int) -> pd.Index:
+        """The first labels of the timeline. Past its end, those that are likely to follow."""
+        labels = self._whole_time.to_index()
         if len(labels) < periods:
             labels = labels.append(self.rhythm.made_up(labels[-1], periods - len(labels)))
         return labels[:periods]
@@ -142,10 +156,12 @@ class Data:
     def places(self, labels: pd.Index, periods: int) -> Index:
         """The period that holds each label, or else the next one, among the first ``periods``.
 
-        A label before all of them gets −1, and one after them ``periods``.
+        A label that belongs to an earlier period gets −1, and one after them all ``periods``.
         """
-        ours, theirs = self.rhythm.keys(self.labels_through(periods)), self.rhythm.keys(labels)
-        return np.where(theirs < ours[0], -1, ours.searchsorted(theirs))
+        ours = self.rhythm.keys(self._labels(self.start + periods))
+        theirs = self.rhythm.keys(labels)
+        places = np.where(theirs < ours[0], -1, ours.searchsorted(theirs))
+        return np.maximum(places - self.start, -1)
 
     def rows(self, name: str, periods: int) -> Array:
         """An input in the first ``periods``, (periods, k). Past the end, a lagged one is NaN."""

@@ -14,6 +14,14 @@ from bayes_logbekk.core.spd import Array
 #: A value that is given again may have been rounded, by this share of its column's usual size.
 ROUNDING = 0.02
 
+#: These come by kind or by name, and their inputs are called ``events:results``, ``signals:vix``.
+EVENTS, SIGNALS = "events", "signals"
+
+
+def title_of(name: str) -> str:
+    """An input as its user calls it: ``vix`` for ``signals:vix``."""
+    return name.split(":", 1)[-1]
+
 
 def _of_assets(values: Array, kept: np.ndarray) -> Array:
     if values.shape[1] == 1:
@@ -70,6 +78,10 @@ class Scheduled:
         ours, theirs = self._at(labels), other._at(labels)
         replaced = np.logical_or.accumulate(theirs != 0) & is_open(labels)[:, None]
         return Scheduled(labels, np.where(replaced, theirs, ours))
+
+    def same_as(self, other: "Scheduled") -> bool:
+        labels = self.labels.union(other.labels)
+        return np.array_equal(self._at(labels), other._at(labels))
 
     def _at(self, labels: pd.Index) -> Array:
         return pd.DataFrame(self.values, self.labels).reindex(labels, fill_value=0).to_numpy()

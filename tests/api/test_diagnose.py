@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -118,3 +120,11 @@ def test_phi_and_nu_on_their_bounds_are_reported():
     table = fit.summary().droplevel("of")
     assert list(table["note"].str[:7]) == ["", "", "phi = 0", "nu is i"]
     assert table.loc["phi", "sandwich_lower"] == 0
+
+
+def test_a_prior_on_a_slope_that_has_no_input_plays_no_part(example):
+    robust = lb.LogBEKK.named("robust")
+    prior = {"leverage_0": lb.Prior("Uniform", lower=-1, upper=0)}
+    fit = dataclasses.replace(robust, priors=prior).fit(example, "map")
+    assert fit.diagnose()["boundary"].level == "ok"
+    assert "leverage_0" not in fit.params

@@ -197,3 +197,11 @@ def test_robusts_sandwich_error_is_the_spread_of_its_sandwich_posterior():
     # Clipping to the region can only narrow an interval.
     widths = table["sandwich_upper"] - table["sandwich_lower"]
     assert (widths < 1.1 * 2 * 1.645 * table["se_sandwich"]).all()
+
+
+def test_a_response_takes_weights_as_a_forecast_does(ml_fit, tmp_path):
+    (tmp_path / "w.csv").write_text("asset,weight\nWTI,1\n")
+    options = {"horizon": 2, "quantity": "volatility", "draws": 10}
+    held = ml_fit.impulse_response({"WTI": 4.0}, weights=tmp_path / "w.csv", **options)
+    each = ml_fit.impulse_response({"WTI": 4.0}, **options)
+    np.testing.assert_allclose(held["mean"], each["mean"].sel(asset="WTI"))

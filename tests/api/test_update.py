@@ -115,3 +115,15 @@ def test_a_fit_and_its_input_are_independent(example):
     fit = lb.LogBEKK("scalar").fit(values, "ml")
     values[:] = 0
     assert_allclose(fit.cov, example)
+
+
+def test_the_order_of_day_and_month_can_be_stated(example, tmp_path):
+    days = pd.date_range(end="2024-03-05", periods=240)
+    cov = example.assign_coords(time=days.values)
+    returns = pd.DataFrame(np.random.default_rng(0).normal(size=(240, 3)), days, cov["row"].values)
+    returns[-1:].to_csv(tmp_path / "r.csv", date_format="%d/%m/%Y")
+    fit = lb.LogBEKK("scalar").fit(cov[:-1], "ml")
+    with pytest.raises(lb.DataError, match="dayfirst"):
+        fit.update(cov[-1:], tmp_path / "r.csv")
+    later = fit.update(cov[-1:], tmp_path / "r.csv", dayfirst=True)
+    np.testing.assert_allclose(later.returns[-1:], returns[-1:])

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from xml.etree import ElementTree
 
 import matplotlib as mpl
+import numpy as np
 import pytest
 import xarray as xr
 from matplotlib import pyplot as plt
@@ -150,10 +151,19 @@ def test_the_page_names_the_source_without_its_folders(ml_fit):
 
 @pytest.mark.filterwarnings("ignore::bayes_logbekk.LogBEKKWarning")
 @pytest.mark.parametrize(
-    "kind", ["messy", *(pytest.param(k, marks=pytest.mark.slow) for k in ("nuts", "priors"))]
+    "kind",
+    [
+        "messy",
+        *(pytest.param(k, marks=pytest.mark.slow) for k in ("nuts", "priors", "late returns")),
+    ],
 )
 def test_the_recipe_gives_the_figures_again(kind, request, example, tmp_path, monkeypatch):
-    if kind == "priors":
+    if kind == "late returns":
+        returns = request.getfixturevalue("returns")
+        events = {"october": [*example["time"].values[9::12], np.datetime64("2019-10-15")]}
+        early = lb.LogBEKK.named("robust").fit(example[:200], "map", events=events)
+        fit = early.update(example[200:], returns[200:])
+    elif kind == "priors":
         prior = lb.Prior("Beta", alpha=2, beta=2)
         model = lb.LogBEKK("grouped", groups=list("doodod"), priors={"share": prior})
         fit = model.fit(example[:200], "ml").update(example[200:])

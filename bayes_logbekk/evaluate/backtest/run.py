@@ -24,7 +24,7 @@ from bayes_logbekk.evaluate.backtest.workers import Runner, check_workers, runne
 from bayes_logbekk.evaluate.forecasters.base import Forecaster
 from bayes_logbekk.evaluate.forecasters.own import UsersObject
 from bayes_logbekk.evaluate.positions import with_weights
-from bayes_logbekk.io.inputs import with_inputs
+from bayes_logbekk.io.inputs.readers import with_inputs
 from bayes_logbekk.io.series import as_series
 from bayes_logbekk.series.data import Data
 

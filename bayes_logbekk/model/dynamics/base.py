@@ -54,6 +54,8 @@ class Dynamics(ABC):
     methods: ClassVar[tuple[str, ...]] = ("ml", "map", "nuts")
     #: Whether the spec may name groups of elements. With none named, they are clustered.
     takes_groups: ClassVar[bool] = False
+    #: Whether it has slopes for outside signals.
+    takes_signals: ClassVar[bool] = False
     #: Whether the curvature at the mode describes the posterior well enough to guide NUTS.
     near_normal: ClassVar[bool] = True
     #: Whether a plug-in scale stays that of the pilot fit, and is not updated with the mode.

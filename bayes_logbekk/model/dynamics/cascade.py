@@ -1,6 +1,7 @@
 """Five averages with fixed decays for each part of the matrix: 20 weights at any n.
 
-Returns add a leverage effect, and a series that includes weekends adds weekday effects.
+Returns add a leverage effect, signals add slopes of their own, and a series that includes weekends
+adds weekday effects.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,6 +14,7 @@ from bayes_logbekk.core.spd import Array, diagonal_elements
 from bayes_logbekk.model.backend import NUMPY, Namespace, Params, Tensor
 from bayes_logbekk.model.dynamics.averages import clip_weights, persistence
 from bayes_logbekk.model.dynamics.base import Dynamics
+from bayes_logbekk.model.dynamics.drivers import SLOPES, Driver, drivers_of
 from bayes_logbekk.model.dynamics.parts import MatrixParts
 from bayes_logbekk.model.dynamics.regression import DECAYS, Regression
 from bayes_logbekk.model.dynamics.sums import ExponentialSums, weighted_sums
@@ -27,8 +29,6 @@ WEIGHTS = tuple(f"w_{round(100 * decay)}" for decay in DECAYS)
 # identified, although neighbouring weights are not, and that lets NUTS take long steps.
 _PIECES = (*WEIGHTS, "slack")
 _BREAKS = ((0, 5, 6), (0, 3, 5), (0, 1, 3), (1, 2, 3), (3, 4, 5))
-# Each slope on the returns, and the place in DECAYS of the average that it multiplies.
-_LEVERAGE = {"leverage_0": 0, "leverage_85": 2}
 # The weekday effects in the two mean parts.
 _WEEKDAY = ("weekday_diagonal", "weekday_off_diagonal")
 
@@ -41,6 +41,7 @@ class Cascade(Dynamics):
 
     derived: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(WEIGHTS, ("part",))
     methods = ("map", "nuts")
+    takes_signals = True
     # The sampler starts whitened, so tuning is quick, while weights near 0 need many draws.
     sampling: ClassVar[Mapping[str, float]] = {"target_accept": 0.9, "tune": 500, "draws": 1500}
 
@@ -49,22 +50,32 @@ class Cascade(Dynamics):
         return MatrixParts(self.n)
 
     @cached_property
+    def drivers(self) -> list[Driver]:
+        return drivers_of(self.given)
+
+    @cached_property
+    def weekdays(self) -> list[object]:
+        """The days that have an effect of their own. The first day of the week has none."""
+        return list(self.given.get("day", ()))[1:]
+
+    @cached_property
     def _dummies(self) -> Array:
-        """For each day of the week, the centred dummies of the next. The first day has none."""
-        days = max(len(self.given.get("day", ())), 1)
+        """For each day of the week, the centred dummies of the next."""
+        days = len(self.weekdays) + 1
         return np.roll(np.eye(days)[:, 1:] - 1 / days, -1, axis=0)
 
     @classmethod
     def prior_specs(cls, region: str) -> dict[str, PriorSpec]:
         standard = PriorSpec(Prior("Normal", mu=0, sigma=1), REAL)
-        return dict.fromkeys([*_LEVERAGE, *_WEEKDAY], standard)
+        return dict.fromkeys(
+            [*SLOPES["leverage_part"], *SLOPES["signal_part"], *_WEEKDAY], standard
+        )
 
     def inputs(self, periods: Periods) -> Params:
         inputs: Params = {}
-        if "returns" in self.given:
-            market = periods.returns.mean(axis=-1, keepdims=True)
-            inputs |= {"market": market, "own": periods.returns - market}
-        if "day" in self.given:
+        for driver in self.drivers:
+            inputs |= driver.series(periods.inputs[driver.name])
+        if self.weekdays:
             inputs["weekday"] = self._dummies[periods.day]
         return inputs
 
@@ -72,8 +83,12 @@ class Cascade(Dynamics):
     def _columns(self) -> dict[str, slice]:
         """Where the matrix's series and each input lie along the last axis of the state."""
         widths = {"series": self.m + 2}
-        widths |= {"market": 1, "own": self.n} if "returns" in self.given else {}
-        widths |= {"weekday": self._dummies.shape[1]} if "day" in self.given else {}
+        for driver in self.drivers:
+            widths[driver.key(0)] = 1
+            if driver.by_asset:
+                widths[driver.key(2)] = self.n
+        if self.weekdays:
+            widths["weekday"] = len(self.weekdays)
         ends = np.cumsum(list(widths.values())).tolist()
         return {k: slice(end - widths[k], end) for k, end in zip(widths, ends, strict=True)}
 
@@ -91,14 +106,17 @@ class Cascade(Dynamics):
         averages = {name: state[..., columns] for name, columns in self._columns.items()}
         weights = xp.take(_weights(xp, theta), self.parts.part_of, axis=-1)
         mean = self.parts.join(xp, (weights * averages["series"]).sum(axis=-2))
-        for name, c in _LEVERAGE.items() if "returns" in self.given else ():
-            market = averages["market"][..., c, 0][..., None]
-            shared = xp.take(theta[name], self.parts.mean_of, axis=-1) * market
-            own = theta[name][..., 2][..., None] * averages["own"][..., c, :]
-            mean = mean + shared + own @ (diagonal_elements(self.n)[:, None] == np.arange(self.m))
-        for part, name in enumerate(_WEEKDAY if "day" in self.given else ()):
-            effect = (theta[name] * averages["weekday"][..., 0, :]).sum(axis=-1, keepdims=True)
-            mean = mean + effect * (self.parts.mean_of == part)
+        for driver in self.drivers:
+            weights = driver.weights(xp, theta)
+            market = (weights * averages[driver.key(0)]).sum(axis=-2)
+            mean = mean + xp.take(market, self.parts.mean_of, axis=-1)
+            if driver.by_asset:
+                own = (weights[..., 2:] * averages[driver.key(2)]).sum(axis=-2)
+                mean = mean + own @ (diagonal_elements(self.n)[:, None] == np.arange(self.m))
+        if self.weekdays:
+            for part, name in enumerate(_WEEKDAY):
+                effect = (theta[name] * averages["weekday"][..., 0, :]).sum(axis=-1, keepdims=True)
+                mean = mean + effect * (self.parts.mean_of == part)
         return mean
 
     def parameters(self) -> list[Parameter]:
@@ -108,7 +126,7 @@ class Cascade(Dynamics):
             Parameter("stick", "Beta", {"alpha": alpha, "beta": beta}, "stick_break", beta.size)
         ]
         labels = self.coords()
-        for names, dim in ((_LEVERAGE, "leverage_part"), (_WEEKDAY, "weekday")):
+        for dim, names in {**SLOPES, "weekday": _WEEKDAY}.items():
             if dim in labels:
                 found += [Parameter.of(k, self.priors[k], dim, len(labels[dim])) for k in names]
         return found
@@ -121,10 +139,10 @@ class Cascade(Dynamics):
         names = self.parts.names
         breaks = [f"after {_PIECES[cut - 1]}, {name}" for _, cut, _ in _BREAKS for name in names]
         coords: dict[str, Sequence[object]] = {"part": names, "stick_break": breaks}
-        if "returns" in self.given:
-            coords["leverage_part"] = names[:3]
-        if "day" in self.given:
-            coords["weekday"] = list(self.given["day"][1:])
+        for driver in self.drivers:
+            coords[driver.dim] = [*coords.get(driver.dim, ()), *driver.labels(names)]
+        if self.weekdays:
+            coords["weekday"] = self.weekdays
         return coords
 
     def derive(self, xp: Namespace, free: Params) -> Params:
@@ -180,31 +198,32 @@ class Cascade(Dynamics):
             for p in range(len(self.parts.names))
         ]
 
-    def _own(self, part: int) -> dict[str, slice]:
-        own = {"stick": slice(part, None, len(self.parts.names))}
-        if "returns" in self.given and part < 3:
-            own |= dict.fromkeys(_LEVERAGE, slice(part, part + 1))
-        if "day" in self.given and part < 2:
-            own[_WEEKDAY[part]] = slice(None)
-        return own
+    def _own(self, part: int) -> list[tuple[str, slice]]:
+        """The entries of the free variables that belong to this part."""
+        return [("stick", slice(part, None, len(self.parts.names))), *self._other_slopes(part)]
+
+    def _other_slopes(self, part: int) -> list[tuple[str, slice]]:
+        """The coefficients on a part's covariates, and their entries, in the order of those."""
+        found = []
+        for driver in self.drivers:
+            if part < driver.parts:
+                found += [(name, driver.place(part)) for name in driver.mixes]
+        if self.weekdays and part < 2:
+            found.append((_WEEKDAY[part], slice(None)))
+        return found
 
     def _slopes(self, part: int, xp: Namespace, theta: Params) -> Tensor:
-        slopes = [_weights(xp, theta)[..., part]]
-        if "returns" in self.given and part < 3:
-            slopes += [theta[name][..., part : part + 1] for name in _LEVERAGE]
-        if "day" in self.given and part < 2:
-            slopes.append(theta[_WEEKDAY[part]])
-        return xp.concatenate(slopes, axis=-1)
+        others = [theta[name][..., entries] for name, entries in self._other_slopes(part)]
+        return xp.concatenate([_weights(xp, theta)[..., part], *others], axis=-1)
 
     def _covariates(self, part: int, inputs: Params, periods: int) -> Array:
         columns = [np.empty((periods, self.n if part == 2 else 1, 0))]
-        if "returns" in self.given and part < 3:
-            returns, decays = (
-                inputs["own" if part == 2 else "market"],
-                DECAYS[[*_LEVERAGE.values()]],
-            )
-            columns.append(weighted_sums(returns[:-1, :, None] * (1 - decays), decays))
-        if "day" in self.given and part < 2:
+        for driver in self.drivers:
+            if part < driver.parts:
+                values = inputs[driver.key(part)][:-1, :, None]
+                averages = weighted_sums(values * (1 - DECAYS), DECAYS)
+                columns.append(averages @ np.column_stack(list(driver.mixes.values())))
+        if self.weekdays and part < 2:
             columns.append(weighted_sums(inputs["weekday"][:-1, None], 0.0))
         return np.concatenate(columns, axis=-1).swapaxes(0, 1)
 
@@ -217,21 +236,22 @@ def _weights(xp: Namespace, theta: Params) -> Tensor:
 class _CascadeSums(ExponentialSums):
     """The inputs are further series, each once for every mean part that it enters.
 
-    The order is: the matrix's series; the mean return twice, each own return and a zero, which
-    stands for the own return of an off-diagonal element; the dummies twice.
+    The order is: the matrix's series; for each driver its mean twice, and then any deviations and
+    a zero, which stands for the deviation of an off-diagonal element; the dummies twice.
     """
 
     def __init__(self, dynamics: Cascade) -> None:
-        self.parts, self.given = dynamics.parts, dynamics.given
-        self.n, mean_of = dynamics.n, dynamics.parts.mean_of
+        self.parts, self.drivers, self.n = dynamics.parts, dynamics.drivers, dynamics.n
+        self.dummies, mean_of = len(dynamics.weekdays), dynamics.parts.mean_of
         columns, first = [self.parts.loadings], dynamics.m + 2
-        if "returns" in self.given:
-            own = np.where(mean_of == 0, np.cumsum(mean_of == 0) - 1, self.n)
-            columns.append(first + np.column_stack([mean_of, 2 + own]))
-            first += self.n + 3
-        if "day" in self.given:
-            dummies = len(self.given.get("day", ())) - 1
-            columns.append(first + dummies * mean_of[:, None] + np.arange(dummies))
+        for driver in self.drivers:
+            columns.append(first + mean_of[:, None])
+            first += 2
+            if driver.by_asset:
+                own = np.where(mean_of == 0, np.cumsum(mean_of == 0) - 1, self.n)
+                columns.append(first + own[:, None])
+                first += self.n + 1
+        columns.append(first + self.dummies * mean_of[:, None] + np.arange(self.dummies))
         super().__init__(np.hstack(columns))
 
     @property
@@ -240,20 +260,24 @@ class _CascadeSums(ExponentialSums):
 
     def series(self, x: Array, inputs: Params) -> Array:
         columns = [self.parts.split(NUMPY, x)]
-        if "returns" in self.given:
-            columns += [inputs["market"], inputs["market"], inputs["own"], 0 * inputs["market"]]
-        if "day" in self.given:
-            columns += 2 * [inputs["weekday"]]
+        for driver in self.drivers:
+            market = inputs[driver.key(0)]
+            columns += [market, market]
+            if driver.by_asset:
+                columns += [inputs[driver.key(2)], np.zeros_like(market)]
+        if self.dummies:
+            columns += [inputs["weekday"], inputs["weekday"]]
         return np.concatenate(columns, axis=-1)
 
     def gains(self, xp: Namespace, theta: Params) -> Tensor:
-        only = np.eye(DECAYS.size)[..., None]
         columns = [xp.take(_weights(xp, theta), self.parts.part_of, axis=-1)]
-        if "returns" in self.given:
-            slopes = sum(only[c] * theta[name][..., None, :] for name, c in _LEVERAGE.items())
-            columns.append(xp.take(slopes, np.minimum(np.arange(self.n + 3), 2), axis=-1))
-        if "day" in self.given:
-            columns += [only[0] * theta[name][..., None, :] for name in _WEEKDAY]
+        for driver in self.drivers:
+            series = self.n + 3 if driver.by_asset else 2
+            part_of = np.minimum(np.arange(series), 2)
+            columns.append(xp.take(driver.weights(xp, theta), part_of, axis=-1))
+        if self.dummies:
+            latest = np.eye(DECAYS.size)[0, :, None]
+            columns += [latest * theta[name][..., None, :] for name in _WEEKDAY]
         return xp.concatenate(columns, axis=-1) * (1 - DECAYS[:, None])
 
     def decays(self, xp: Namespace, theta: Params) -> Tensor:

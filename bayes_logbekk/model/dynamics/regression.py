@@ -5,7 +5,7 @@ a random start, whose size is ``τ``. All three integrate out. docs/models/robus
 equations, under "The likelihood". `log_marginal` is their plain form.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,14 +31,14 @@ class Regression:
         From ``xp`` and ``theta`` to the five weights, followed by the c other slopes.
     covariates : function
         From the dynamics' inputs and T to the covariates of each period, (k or 1, T, c).
-    own : mapping
-        For each free variable, the entries that its slopes are made from. No other part has them.
+    own : sequence
+        The free variables and the entries that its slopes are made from. No other part has them.
     """
 
     series: Index
     slopes: Callable[[Namespace, Params], Tensor]
     covariates: Callable[[Params, int], Array]
-    own: Mapping[str, slice]
+    own: Sequence[tuple[str, slice]]
 
 
 def start_basis(periods: int) -> Array:

@@ -84,6 +84,17 @@ def leverage(ratios: Array, ratio_moments: Array) -> Track:
     return Surprises(np.nan_to_num((ratios - mean) / sd).clip(-RETURN_CLIP, RETURN_CLIP))
 
 
+def signal_sizes(data: Data, name: str) -> list[float]:
+    """The standard deviation of each column of a signal. It is 0 where there is none."""
+    return pd.DataFrame(data.inputs[name].values).std(ddof=0).fillna(0).tolist()
+
+
+def signal(data: Data, name: str, sizes: Sequence[float]) -> Track:
+    """A signal less its first value, over its size. It keeps its last value through a gap."""
+    values = pd.DataFrame(data.inputs[name].values).ffill().bfill().fillna(0).to_numpy()
+    return Levels((values - values[0]) / np.where(np.array(sizes) > 0, sizes, np.inf))
+
+
 def regular_weekdays(time: pd.Index) -> tuple[int, ...]:
     """The days that come regularly in a daily series, if a Saturday or a Sunday is among them."""
     if not isinstance(time, pd.DatetimeIndex) or len(time) < 2:

@@ -1,6 +1,6 @@
 """Data under a transform: what the estimators and the filters work on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from bayes_logbekk.core import spd
 from bayes_logbekk.core.batches import pieces
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.model.backend import Params
+from bayes_logbekk.model.transforms.events import EventScales, without_events
 from bayes_logbekk.model.transforms.expansion import ExpansionState
 from bayes_logbekk.model.transforms.inputs import Track
 from bayes_logbekk.model.transforms.logarithm import exponentials, log_jacobians
@@ -45,7 +46,7 @@ class Sample:
 
     @classmethod
     def of(cls, data: Data, transform: Transform) -> "Sample":
-        cov, gamma, state = transform.forward(data)
+        cov, gamma, state = transform.forward(without_events(data, transform.events))
         return cls(data, transform, cov, centred(gamma, transform.gamma_bar), state)
 
     @property
@@ -82,7 +83,22 @@ class Sample:
 
     def to_data_units(self, cov: Array, periods: Index | int) -> Array:
         """Matrices (..., k, n, n) of these k periods, past or to come, in the data's own units."""
-        return self.transform.to_data_units(cov)
+        cov = self.transform.to_data_units(cov)
+        if not self.transform.events:
+            return cov
+        return self.event_scales(int(np.max(periods, initial=0)) + 1).restored(cov, periods)
+
+    @cached_property
+    def _event_scales(self) -> dict[int, EventScales]:
+        return {}
+
+    def event_scales(self, periods: int) -> EventScales:
+        """The events' factors in at least so many periods, from the first."""
+        ahead = 2 ** max(periods - self.periods, 0).bit_length()
+        if ahead not in self._event_scales:
+            scales = EventScales.of(self.data, self.transform.events, self.periods + ahead)
+            self._event_scales[ahead] = scales
+        return self._event_scales[ahead]
 
     def inverse(self, gamma: Array, period: int) -> Array:
         """``C`` of a period in the data's units, from ``γ`` (..., m), with no correction."""
@@ -104,7 +120,9 @@ class Sample:
 
     def extended(self, data: Data) -> "Sample":
         """A longer series that starts with this one. Only its new periods are transformed."""
-        new = data[self.periods :]
+        if len(data) == self.periods:
+            return replace(self, data=data)
+        new = without_events(data[self.periods :], self.transform.events)
         cov, gamma, state = self.transform.forward(new, self.state)
         if isinstance(cov, OuterProducts) or isinstance(self.cov, OuterProducts):
             assert isinstance(cov, OuterProducts) and isinstance(self.cov, OuterProducts)
@@ -121,6 +139,8 @@ class Sample:
         values = log_jacobians(self.gamma)
         if self.transform.units is not None:
             values -= (self.n + 1) * np.log(self.transform.units).sum()
+        scales = self.event_scales(self.periods).volatilities[: self.periods]
+        values -= (self.n + 1) * np.log(scales).sum(axis=1)
         if self.screening is not None:
             kept = (self.screening.cut == 1) & (self.screening.lift == 1)
             values[~(kept & self.data.observed).all(axis=1)] = np.nan

@@ -1,6 +1,7 @@
 """From covariance matrices to the model's coordinates, ``x_t = vech logm C_t − γ̄``, and back.
 
-The paper's transform is the matrix logarithm alone. Standardising and screening come before it.
+The paper's transform is the matrix logarithm alone. Events, standardising and screening come
+before it, in that order.
 For returns alone, the expansion takes the place of the screen and the logarithm.
 """
 
@@ -14,6 +15,7 @@ from bayes_logbekk.core import spd
 from bayes_logbekk.core.batches import pieces
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.model.transforms import inputs
+from bayes_logbekk.model.transforms.events import EventScales
 from bayes_logbekk.model.transforms.expansion import CLIP, ExpansionState, expand
 from bayes_logbekk.model.transforms.logarithm import logarithms
 from bayes_logbekk.model.transforms.outer_products import OuterProducts
@@ -48,6 +50,10 @@ class Transform:
         With returns, the mean and the sd of each asset's return over its volatility.
     week : sequence of int
         The weekdays, from Monday = 0, of a daily series that includes weekends.
+    events : dict
+        The factor of each kind of event.
+    signals : dict
+        The standard deviation of each column of each signal.
     given : dict
         The number of columns of each other input that the fitted periods had.
     """
@@ -57,6 +63,8 @@ class Transform:
     guide: Array | None = field(default=None, metadata={"dims": ("row", "col")})
     return_moments: Array | None = field(default=None, metadata={"dims": ("moment", "asset")})
     week: Sequence[int] = ()
+    events: dict[str, float] = field(default_factory=dict)
+    signals: dict[str, list[float]] = field(default_factory=dict)
     given: dict[str, int] = field(default_factory=dict)
 
     def arrays(self) -> dict[str, tuple[tuple[str, ...], Array]]:
@@ -80,12 +88,13 @@ class Transform:
             found["returns"] = tuple(range(self.return_moments.shape[1]))
         if self.week:
             found["day"] = tuple(_DAYS[day] for day in self.week)
+        found |= {name: tuple(range(len(sizes))) for name, sizes in self.signals.items()}
         return found | {name: tuple(range(width)) for name, width in self.given.items()}
 
     def forward(self, data: Data, after: State = None) -> tuple[Matrices, Array, State]:
         """The matrices that a correction learns from, ``γ_t``, and the state after these periods.
 
-        ``after`` is the state after the periods before these, if there are any.
+        ``data`` is `without_events`, and ``after`` the state after any periods before these.
         """
         if not data.has_matrices:
             assert not isinstance(after, Screening)
@@ -134,15 +143,18 @@ class Transform:
         """The inputs of `input_columns`, through these periods. ``cov`` is from `forward`."""
         found = {}
         if self.return_moments is not None and data.returns is not None:
-            ratios = self.return_ratios(data.returns, cov)
+            scales = EventScales.of(data, self.events, len(data)).volatilities
+            ratios = self.return_ratios(data.returns / scales, cov)
             found["returns"] = inputs.leverage(ratios, self.return_moments)
         if self.week:
             found["day"] = inputs.weekdays(data.index, self.week)
+        found |= {name: inputs.signal(data, name, sizes) for name, sizes in self.signals.items()}
         return found | {name: inputs.as_given(data, name) for name in self.given}
 
     def same_as(self, other: "Transform") -> bool:
         """Whether both give a series the same ``Γ_t``, so that their densities compare."""
-        return _same(self.units, other.units) and _same(self.guide, other.guide)
+        factors = [np.sort(list(each.events.values())) for each in (self, other)]
+        return _same(*factors) and _same(self.units, other.units) and _same(self.guide, other.guide)
 
 
 def _same(ours: Array | None, theirs: Array | None) -> bool:

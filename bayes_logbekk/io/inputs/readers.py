@@ -2,16 +2,23 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_logbekk.core.errors import DataError, DataWarning
 from bayes_logbekk.core.notices import collected, repeat, warn
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.io import formats
+from bayes_logbekk.io.inputs.dated import by_name
+from bayes_logbekk.io.inputs.events import read_events
+from bayes_logbekk.io.inputs.signals import read_signal
+from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.returns import as_returns
 from bayes_logbekk.series.data import Data
-from bayes_logbekk.series.inputs import Input, Lagged
+from bayes_logbekk.series.inputs import EVENTS, SIGNALS, Input, Lagged, Scheduled
 
 
 @dataclass(frozen=True)
@@ -75,9 +82,28 @@ def _returns(source: Any, delivery: Delivery) -> dict[str, Input]:
     return {"returns": Lagged(found)}
 
 
+def _each(
+    keyword: str, read: Callable[[Any, Data, Request], Input], source: Any, delivery: Delivery
+) -> dict[str, Input]:
+    """The inputs of a keyword that takes several by name."""
+    found = {}
+    for title, each in by_name(source, keyword).items():
+        request = Request(dayfirst=delivery.dayfirst)
+        try:
+            with request.warning(), formats.naming(each):
+                found[f"{keyword}:{title}"] = read(each, delivery.data, request)
+        except DataError as error:
+            raise DataError(f"Cannot use the {keyword} {title}. {error}") from None
+    return found
+
+
 #: For each keyword of `fit`, `update` and `backtest`, what reads its value into named inputs.
 #: A lagged input gets a row for every period of the series, which is NaN where nothing is given.
-READERS: dict[str, Callable[[Any, Delivery], dict[str, Input]]] = {"returns": _returns}
+READERS: dict[str, Callable[[Any, Delivery], dict[str, Input]]] = {
+    "returns": _returns,
+    EVENTS: partial(_each, EVENTS, read_events),
+    SIGNALS: partial(_each, SIGNALS, read_signal),
+}
 
 
 def read_inputs(sources: Mapping[str, Any], delivery: Delivery) -> dict[str, Input]:
@@ -97,3 +123,18 @@ def read_inputs(sources: Mapping[str, Any], delivery: Delivery) -> dict[str, Inp
 def with_inputs(data: Data, sources: Mapping[str, Any], dayfirst: bool | None = None) -> Data:
     """A new series with the inputs that these keywords give."""
     return data.with_inputs(read_inputs(sources, Delivery(data, dayfirst=dayfirst)))
+
+
+def as_sources(data: Data) -> dict[str, Any]:
+    """The inputs as tables under their keywords, which `with_inputs` reads back as they are."""
+    sources: dict[str, Any] = {}
+    for name, given in data.inputs.items():
+        labels = given.labels if isinstance(given, Scheduled) else data.index
+        columns = data.assets if given.values.shape[1] > 1 else ["value"]
+        table = pd.DataFrame(given.values, labels.rename("date"), columns, copy=True)
+        keyword, _, title = name.partition(":")
+        if title:
+            sources.setdefault(keyword, {})[title] = table
+        else:
+            sources[keyword] = table
+    return sources

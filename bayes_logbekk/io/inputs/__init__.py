@@ -1,0 +1,1 @@
+"""Reading what a model takes beside its series: returns, events and signals."""
