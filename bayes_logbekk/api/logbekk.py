@@ -235,6 +235,9 @@ class LogBEKK(Spec):
     ) -> xr.DataArray:
         """Draw a series of covariance matrices, started at ``μ_1 = γ̄``.
 
+        The model ``daily`` draws returns instead: each day's are normal, with the uncorrected
+        forecast as their covariance, and move the forecasts that follow.
+
         Parameters
         ----------
         periods : int
@@ -252,7 +255,8 @@ class LogBEKK(Spec):
         Returns
         -------
         xarray.DataArray
-            (time, row, col). ``attrs["params"]`` holds the values used, as JSON.
+            (time, row, col), or returns on (time, asset). ``attrs["params"]`` holds the values
+            used, as JSON.
 
         Examples
         --------

@@ -16,6 +16,7 @@ from bayes_logbekk.core.errors import SpecError, choose
 from bayes_logbekk.core.spd import Array, is_diagonal, logm, side, vech
 from bayes_logbekk.forecast.origin import Origin
 from bayes_logbekk.forecast.paths import SimulatedPaths
+from bayes_logbekk.forecast.simulated_returns import simulated_returns
 from bayes_logbekk.model.backend import Params, one_draw
 from bayes_logbekk.model.dynamics import DYNAMICS
 from bayes_logbekk.model.groups import element_groups, find_elements, numbered
@@ -152,8 +153,14 @@ def _gammas(
 def series(
     structure: Structure, theta: Params, transform: Transform, periods: int, seed: int
 ) -> xr.DataArray:
-    """One series of covariance matrices."""
+    """One series of covariance matrices, or of returns for a model that expands them."""
     check_room("The series", periods * structure.n**2, "Simulate fewer periods or assets.")
+    if structure.spec.expand:
+        rng = np.random.default_rng([seed, 1])
+        returns = simulated_returns(structure.filter(theta), transform.gamma_bar, periods, rng)
+        if transform.units is not None:
+            returns *= transform.units
+        return labelled(returns, np.arange(periods), structure.assets).rename(row="asset")
     one = {name: np.asarray(value)[None] for name, value in theta.items()}
     gamma = _gammas(structure, one, transform, periods, seed)[0]
     shape = periods, structure.n, structure.n

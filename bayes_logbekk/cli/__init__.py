@@ -22,6 +22,7 @@ COMMANDS: tuple[str, ...] = (
     "inspect",
     "realized",
     "forecast",
+    "covariance",
     "risk",
     "scenario",
     "backtest",

@@ -1,24 +1,44 @@
-"""Fit a model to a file of covariance matrices, and diagnose it."""
+"""Fit a model to a file of covariance matrices or of daily prices, and diagnose it."""
 
 import argparse
 import sys
 
+from bayes_logbekk.cli.daily import daily_returns
 from bayes_logbekk.cli.fitting import add_seed, fit_each, show
 from bayes_logbekk.cli.inputs import add_input_options, input_files, inputs_of
-from bayes_logbekk.cli.reading import add_reading_options, add_returns_option, read_file, returns_of
+from bayes_logbekk.cli.reading import (
+    add_columns_option,
+    add_reading_options,
+    add_returns_option,
+    read_file,
+    returns_of,
+)
+from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.files import check_writable, locked
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="the series of covariance matrices")
+    parser.add_argument(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="the series of covariance matrices; for the model daily, daily prices, or nothing if "
+        "--returns is given",
+    )
     parser.add_argument(
         "--model",
         default="paper",
         metavar="NAME|TOML",
         help="a name from `logbekk models`, or your own file (default: paper; to forecast, take "
-        "robust)",
+        "robust, or daily for daily prices)",
     )
     add_returns_option(parser)
+    add_columns_option(parser)
+    parser.add_argument(
+        "--synchronize",
+        action="store_true",
+        help="with daily prices: allow for markets that close at different hours",
+    )
     add_input_options(parser)
     parser.add_argument(
         "--method", choices=("ml", "map", "nuts"), help="one estimator (default: all that apply)"
@@ -43,8 +63,16 @@ def run(args: argparse.Namespace) -> None:
         check_writable(args.out, keep=[args.file, args.model, args.returns, *input_files(args)])
     options = {name: getattr(args, name) for name in ("draws", "tune", "chains", "target_accept")}
     methods = (args.method,) if args.method else model.methods
-    cov = read_file(args.file, args, keep=model.screen)
-    data = data_for(model, cov, {"returns": returns_of(args), **inputs_of(args)}, args.dayfirst)
+    if (args.synchronize or args.columns) and not (model.expand and args.file):
+        flag = "--synchronize" if args.synchronize else "--columns"
+        raise SpecError(f"{flag} goes with --model daily and a FILE of prices.")
+    if model.expand:
+        cov, returns = None, daily_returns(args.file, args, "FILE", args.synchronize)
+    elif args.file is None:
+        raise SpecError("Give FILE, the matrices. For --returns alone, take --model daily.")
+    else:
+        cov, returns = read_file(args.file, args, keep=model.screen), returns_of(args)
+    data = data_for(model, cov, {"returns": returns, **inputs_of(args)}, args.dayfirst)
     fits = fit_each(model, data, methods, args.seed, **options)
     if args.out:
         # A daily run that has loaded the old fit must not save it over this one.

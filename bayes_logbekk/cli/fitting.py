@@ -61,11 +61,11 @@ def _side_by_side(summaries: dict[str, "pd.DataFrame"]) -> "pd.DataFrame":
     return table.assign(note=first["note"]) if first["note"].any() else table
 
 
-def _shortened(table: "pd.DataFrame", fit: "Fit") -> "pd.DataFrame":
+def _shortened(table: "pd.DataFrame", assets: list[str]) -> "pd.DataFrame":
     """Long runs of elements give way to the diagonal and a median, or to two medians."""
     import pandas as pd
 
-    diagonal = [f"{asset},{asset}" for asset in fit.cov["row"].values]
+    diagonal = [f"{asset},{asset}" for asset in assets]
     pieces = {}
     for name, rows in table.groupby(level=0, sort=False):
         rows = rows.droplevel(0)
@@ -86,16 +86,16 @@ def _text(table: "pd.DataFrame", **formats: Any) -> str:
     return "\n".join(line.rstrip() for line in text.splitlines())
 
 
-def _describe(fit: "Fit") -> str:
+def _describe(model: "LogBEKK", data: "Data") -> str:
     from bayes_logbekk.core.wording import listing, period_label
     from bayes_logbekk.series.labels import has_dates
 
-    cov, model = fit.cov, fit.model
-    time = cov["time"].values
-    span = f", {period_label(time[0])} to {period_label(time[-1])}" if has_dates(cov) else ""
+    span = ""
+    if has_dates(data.series):
+        span = f", {period_label(data.time[0])} to {period_label(data.time[-1])}"
     return (
-        f"Data   {len(time):,} periods{span}; {cov.sizes['row']} assets: "
-        f"{listing(cov['row'].values, 6)}\n"
+        f"Data   {len(data):,} periods{span}; {len(data.assets)} assets: "
+        f"{listing(data.assets, 6)}\n"
         f"Model  {model.name or 'paper'}: {model.dynamics} dynamics, {model.noise} noise, "
         f"{model.scale} scale, {model.tails} tails"
     )
@@ -103,16 +103,18 @@ def _describe(fit: "Fit") -> str:
 
 def show(fits: dict[str, "Fit"], as_json: bool, every_row: bool = False) -> None:
     """Print the estimates of all fits, and the diagnostics and corrections of the last."""
+    from bayes_logbekk.api.fit import fitted_model
     from bayes_logbekk.evaluate.scoring.corrections import compare_corrections
 
     fit = list(fits.values())[-1]
     summaries = {method: each.summary() for method, each in fits.items()}
-    diagnosis, corrections = fit.diagnose(), compare_corrections(fit)
+    data, diagnosis = fitted_model(fit).data, fit.diagnose()
+    corrections = compare_corrections(fit) if data.has_matrices else None
     if as_json:
         print_json(
             {
                 "model": fit.model.name,
-                "assets": fit.cov["row"].values,
+                "assets": data.assets,
                 "periods": fit.n_fitted,
                 "random_seed": fit.random_seed,
                 "loglik": {method: each.loglik for method, each in fits.items()},
@@ -124,9 +126,9 @@ def show(fits: dict[str, "Fit"], as_json: bool, every_row: bool = False) -> None
         return
 
     table = _side_by_side(summaries)
-    short = table if every_row else _shortened(table, fit)
+    short = table if every_row else _shortened(table, data.assets)
     title = f"Estimates, with the standard errors of the {next(iter(fits)).upper()} fit"
-    print(_describe(fit), "", title, _text(short), sep="\n")
+    print(_describe(fit.model, data), "", title, _text(short), sep="\n")
     if len(short) < len(table):
         print("--all prints every element.")
     logliks = ", ".join(f"{method.upper()} {each.loglik:,.2f}" for method, each in fits.items())
@@ -134,6 +136,11 @@ def show(fits: dict[str, "Fit"], as_json: bool, every_row: bool = False) -> None
     if {"ml", "map"} <= set(fits):
         print(f"MAP differs from ML by at most {(table['ML'] - table['MAP']).abs().max():.1g}.")
     print(f"\nDiagnostics of the {fit.method.upper()} fit", diagnosis, sep="\n")
+    if corrections is not None:
+        _show_corrections(corrections)
+
+
+def _show_corrections(corrections: "pd.DataFrame") -> None:
     formats = {"bias": "{:+.1%}", "frobenius": "{:.4g}", "parameter_variance": "{:.2g}"}
     print("\nBias corrections, one step ahead on the fitted periods")
     print(_text(corrections, **{name: form.format for name, form in formats.items()}))

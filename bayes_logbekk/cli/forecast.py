@@ -5,6 +5,7 @@ import sys
 from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
+from bayes_logbekk.cli.daily import later_returns
 from bayes_logbekk.cli.fitting import add_seed
 from bayes_logbekk.cli.inputs import add_input_options, input_files, inputs_of
 from bayes_logbekk.cli.output import add_decimals, figure, periods_after, print_dataset
@@ -15,6 +16,7 @@ from bayes_logbekk.cli.portfolio import (
     weights_of,
 )
 from bayes_logbekk.cli.reading import (
+    add_columns_option,
     add_reading_options,
     add_returns_option,
     read_file,
@@ -40,9 +42,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     daily.add_argument(
         "--new",
         metavar="FILE",
-        help="periods that came after the fit's; any that it holds already must agree with it",
+        help="periods that came after the fit's; any that it holds already must agree with it. For "
+        "the model daily: prices from the fit's last day on, or else --returns alone",
     )
     add_returns_option(daily)
+    add_columns_option(daily)
     add_input_options(daily)
     daily.add_argument(
         "--save", metavar="FIT.nc", help="save the fit with the new periods; FIT itself will do"
@@ -87,14 +91,13 @@ def _check(args: argparse.Namespace) -> None:
     """Refuse flags that do not go together, and files that cannot be written, before any work."""
     from bayes_logbekk.io.export import check_destination
 
-    if args.save and not args.new:
+    adds = args.new or args.returns
+    if args.save and not adds:
         raise SpecError("--save needs --new: without new periods the fit is unchanged.")
-    if input_files(args) and not args.new:
+    if input_files(args) and not adds:
         raise SpecError("--events and --signals need --new. It may hold periods that the fit has.")
-    if args.returns and not args.new:
-        raise SpecError("--returns needs --new: they are the returns of its periods.")
     given = [name for name, value in reading_options(args).items() if value not in (None, "raise")]
-    if given and not args.new:
+    if given and not adds:
         raise SpecError(
             f"--{given[0].replace('_', '-')} says how to read --new, which is not given."
         )
@@ -107,17 +110,26 @@ def _check(args: argparse.Namespace) -> None:
 
 def _up_to_date(args: argparse.Namespace) -> "Fit":
     """The saved fit with the new periods. A run that is repeated finds them there already."""
+    from bayes_logbekk.api.fit import fitted_model
     from bayes_logbekk.api.logbekk import load
     from bayes_logbekk.series.appending import NothingNew
 
     fit = load(args.fit)
-    if not args.new:
+    if args.columns and not (fit.model.expand and args.new):
+        raise SpecError("--columns goes with a fit of the model daily, and prices as --new.")
+    if not args.new and not args.returns:
         return fit
-    new = read_file(args.new, args, keep=fit.model.screen)
+    if fit.model.expand:
+        new, returns = None, later_returns(fitted_model(fit).data.series, args)
+    elif args.new:
+        new, returns = read_file(args.new, args, keep=fit.model.screen), returns_of(args)
+    else:
+        raise SpecError("--returns needs --new: they are the returns of its periods.")
     try:
-        return fit.update(new, returns_of(args), dayfirst=args.dayfirst, **inputs_of(args))
+        return fit.update(new, returns, dayfirst=args.dayfirst, **inputs_of(args))
     except NothingNew:
-        print(f"{args.fit} already holds every period of {args.new}.", file=sys.stderr)
+        source = args.new or args.returns
+        print(f"{args.fit} already holds every period of {source}.", file=sys.stderr)
         return fit
 
 

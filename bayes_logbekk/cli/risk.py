@@ -43,6 +43,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--horizon", type=int, default=1, metavar="H", help="sum over H periods (default: 1)"
     )
     add_annualize_option(parser)
+    parser.add_argument(
+        "--of",
+        choices=("series", "returns"),
+        default="series",
+        help="take the volatility and its contributions from the forecast of the series (default), "
+        "or from the covariance of returns, which includes the night",
+    )
     parser.add_argument("--correction", help="the bias correction (default: the model's own)")
     parser.add_argument(
         "--paths",
@@ -158,7 +165,7 @@ def run(args: argparse.Namespace) -> None:
     result = load(args.fit).risk(
         weights_of(args), args.levels, args.horizon, annualize=args.annualize,
         correction=args.correction, paths=args.paths, random_seed=args.seed,
-        groups=args.groups, benchmark=args.benchmark,
+        groups=args.groups, benchmark=args.benchmark, of=args.of,
     )  # fmt: skip
     if args.out:
         write(result, args.out, decimals=args.decimals)

@@ -32,6 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from bayes_logbekk.api.fit import fitted_model
     from bayes_logbekk.api.logbekk import LogBEKK, load
     from bayes_logbekk.io.export import check_destination, write
     from bayes_logbekk.model.named import read_toml
@@ -44,16 +45,22 @@ def run(args: argparse.Namespace) -> None:
     model = fit.model if fit else LogBEKK._resolve(args.model or "paper")
     known = {str(name): value for name, value in fit.params.items()} if fit else {}
     params = known | (read_toml(args.params) if args.params else {})
-    assets = list(fit.cov["row"].values) if fit else args.assets
-    cov = model.simulate(args.periods, params, assets=assets, random_seed=args.seed)
+    assets = fitted_model(fit).data.assets if fit else args.assets
+    series = model.simulate(args.periods, params, assets=assets, random_seed=args.seed)
+    names = series[series.dims[1]].values
+    written = series.to_pandas() if model.expand else series
     if args.out:
-        write(cov, args.out)
+        write(written, args.out)
     if args.json:
-        facts = {"assets": cov["row"].values, "params": json.loads(cov.attrs["params"])}
-        print_json(facts | ({"out": args.out} if args.out else {"cov": cov.values}))
+        facts = {"assets": names, "params": json.loads(series.attrs["params"])}
+        if args.out:
+            facts["out"] = args.out
+        else:
+            facts["returns" if model.expand else "cov"] = series.values
+        print_json(facts)
     elif args.out:
-        print(f"Wrote {len(cov):,} periods of {cov.sizes['row']} assets to {args.out}.")
+        print(f"Wrote {len(series):,} periods of {len(names)} assets to {args.out}.")
     else:
         with TemporaryDirectory() as folder:
-            write(cov, Path(folder, "series.csv"))
+            write(written, Path(folder, "series.csv"))
             print(Path(folder, "series.csv").read_text(encoding="utf-8"), end="")

@@ -6,6 +6,7 @@ from scipy import special
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import Array, is_diagonal
 from bayes_logbekk.diagnostics.draws import assets_of
+from bayes_logbekk.diagnostics.falls import lasting_fall
 from bayes_logbekk.diagnostics.findings import Finding, of_coefficients
 from bayes_logbekk.diagnostics.intervals import TOO_NARROW, intervals, sandwich_ratios
 from bayes_logbekk.diagnostics.outliers import outliers
@@ -202,7 +203,7 @@ def model_findings(fitted: FittedModel) -> list[Finding]:
     spec = fitted.structure.spec
     found = [autocorrelation(fitted), *map(of_coefficients, _coefficient_findings(fitted))]
     if spec.expand:
-        return [*found, screening(fitted)]
+        return [*found, screening(fitted), lasting_fall(fitted)]
     if spec.correction != "robust":
         found.append(outliers(fitted))
     if spec.screen:

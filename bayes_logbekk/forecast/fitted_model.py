@@ -263,17 +263,16 @@ class FittedModel:
         )
 
     def log_score(self) -> Array:
-        """The log predictive density of each period's ``γ``, (T,), averaged over the posterior.
-
-        For returns alone it is their normal density under the forecast, at the point estimate.
-        """
-        if not self.data.has_matrices:
-            returns, origins = self.data.series.values, np.arange(self.sample.periods)
-            predict = self.predictor(1)
-            parts = pieces(len(origins), self.structure.n**2)
-            return np.hstack([normal_log_density(predict(origins[p]), returns[p]) for p in parts])
+        """The log predictive density of each period's ``γ``, (T,), averaged over the posterior."""
         each = self.log_likelihoods(self.estimate.thinned(200), self.sample)
         return np.logaddexp.reduce(each, axis=0) - np.log(len(each))
+
+    def returns_log_score(self) -> Array:
+        """For returns alone: their normal log density under each period's forecast, (T,)."""
+        returns, origins = self.data.series.values, np.arange(self.sample.periods)
+        predict = self.predictor(1)
+        parts = pieces(len(origins), self.structure.n**2)
+        return np.hstack([normal_log_density(predict(origins[p]), returns[p]) for p in parts])
 
     def log_jacobian(self) -> Array:
         """What turns `log_score` into a density of the user's ``C_t``, where there is one."""

@@ -1,6 +1,5 @@
 """Reading returns that are a series of their own, with no matrices beside them."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,34 +18,34 @@ from bayes_logbekk.series.returns_alone import check_returns, without_halts
 from bayes_logbekk.series.validate import Raw, put_in_order
 
 # What a table of returns may say of itself, in its attrs.
-_KEPT = ("source", "credit", "calendar")
+_KEPT = ("source", "credit", "calendar", "closes")
+_FROM_PRICES = "lb.period_returns makes them from prices, and `logbekk fit` takes prices as FILE."
 
 
 def as_return_series(
-    source: Any,
-    dayfirst: bool | None = None,
-    *,
-    assets: Sequence[str] | None = None,
-    variable: str | None = None,
-    settled: int | None = None,
+    source: Any, dayfirst: bool | None = None, *, settled: int | None = None
 ) -> xr.DataArray:
     """The checked returns (time, row), oldest first, with NaN where one is missing or halted.
 
-    ``source`` is a file, a DataFrame, a DataArray or an array. ``assets`` and ``variable`` are as
-    in `bayes_logbekk.read`. Only in the first ``settled`` periods, by default all, may a later day
-    show an earlier zero to be part of a halt.
+    ``source`` is a file, a DataFrame, a DataArray or an array. Only in the first ``settled``
+    periods, by default all, may a later day show an earlier zero to be part of a halt.
     """
-    series = _read(source, [], Request(None, assets, dayfirst, variable, percents=True))
+    request = Request(dayfirst=dayfirst, percents=True)
+    with request.warning():
+        series = _read(source, [], request)
+        note_leads(series.values, list(series["row"].values), request)
     return without_halts(series, len(series) if settled is None else min(settled, len(series)))
 
 
 def new_returns(source: Any, held: xr.DataArray, dayfirst: bool | None = None) -> xr.DataArray:
     """The returns that are to follow those ``held``. One day may come as a Series or a vector."""
-    return _read(source, list(held["row"].values), Request(dayfirst=dayfirst, percents=True))
+    request = Request(dayfirst=dayfirst, percents=True)
+    with request.warning():
+        return _read(source, list(held["row"].values), request)
 
 
 def _read(source: Any, expected: list[str], request: Request) -> xr.DataArray:
-    with request.warning(), formats.naming(source):
+    with formats.naming(source):
         values, time, names = labelled_returns(source, expected, request)
         if not np.isfinite(values).any():
             raise DataError("The returns are all missing (NaN)." if values.size else "No returns.")
@@ -54,9 +53,7 @@ def _read(source: Any, expected: list[str], request: Request) -> xr.DataArray:
         check_size(len(values), len(at))
         raw = Raw(np.array(values[:, at], dtype=np.float64), "returns", time, names)
         put_in_order(raw, request)
-        check_returns(raw.values, np.array(names))
-        if not expected:
-            note_leads(raw.values, names, request)
+        check_returns(raw.values, np.array(names), _FROM_PRICES)
     series = labelled(raw.values, pd.RangeIndex(len(values)) if time is None else raw.time, names)
     said = getattr(source, "attrs", {})
     attrs = {key: said[key] for key in _KEPT if isinstance(said.get(key), str)}

@@ -159,7 +159,8 @@ def _check_options(options: Options, daily: bool, matrices: bool) -> None:
     if options.period == "D" and matrices:
         raise DataError(
             f"{source}, and a daily matrix needs intraday data. Pass {option('period', 'W')} or "
-            f"{option('period', 'M')}."
+            f"{option('period', 'M')}. To forecast each day from daily closes, fit the model "
+            "'daily' to lb.period_returns (logbekk fit FILE --model daily)."
         )
     for given, name in (
         (options.step, option("interval")),

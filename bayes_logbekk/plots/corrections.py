@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.artist import Artist
 
-from bayes_logbekk.api.fit import Fit, fitted_model
+from bayes_logbekk.api.fit import Fit, fitted_model, require_matrices
 from bayes_logbekk.core.spd import diagonal
 from bayes_logbekk.forecast.bias_corrections import delta_factors
 from bayes_logbekk.plots import canvas as c
@@ -47,6 +47,7 @@ def plot_corrections(
     ['WTI: corrections', 'WTI: delta, enlarged']
     """
     fitted = fitted_model(fit, "plot_corrections")
+    require_matrices(fitted, "plot_corrections")
     names, time = fitted.data.assets, fitted.data.time
     chosen, first = positions(assets, names), first_shown(time.size, last)
     canvas = c.canvas_of(ax)

@@ -71,7 +71,10 @@ def _draw_fan(ax: Axes, entry: xr.Dataset, x_label: str, y_label: str) -> tuple[
 
 
 def _realized(forecast: xr.Dataset, fit: Fit, periods: int) -> xr.DataArray:
-    """The forecast's quantity in the fit's last periods. It is NaN where an asset is missing."""
+    """The forecast's quantity in the fit's last periods. It is NaN where an asset is missing.
+
+    Returns alone have no realized matrix, and the forecasts for those periods stand in.
+    """
     fitted = fitted_model(fit, "fit=")
     kind = QUANTITIES[forecast.attrs["quantity"]]
     if kind.needs_weights or forecast.attrs["cumulative"]:
@@ -82,9 +85,12 @@ def _realized(forecast: xr.Dataset, fit: Fit, periods: int) -> xr.DataArray:
     same_assets = set(forecast[kind.dims[0]].values) <= set(fitted.data.assets)
     if period_label(fitted.data.time[-1]) != forecast.attrs["origin"] or not same_assets:
         raise SpecError("The forecast does not start where this fit ends. Pass its own fit.")
-    cov = forecast.attrs.get("periods_a_year", 1) * fitted.data.observed_cov(
-        max(0, fitted.data.time.size - periods)
-    )
+    first = max(0, len(fitted.data) - periods)
+    if fitted.data.has_matrices:
+        cov = fitted.data.observed_cov(first)
+    else:
+        cov = fitted.means(np.arange(first, len(fitted.data)), 1, forecast.attrs["correction"])
+    cov = forecast.attrs.get("periods_a_year", 1) * cov
     # The least-variance weights need an inverse, which a singular or incomplete matrix lacks.
     known = np.ones(len(cov), dtype=bool)
     if forecast.attrs["quantity"] == "min-variance-weights":
@@ -93,7 +99,9 @@ def _realized(forecast: xr.Dataset, fit: Fit, periods: int) -> xr.DataArray:
     values[known] = kind.measure(cov[known], np.empty(0))
     steps = np.arange(1 - len(values), 1)
     return xr.DataArray(
-        values, [("horizon", steps), *((dim, fitted.data.assets) for dim in kind.dims)]
+        values,
+        [("horizon", steps), *((dim, fitted.data.assets) for dim in kind.dims)],
+        name="realized" if fitted.data.has_matrices else "earlier forecasts",
     )
 
 
@@ -108,7 +116,8 @@ def plot_forecast(
         From `Fit.forecast`, of any quantity. Of covariances, the variances are drawn. Of
         correlations, each two of ``assets`` are.
     fit : Fit, optional
-        The fit that made the forecast, to draw the last realized values before it.
+        The fit that made the forecast, to draw the last realized values before it. For the model
+        ``daily``, they are its last forecasts.
     assets, ax
         As in `plot_fitted`.
 
@@ -136,7 +145,7 @@ def plot_forecast(
     keys: dict[str, Artist] = {}
     for panel, (title, labels) in zip(axes, entries, strict=True):
         if past is not None:
-            (keys["realized"],) = panel.plot(
+            (keys[str(past.name)],) = panel.plot(
                 past["horizon"], past.sel(labels), ".-", color=c.BLACK, lw=0.8, ms=3
             )
         keys["forecast"], keys[band] = _draw_fan(

@@ -34,11 +34,13 @@ def _error_range(realized: Array, forecast: Array, ci_prob: float, bounded: bool
     return forecast * central((realized / forecast)[seen], ci_prob)[:, None]
 
 
-def draw_realized(ax: Axes, x: np.ndarray, realized: Array, forecast: Array) -> dict[str, Artist]:
+def draw_realized(
+    ax: Axes, x: np.ndarray, realized: Array, forecast: Array, name: str = "realized"
+) -> dict[str, Artist]:
     """Realized values as dots, under the line of their forecasts."""
     (dots,) = ax.plot(x, realized, ".", color=c.BLACK, ms=3, mew=0, alpha=0.7)
     (line,) = ax.plot(x, forecast, color=c.BLUE, lw=0.8)
-    return {"realized": dots, "fitted": line}
+    return {name: dots, "fitted": line}
 
 
 def mark_periods(
@@ -84,7 +86,8 @@ def plot_fitted(
     """Realized volatilities or correlations, against their forecasts one step ahead.
 
     The dots are your own values. A missing period has a mark on the time axis and no dot, and a
-    value that the model capped has a ring.
+    value that the model capped has a ring. For the model ``daily`` they are the absolute returns,
+    and a correlation has none.
 
     The wide band holds ``ci_prob`` of the errors of the periods shown. After NUTS, the narrow one
     is the credible band of `Fit.fitted_bands`. With many assets it spans only the latest periods.
@@ -124,13 +127,19 @@ def plot_fitted(
     chosen, first = positions(assets, names), first_shown(time.size, last)
     entries = pairs(chosen) if of_pairs else [(i, i) for i in chosen]
     rows, cols = np.transpose(entries)
-    realized, forecast = (
-        correlation(cov)[:, rows, cols] if of_pairs else np.sqrt(cov[:, rows, cols])
-        for cov in (
-            fitted.data.observed_cov(first),
-            fitted.means(np.arange(first, time.size), 1, correction),
-        )
-    )
+    has_matrices = fitted.data.has_matrices
+
+    def shown(cov: Array) -> Array:
+        return correlation(cov)[:, rows, cols] if of_pairs else np.sqrt(cov[:, rows, cols])
+
+    forecast = shown(fitted.means(np.arange(first, time.size), 1, correction))
+    # One day's returns have a correlation of 1 or −1, which would show nothing.
+    has_dots = has_matrices or not of_pairs
+    if has_dots:
+        realized = shown(fitted.data.observed_cov(first))
+    else:
+        seen = fitted.data.observed[first:]
+        realized = np.where(seen[:, rows] & seen[:, cols], forecast, np.nan)
     capped = observed_changes(fitted)["capped"][first:]
     canvas = c.canvas_of(ax)
     axes = canvas.panels(len(entries), *((c.WIDE, 3) if len(entries) > 4 else ((8, 2), 1)))
@@ -148,8 +157,12 @@ def plot_fitted(
     x = c.time_axis(axes, time[first:])
     keys: dict[str, Artist] = {}
     for k, (panel, (i, j)) in enumerate(zip(axes, entries, strict=True)):
-        keys |= draw_realized(panel, x, realized[:, k], forecast[:, k])
-        if np.isfinite(realized[:, k]).any():
+        if has_dots:
+            name = "realized" if has_matrices else "absolute return"
+            keys |= draw_realized(panel, x, realized[:, k], forecast[:, k], name)
+        else:
+            (keys["fitted"],) = panel.plot(x, forecast[:, k], color=c.BLUE, lw=0.8)
+        if has_dots and np.isfinite(realized[:, k]).any():
             errors = _error_range(realized[:, k], forecast[:, k], ci_prob, of_pairs)
             keys[f"{100 * ci_prob:g}% of errors"] = panel.fill_between(
                 x, *errors, color=c.PALE, lw=0
@@ -160,7 +173,7 @@ def plot_fitted(
         keys |= mark_periods(panel, x, realized[:, k], either, fit.n_fitted - first)
         set_title(panel, pair_name(names[i], names[j]) if of_pairs else shortened(names[i]))
         panel.set_ylabel(quantity, fontsize="small")
-        if not of_pairs:
+        if has_matrices and not of_pairs:
             c.log_scale(panel)
     canvas.legend(keys)
     return axes

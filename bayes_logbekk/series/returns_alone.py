@@ -23,8 +23,8 @@ _OTHER_UNITS, _PRICES = 20, 30
 MAKE_THEM = "lb.period_returns (logbekk realized --returns-out) makes them from prices."
 
 
-def check_returns(values: Array, assets: np.ndarray) -> None:
-    """Refuse a table (T, n) that cannot hold returns."""
+def check_returns(values: Array, assets: np.ndarray, remedy: str = MAKE_THEM) -> None:
+    """Refuse a table (T, n) that cannot hold returns. ``remedy`` says how to make them."""
     if np.isinf(values).any():
         names = assets[np.isinf(values).any(axis=0)]
         raise DataError(
@@ -42,13 +42,13 @@ def check_returns(values: Array, assets: np.ndarray) -> None:
     if gains.any():
         raise DataError(
             f"The returns of {listing(assets[gains])} are never negative, so they look like "
-            f"prices, or gross or squared returns. Give log returns: {MAKE_THEM}"
+            f"prices, or gross or squared returns. Give log returns: {remedy}"
         )
     smooth = list(compress(assets, map(_is_smooth, values.T)))
     if smooth:
         raise DataError(
             f"The returns of {listing(smooth)} hardly change from one period to the next, so they "
-            f"look like prices, rates or cumulative returns. Give log returns: {MAKE_THEM}"
+            f"look like prices, rates or cumulative returns. Give log returns: {remedy}"
         )
 
 
@@ -69,7 +69,7 @@ def check_new_returns(earlier: Array, later: Array, assets: np.ndarray, notes: N
     if ratio > _PRICES and count > 1 and not (later < 0).any():
         raise DataError(
             f"The new returns are all positive and {times(ratio)} as large as the fit's, so they "
-            f"look like prices. Give log returns, in the fit's units: {MAKE_THEM}"
+            "look like prices. Give log returns, in the fit's units."
         )
     # One small return proves nothing, but one huge return does.
     if ratio > _OTHER_UNITS or (ratio < 1 / _OTHER_UNITS and count > 2):

@@ -17,7 +17,16 @@ def test_the_default_is_the_papers_and_is_immutable():
 
 
 def test_the_named_models():
-    names = ["clustered", "daily", "forecast", "hadamard", "hierarchical", "paper", "robust", "scalar"]
+    names = [
+        "clustered",
+        "daily",
+        "forecast",
+        "hadamard",
+        "hierarchical",
+        "paper",
+        "robust",
+        "scalar",
+    ]
     assert named.names() == names
     assert lb.LogBEKK.named("forecast") == lb.LogBEKK("components", "block")
     assert all(lb.LogBEKK.named(name).description for name in names)

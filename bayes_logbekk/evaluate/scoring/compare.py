@@ -63,8 +63,13 @@ def _labelled(fits: Any) -> dict[str, Fit]:
 
 
 def _one_series(fits: dict[str, Fit]) -> xr.DataArray:
-    (first, cov), *others = ((label, fit.cov) for label, fit in fits.items())
+    (first, cov), *others = ((label, fitted_model(fit).data.series) for label, fit in fits.items())
     for label, other in others:
+        if other.ndim != cov.ndim:
+            raise DataError(
+                f"Cannot compare {first} with {label}: one scores matrices, and the other returns "
+                "alone. Compare their forecasts with backtest instead."
+            )
         if other.shape != cov.shape:
             cause = f"their series have the shapes {cov.shape} and {other.shape}"
         elif not np.allclose(other.values, cov.values, rtol=1e-10, atol=0, equal_nan=True):
@@ -80,7 +85,8 @@ def _one_series(fits: dict[str, Fit]) -> xr.DataArray:
 
 def _refitted(label: str, fit: Fit, split: int, expanding: bool, refit_every: int | None) -> Scores:
     """The scores of the model fitted again. Each kind of warning is given once."""
-    time, total = fit.cov["time"].values, len(fit.cov)
+    time = fitted_model(fit).data.time
+    total = len(time)
     warned: dict[type[LogBEKKWarning], str] = {}
 
     def refit(periods: int) -> FittedModel:
@@ -195,6 +201,8 @@ def compare(
 
     A model that standardises or screens, such as ``robust``, has a ``Γ_t`` of its own. Where the
     models differ in that, each score gets its log Jacobian, and is then a density of ``C_t``.
+    A model of returns alone, such as ``daily``, is scored by their normal density under its
+    forecast.
 
     Parameters
     ----------
@@ -223,7 +231,8 @@ def compare(
         and its error ``dse``; and the stacking ``weight``. The errors allow for dependence in time.
         ``periods`` is the number scored, and with ``expanding``, ``fits`` the number of estimates.
         ``mcse`` is the Monte Carlo error of ``elpd``, by about which another seed would move it. It
-        is 0 without NUTS. ``attrs["density_of"]`` is ``"log matrix"`` or ``"matrix"``.
+        is 0 without NUTS. ``attrs["density_of"]`` is ``"log matrix"``, ``"matrix"`` or
+        ``"returns"``.
 
     Raises
     ------
@@ -252,7 +261,8 @@ def compare(
     paper  -404.9       -5.8  5.8    10
     """
     labelled = _labelled(fits)
-    time = _one_series(labelled)["time"].to_index()
+    series = _one_series(labelled)
+    time = series["time"].to_index()
     total = len(time)
     if refit_every is not None:
         expanding, refit_every = True, whole_number("refit_every", refit_every)
@@ -285,5 +295,5 @@ def compare(
         if expanding:
             table["fits"] = [scores[label].fits for label in table.index]
         table["mcse"] = [scores[label].monte_carlo_error(scored) for label in table.index]
-    table.attrs["density_of"] = density_of
+    table.attrs["density_of"] = density_of if series.ndim == 3 else "returns"
     return table

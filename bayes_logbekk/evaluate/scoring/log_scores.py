@@ -71,6 +71,9 @@ class Scores:
 
 def _by_draw(fitted: FittedModel, count: int) -> Array:
     """The log density of each period under up to ``count`` draws, (draws, T)."""
+    if not fitted.data.has_matrices:
+        # Γ is a working value there. The returns are scored, at the point estimate.
+        return fitted.returns_log_score()[None]
     return fitted.log_likelihoods(fitted.estimate.thinned(count), fitted.sample)
 
 

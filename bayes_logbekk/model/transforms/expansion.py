@@ -86,6 +86,11 @@ def day_level(distance: Array | float, count: int, log_level: float) -> Array:
     return (distance + _LEVEL_WEIGHT * np.exp(log_level)) / (count + _LEVEL_WEIGHT)
 
 
+def moved_level(log_level: float, level: float) -> float:
+    """The average of ``log ℓ``, after one more day."""
+    return _LEVEL_DECAY * log_level + (1 - _LEVEL_DECAY) * float(np.log(level))
+
+
 def expansions(products: Array, guides: Array, levels: Array) -> Array:
     """Step 6: ``Γ`` from ``C`` and ``G``, (..., n, n), and ``ℓ`` (...,)."""
     values, vectors = np.linalg.eigh(guides)
@@ -139,7 +144,7 @@ def expand(
                 products.blocks[t] = level * unexplained
                 guides[k], levels[t] = guide, level
                 guide = moved_guide(guide, products.matrix(t), level, first_guide)
-                log_level = _LEVEL_DECAY * log_level + (1 - _LEVEL_DECAY) * np.log(level)
+                log_level = moved_level(log_level, level)
             _fill(gamma[run], products[run], guides, levels[run])
             advance(run.stop)
     return products, gamma, ExpansionState(variances[-1], guide, log_level)
