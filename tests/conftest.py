@@ -168,3 +168,28 @@ def messy_fit(example, returns):
 @pytest.fixture(scope="session")
 def components_fit(example, quiet_fit):
     return quiet_fit(lb.LogBEKK.named("forecast"), example, "map")
+
+
+@pytest.fixture(scope="session")
+def closes():
+    """Real daily closes of the three built-in markets, on the last 501 days that have all."""
+    from bayes_logbekk.api.examples import _markets
+
+    return _markets().tail(501)
+
+
+@pytest.fixture(scope="session")
+def daily_returns(closes):
+    """Their 500 returns in percent, with a late listing, holes, a lost day and a wrong close."""
+    returns = 100 * np.log(closes).diff().iloc[1:]
+    returns.iloc[:40, 2] = returns.iloc[[100, 440], 0] = returns.iloc[200] = np.nan
+    returns.iloc[[300, 301], 1] += [230, -230]
+    returns.iloc[460, 2] = -40
+    return returns
+
+
+@pytest.fixture(scope="session")
+def daily_fit(daily_returns):
+    """`daily`, fitted to the first 400 of them and filtered on through the rest."""
+    fit = lb.LogBEKK.named("daily").fit(returns=daily_returns[:400], method="map")
+    return fit.update(returns=daily_returns[400:])
