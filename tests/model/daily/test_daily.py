@@ -192,7 +192,9 @@ def test_a_shock_raises_the_shocked_asset_most(daily_fit):
 def test_a_saved_fit_holds_returns_and_comes_back_whole(daily_fit, tmp_path):
     daily_fit.save(tmp_path / "fit.nc")
     with xr.open_datatree(tmp_path / "fit.nc") as tree:
-        assert {name: each.ndim for name, each in tree["series"].data_vars.items()} == {"returns": 2}
+        assert {name: each.ndim for name, each in tree["series"].data_vars.items()} == {
+            "returns": 2
+        }
     for copy in (lb.load(tmp_path / "fit.nc"), pickle.loads(pickle.dumps(daily_fit))):
         assert_allclose(copy.covariance(2), daily_fit.covariance(2), rtol=1e-10)
         assert copy.screened.equals(daily_fit.screened)

@@ -74,9 +74,14 @@ def plain_cascade(gammas, u, params, fitted):
         for w, average in zip(weights, averages, strict=True):
             level = np.where(on, average[on].mean(), average[~on].mean())
             mean += np.where(on, w[0], w[1]) * level + np.where(on, w[2], w[3]) * (average - level)
-        for slopes, shock in ((params["leverage_0"], shocks[0]), (params["leverage_85"], shocks[2])):
+        for slopes, shock in (
+            (params["leverage_0"], shocks[0]),
+            (params["leverage_85"], shocks[2]),
+        ):
             diagonal, rest, own = slopes.values
-            mean += np.where(on, diagonal, rest) * shock.mean() + own * np.diag(shock - shock.mean())
+            mean += np.where(on, diagonal, rest) * shock.mean() + own * np.diag(
+                shock - shock.mean()
+            )
         return mean
 
     def moved(averages, value):
