@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_logbekk.core.errors import DataWarning
-from bayes_logbekk.core.notices import warn
+from bayes_logbekk.core.notices import emit, warn
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, listing, period_label
+from bayes_logbekk.diagnostics.falls import lasting_fall
 from bayes_logbekk.diagnostics.findings import Finding
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.model.transforms.expansion import CLIP
@@ -104,7 +105,11 @@ def stays_floored(fitted: FittedModel) -> Finding:
 
 
 def warn_of_floor(fitted: FittedModel) -> None:
-    """Warn whoever fits or updates, if the screen holds an asset up now."""
+    """Warn whoever fits or updates, if an asset's forecast is held up now."""
+    if not fitted.data.has_matrices:
+        fall = lasting_fall(fitted)
+        if fall.level == "warning":
+            emit(fall)
     if fitted.sample.screening is not None:
         finding = stays_floored(fitted)
         if finding.level == "warning":

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_logbekk.core.errors import DataError, DataWarning
-from bayes_logbekk.core.notices import warn
+from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.findings import found
+from bayes_logbekk.core.notices import emit
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, listing, times
 from bayes_logbekk.series.notes import Notes
@@ -73,18 +74,18 @@ def check_new_returns(earlier: Array, later: Array, assets: np.ndarray, notes: N
         )
     # One small return proves nothing, but one huge return does.
     if ratio > _OTHER_UNITS or (ratio < 1 / _OTHER_UNITS and count > 2):
-        notes.notice(
-            f"The new returns are {ratio:.2g} times as large as the fit's. Check that they are "
-            "in the same units."
-        )
+        message = f"The new returns are {ratio:.2g} times as large as the fit's."
+        notes.add(found("units", message, "Check that they are in the same units."))
         return
     each = ratios.median().where(ratios.count() >= HALT).to_numpy()
     odd = (each > _OTHER_UNITS) | (each < 1 / _OTHER_UNITS)
     if odd.any():
-        notes.notice(
+        message = (
             f"The new returns of {listing(assets[odd])} are about {each[odd][0]:.2g} times as "
-            "large as the fit's. Check that they are returns, and in the same units."
+            "large as the fit's."
         )
+        remedy = "Check that they are returns, and in the same units."
+        notes.add(found("units", message, remedy, assets=assets[odd]))
 
 
 def halted(values: Array, settled: int) -> np.ndarray:
@@ -110,11 +111,12 @@ def without_halts(returns: xr.DataArray, settled: int) -> xr.DataArray:
     zeros = halted(returns.values, settled)
     if not zeros.any():
         return returns
+    assets = returns["row"].values[zeros.any(axis=0)]
     days = returns["time"].values[zeros.any(axis=1)]
-    warn(
-        f"The returns of {listing(returns['row'].values[zeros.any(axis=0)], 10)} stand at 0 for "
-        f"{HALT} or more periods in a row, as in a halt or before a listing. Those zeros count as "
-        f"missing, in {counted(len(days), 'period')}: {listing(days, 3)}.",
-        DataWarning,
+    message = (
+        f"The returns of {listing(assets, 10)} stand at 0 for {HALT} or more periods in a row, as "
+        "in a halt or before a listing. Those zeros count as missing, in "
+        f"{counted(len(days), 'period')}: {listing(days, 3)}."
     )
+    emit(found("halt", message, level="note", assets=assets, dates=days, changed=True))
     return returns.copy(data=np.where(zeros, np.nan, returns.values))

@@ -160,7 +160,8 @@ def test_an_interval_is_for_the_forecast_that_will_stand(daily_fit):
     assert (forecast["upper"][1:] > forecast["mean"][1:]).all()
     [paths] = daily_fit.iter_paths(5, paths=500, random_seed=1)
     assert_allclose(paths.values[:, 0] - daily_fit.covariance().values, 0, atol=1e-10)
-    assert_allclose(paths.values.mean(axis=0).sum(axis=0), daily_fit.covariance(5), rtol=0.15)
+    volatilities = np.sqrt(np.diagonal(paths.values, axis1=2, axis2=3))
+    assert_allclose(np.quantile(volatilities, 0.95, axis=0), forecast["upper"])
 
 
 def test_risk_is_that_of_its_own_forecasts(daily_fit, daily_returns):

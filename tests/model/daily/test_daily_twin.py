@@ -132,6 +132,7 @@ def test_daily_equals_its_plain_twin(daily_fit, daily_returns):
     assert_allclose(daily_fit.covariance(2), expected[-1] + later, rtol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:There are no returns for 1")
 def test_the_covariance_of_returns_equals_its_plain_twin(ml_fit, example, returns):
     given = returns * [0.013, 0.011, 0.01]
     given[[10, 220], 1] = given[50] = np.nan
