@@ -99,7 +99,7 @@ def _tails(result: "xr.Dataset") -> str:
 
 
 def _relative(result: "xr.Dataset") -> str:
-    line = f"Tracking error: {figure(result['tracking_error'].item())}"
+    line = f"Tracking error of the returns: {figure(result['tracking_error'].item())}"
     if "annualized_tracking_error" in result:
         line += f", or {figure(result['annualized_tracking_error'].item())} over a year"
     return f"{line}\nBeta: {figure(result['beta'].item(), 3)}"

@@ -43,9 +43,7 @@ def _of_portfolio(portfolio: Portfolio) -> dict[str, Captioned]:
     caption = f"Each {portfolio.noun}, and what was forecast for it."
     ratio = portfolio.risk["volatility"].item() / portfolio.volatilities[-1]
     if not 0.95 < ratio < 1.05:
-        caption = (
-            f"As the series measures it. That of the returns, above, is {ratio:.2f} times this."
-        )
+        caption = f"Of the series. The returns vary {ratio:.2f} times as much."
     whole = None
     if not portfolio.style.is_money:
         whole = whole_of_series(portfolio.fitted.data)

@@ -57,15 +57,15 @@ def _value_at_risk(portfolio: Portfolio, breaches: Breaches | None) -> Card:
         f"One {portfolio.noun} in {1 / level:g} loses more, and then "
         f"{style.result(figures['expected_shortfall'].item())} on average."
     )
-    if portfolio.longer is not None:
-        span = counted(portfolio.longer.attrs["horizon"], portfolio.noun)
-        loss = portfolio.longer["value_at_risk"].sel(level=level).item()
-        text += f" Over {span}: {style.result(loss)}."
     if breaches:
         text += (
             f" Exceeded in {breaches.count} of the last {counted(breaches.periods, portfolio.noun)}"
             f", with {breaches.expected:.1f} expected."
         )
+    if portfolio.longer is not None:
+        span = counted(portfolio.longer.attrs["horizon"], portfolio.noun)
+        loss = portfolio.longer["value_at_risk"].sel(level=level).item()
+        text += f" Over {span}: {style.result(loss)}."
     title = f"Value at risk, {confidence(level)}"
     return Card(title, text, style.headline(figures["value_at_risk"].item()))
 

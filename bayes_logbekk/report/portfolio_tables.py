@@ -76,15 +76,14 @@ def books(portfolio: Portfolio) -> Table | None:
     risk, style, level = portfolio.by_book, portfolio.style, portfolio.level
     if "book" not in risk.dims:
         return None
-    columns: dict[str, tuple[object, Form]] = {
-        "net": (risk["weights"].sum("asset"), style.weight),
-        "gross": (abs(risk["weights"]).sum("asset"), style.weight),
-        "volatility": (portfolio.factor * risk["volatility"], style.result),
-    }
+    columns: dict[str, tuple[object, Form]] = {}
     if level is not None:
         at_level = risk.sel(level=level)
         columns[f"value at risk, {confidence(level)}"] = at_level["value_at_risk"], style.result
         columns["expected shortfall"] = at_level["expected_shortfall"], style.result
+    columns["volatility"] = portfolio.factor * risk["volatility"], style.result
+    columns["net"] = risk["weights"].sum("asset"), style.weight
+    columns["gross"] = abs(risk["weights"]).sum("asset"), style.weight
     if "beta" in risk:
         columns["tracking error"] = portfolio.factor * risk["tracking_error"], style.result
         columns["beta"] = risk["beta"], "z.2f"
@@ -123,7 +122,7 @@ def worst_periods(portfolio: Portfolio) -> Table | None:
         rows.append([period_label(data.time[t]), loss, data.assets[loser], move])
     if not rows:
         return None
-    return Table([portfolio.noun, "loss", "worst position", "its return"], rows, 1)
+    return Table([portfolio.noun, "loss", "worst position", "its log return"], rows, 1)
 
 
 def outlook(portfolio: Portfolio, forecast: xr.Dataset) -> Table:
