@@ -15,12 +15,15 @@ from bayes_logbekk.series.names import canonical
 
 _SYMBOLS = "".join(words.SYMBOLS)
 _SIGN = re.compile(rf"\s*(%|[A-Z]{{0,2}}[{_SYMBOLS}]|{'|'.join(sorted(words.CURRENCIES))})\s*")
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 # Numbers such as 12.500 and 1,234, which one decimal mark makes 1,000 times what the other does.
 _EITHER_WAY = re.compile(r"\D*[1-9]\d{0,2}[.,]\d{3}\D*")
 
 
 def split_sign(cell: str) -> tuple[str, str]:
     """A cell without its percent sign or currency, and that sign."""
+    if _PLAIN.fullmatch(cell):
+        return cell, ""
     cell = canonical(cell)
     found = _SIGN.search(cell)
     if found is None:
@@ -30,12 +33,17 @@ def split_sign(cell: str) -> tuple[str, str]:
 
 def is_amount(cell: str) -> bool:
     """Whether a cell is a number, with or without a sign of its unit."""
-    return is_number(cell) or is_number(split_sign(cell)[0])
+    return bool(_PLAIN.fullmatch(cell)) or is_number(cell) or is_number(split_sign(cell)[0])
 
 
 def is_void(cell: str) -> bool:
     """Whether a cell stands where a number should: a mark for none, or a spreadsheet's error."""
     return is_missing(split_sign(cell)[0]) or bool(re.fullmatch(r"#[A-Z/0]{3,}[!?]?", cell))
+
+
+def is_dash(cell: str) -> bool:
+    """Whether a cell is empty, or has only a dash."""
+    return not cell.strip("-–— ")
 
 
 def reads_either_way(cell: str) -> bool:

@@ -36,6 +36,7 @@ def to_sheet(grid: Grid, is_asset: IsAsset, notes: Notes) -> Sheet:
     if grid.separator is not None:
         counted_in = "line"
     names: list[str] = []
+    titles = [" ".join(cells) for cells in head[: at or 0]]
     if at is not None:
         for line, cells in rows[:at]:
             _check_title(cells, f"{counted_in} {line}", is_asset)
@@ -45,7 +46,7 @@ def to_sheet(grid: Grid, is_asset: IsAsset, notes: Notes) -> Sheet:
     if not rows:
         raise DataError("The table has a header but no rows of numbers.")
     fields = _fields(names, rows, grid.separator, counted_in)
-    return Sheet(fields, np.array([line for line, _ in rows]), counted_in, grid.separator)
+    return Sheet(fields, np.array([line for line, _ in rows]), counted_in, grid.separator, titles)
 
 
 def _is_decoration(cells: list[str]) -> bool:
@@ -58,7 +59,8 @@ def _is_decoration(cells: list[str]) -> bool:
 
 
 def _has_amount(cells: list[str]) -> bool:
-    return any(map(is_amount, cells))
+    # Names come first in most rows.
+    return any(map(is_amount, reversed(cells)))
 
 
 def _is_position(cells: list[str], is_asset: IsAsset) -> bool:
@@ -167,13 +169,17 @@ def _without_notes(
     numbered = [line for line, cells in rows if _has_amount(cells)]
     width = max((len(cells) for _, cells in rows), default=0)
     kept = []
+    has_amount = set(numbered)
     for line, cells in rows:
+        if line in has_amount:
+            kept.append((line, cells))
+            continue
         filled = [cell for cell in cells if cell]
         is_entry = len(filled) > 1 and any(is_asset(cell) or is_void(cell) for cell in filled)
         if is_wide and len(filled) > 1 and len(cells) == width:
             # It says something of each asset, such as its side.
             is_entry = True
-        if is_entry or _has_amount(cells) or (width == 1 and is_void(cells[0])):
+        if is_entry or (width == 1 and is_void(cells[0])):
             kept.append((line, cells))
         elif len(filled) > 1 and numbered and numbered[0] < line < numbered[-1]:
             raise DataError(

@@ -47,7 +47,8 @@ def find_names(sheet: Sheet, assets: Sequence[str], is_asset: IsAsset) -> np.nda
 
 
 def _matches(cells: Sequence[str], is_asset: IsAsset) -> int:
-    return sum(map(is_asset, set(cells)))
+    """How many assets the cells name, in whatever spelling."""
+    return len({letters(cell) for cell in cells if is_asset(cell)})
 
 
 def _joined(key: Field, share_class: Field) -> list[str]:
@@ -65,7 +66,7 @@ def _suffix(cell: str) -> str:
 
 def _by_content(sheet: Sheet, is_asset: IsAsset) -> Field | None:
     """The column that names the most assets. A heading decides between near rivals."""
-    counts = {column: _matches(column.distinct, is_asset) for column in sheet.free()}
+    counts = {column: _matches(column.possible_names, is_asset) for column in sheet.free()}
     if not any(counts.values()):
         for key in sheet.labels():
             if _class_by_content(sheet, key, is_asset) is not None:

@@ -237,6 +237,7 @@ class _Reading:
         gross = float(np.bincount(portfolio, np.abs(sizes)).max())
         is_money = unit == "money" or (unit is None and gross > MOST_LEVERAGE)
         currency = units.one_currency(sheet, column, amounts, held, is_money, request)
+        roles.refuse_factors(sheet, column, is_money)
         units.check_cash(sheet, self.names, self.cash & (sizes != 0), currency)
         if unit is not None:
             sizes = sizes / units.SCALES[unit]

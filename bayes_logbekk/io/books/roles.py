@@ -87,7 +87,8 @@ def _is_side(column: Field) -> bool:
         return True
     if not all(map(_side, cells)):
         return False
-    return words.SIDE.within(column.name) or any(map(words.SHORT.are, cells))
+    is_headed = words.SIDE.within(column.name) or words.POSITION.are(column.name)
+    return is_headed or any(map(words.SHORT.are, cells))
 
 
 def _may_be_side(column: Field) -> bool:
@@ -186,6 +187,40 @@ def refuse_options(sheet: Sheet) -> None:
             )
 
 
+def refuse_factors(sheet: Sheet, sizes: Field, is_money: bool) -> None:
+    """Stop at an unused column by which the sizes may still have to be multiplied."""
+    is_converted = words.BASE.within(sizes.name) or words.currency_in(sizes.name) is not None
+    for column in sheet.free():
+        cells = column.entries
+        if column.is_numeric:
+            is_rate = words.EXCHANGE_RATE.are(column.name) and is_money and not is_converted
+            is_delta = words.DELTA.are(column.name) and not words.DELTA.within(sizes.name)
+            if is_rate:
+                # One rate for all changes only the currency of the figures.
+                matters = len(cells) > 1
+            else:
+                matters = is_delta and any(cell.rstrip("0").rstrip(".,") != "1" for cell in cells)
+        else:
+            matters = _gives_units(column) and not sheet.stated.intersection(SIZES)
+        if matters:
+            raise DataError(
+                f"The column {column.title} ({listing(cells, 3)}) may change what the sizes in the "
+                f"column {sizes.title} mean. Apply it to them, or if they are right as they stand, "
+                f"give {stating('ignore', column)}."
+            )
+
+
+def _gives_units(column: Field) -> bool:
+    """Whether the cells say percent or shares, or differ in scale as thousands and millions do."""
+    cells = column.entries
+    for unit in (words.PERCENT, words.BASIS_POINTS):
+        if any(map(unit.are, cells)):
+            return True
+    if not words.UNIT.are(column.name):
+        return False
+    return len(cells) > 1 or any(map(words.QUANTITY.are, cells))
+
+
 def _is_fixed_by(column: Field, *keys: np.ndarray) -> bool:
     """Whether rows that agree in the keys agree in the column too."""
     distinct = set(zip(*keys, strict=True))
@@ -236,7 +271,11 @@ def _numbers_books(column: Field, heading: words.Words) -> bool:
     for ending in (" id", " no", " nr", " number", " code"):
         name = name.removesuffix(ending)
     repeats = len(column.distinct) < len(column.cells)
-    return heading.are(name) and repeats and all(map(str.isdigit, column.distinct))
+    return (
+        heading.are(name)
+        and (repeats or heading is words.BOOKS[0])
+        and all(map(str.isdigit, column.distinct))
+    )
 
 
 def _one_spelling(cells: np.ndarray, notes: Notes) -> np.ndarray:

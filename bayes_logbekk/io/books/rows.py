@@ -7,7 +7,7 @@ from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, listing
 from bayes_logbekk.io.books import words
-from bayes_logbekk.io.books.amounts import Amounts
+from bayes_logbekk.io.books.amounts import Amounts, is_dash
 from bayes_logbekk.io.books.header import IsAsset
 from bayes_logbekk.io.books.roles import holds_dates
 from bayes_logbekk.io.books.sheet import Field, Sheet
@@ -20,7 +20,7 @@ _ROUNDING = 0.01
 def drop_totals_of_books(sheet: Sheet, is_asset: IsAsset, notes: Notes) -> None:
     """Drop the rows that say "total" where others give their date or their book."""
     for column in sheet.fields:
-        if any(map(is_asset, column.distinct)):
+        if any(map(is_asset, column.possible_names)):
             continue
         is_book = any(heading.are(column.name) for heading in words.BOOKS)
         if is_book or holds_dates(column) or sheet.roles.get(column.position) in ("book", "date"):
@@ -40,12 +40,12 @@ def kinds_of_rows(sheet: Sheet, names: np.ndarray, is_asset: IsAsset, notes: Not
     known = key.each(is_asset)
     cash = key.each(words.is_cash)
     total = key.each(words.TOTAL.are) & ~cash
-    unnamed = key.each(lambda name: not name.strip("-–— "))
+    unnamed = key.each(is_dash)
     inferred = key.each(lambda name: name in words.CURRENCIES)
     for column in sheet.fields:
+        total[unnamed] |= np.array([words.TOTAL.are(cell) for cell in column.cells[unnamed]], bool)
         if column.is_numeric:
             continue
-        total |= unnamed & column.each(words.TOTAL.are)
         says_cash = column.each(words.is_cash)
         # A type of account is "Cash" for stocks too.
         if not (says_cash & known).any() and not says_cash.all():

@@ -13,6 +13,7 @@ from bayes_logbekk.core.wording import listing
 from bayes_logbekk.io import roles
 from bayes_logbekk.io.books.amounts import is_amount
 from bayes_logbekk.io.numbers import is_missing
+from bayes_logbekk.series.limits import MAX_ASSETS
 from bayes_logbekk.series.names import canonical
 
 SIZES = ("weight", "fraction", "percent", "value")
@@ -56,6 +57,13 @@ class Field:
         return [cell for cell in self.distinct if not is_missing(cell)]
 
     @cached_property
+    def possible_names(self) -> list[str]:
+        """The distinct cells, but for numbers with a sign or a fraction, if there are many."""
+        if len(self.distinct) > MAX_ASSETS and self.is_numeric:
+            return [cell for cell in self.distinct if cell.isalnum()]
+        return self.distinct
+
+    @cached_property
     def is_numeric(self) -> bool:
         """Whether at least half of the entries are numbers."""
         sample = self.entries[:200]
@@ -77,6 +85,8 @@ class Sheet:
     counted_in: str = "row"
     # The character between the cells of a text file.
     separator: str | None = None
+    # The lines above the header.
+    titles: list[str] = field(default_factory=list)
     roles: dict[int, str] = field(default_factory=dict)
     # The roles that the user gave.
     stated: set[str] = field(default_factory=set)

@@ -1,6 +1,6 @@
 """Which column holds the sizes of the positions, and the numbers in it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -9,8 +9,9 @@ from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import option
 from bayes_logbekk.io.books import words
-from bayes_logbekk.io.books.amounts import Amounts, is_void, marks_shown, reads_either_way
+from bayes_logbekk.io.books.amounts import Amounts, is_dash, is_void, marks_shown, reads_either_way
 from bayes_logbekk.io.books.sheet import SIZES, Field, Sheet, stating, titles
+from bayes_logbekk.io.formats.cells import number_text
 from bayes_logbekk.io.numbers import is_missing
 from bayes_logbekk.series.notes import Notes
 
@@ -62,6 +63,7 @@ class SizeReader:
         if benchmark:
             column = self._one_of(self._of_kind("benchmark"))
         if column is None and "quantity" not in self.sheet.stated:
+            self._net_long_and_short()
             column = self._by_heading() or self._by_content()
         if column is None:
             return self._quantity_times_price()
@@ -69,6 +71,28 @@ class SizeReader:
         if column.position not in self.sheet.roles:
             self.sheet.give("value" if kind_of(column) == "value" else "weight", column)
         return column, amounts
+
+    def _net_long_and_short(self) -> None:
+        """Replace a column of long positions and one of short ones by their difference."""
+        sheet = self.sheet
+        columns = self._of_kind("weight") or self._of_kind("value") or self._of_kind(None)
+        short = [column for column in columns if words.SHORT.within(column.name)]
+        long = [column for column in columns if words.LONG.within(column.name)]
+        if not short or len(columns) > len(short) + len(long) or short == long:
+            return
+        if len(short) > 1 or len(long) != 1:
+            raise self._undecided(columns)
+        sizes = []
+        for column in (long[0], short[0]):
+            filled = replace(column, cells=np.where(column.each(is_dash), "0", column.cells))
+            sizes.append(self._amounts(filled))
+        net = sizes[0].values - np.abs(sizes[1].values)
+        signs = np.where(sizes[0].signs == "", sizes[1].signs, sizes[0].signs)
+        cells = [number_text(value) + sign for value, sign in zip(net, signs, strict=True)]
+        sheet.give("side", short[0])
+        at = sheet.fields.index(long[0])
+        sheet.fields[at] = replace(long[0], cells=np.array(cells, dtype=object))
+        self.decimal = "."
 
     def _of_kind(self, kind: str | None) -> list[Field]:
         columns = self.sheet.numbers()
@@ -102,6 +126,8 @@ class SizeReader:
         )
         for is_preferred in narrowings:
             columns = [column for column in columns if is_preferred(column.name)] or columns
+        if len(columns) == 1:
+            return columns[0]
         first = self._rough(columns[0])
         if not all(_agree(first, self._rough(column)) for column in columns[1:]):
             raise self._undecided(columns)
@@ -116,8 +142,10 @@ class SizeReader:
     def _by_content(self) -> Field | None:
         """The column of sizes among those whose headings say nothing."""
         unknown, numbers = self._of_kind(None), self.sheet.numbers()
-        if len(numbers) == 1 and unknown:
-            return unknown[0]
+        if len(numbers) == 1:
+            name = numbers[0].name
+            if unknown or words.WEIGHT.within(name) or words.VALUE.within(name):
+                return numbers[0]
         found = [column for column in unknown if self._is_product(column, numbers)]
         reason = "it is the product of two others"
         if not found:

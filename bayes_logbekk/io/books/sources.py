@@ -133,7 +133,7 @@ def _is_wide(sheet: Sheet, is_asset: IsAsset) -> bool:
     if sheet.stated & {"asset", "quantity", *SIZES}:
         return False
     across = sum(is_asset(column.name) for column in sheet.fields)
-    down = max(sum(map(is_asset, column.distinct)) for column in sheet.fields)
+    down = max(sum(map(is_asset, column.possible_names)) for column in sheet.fields)
     if across or down:
         return across > down
     # No name is known, so the shape must tell.

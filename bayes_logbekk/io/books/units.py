@@ -18,7 +18,7 @@ SCALES = {"fraction": 1, "percent": 100, "basis points": 10_000, "money": 1}
 
 
 def stated_unit(sheet: Sheet, column: Field, amounts: Amounts) -> str | None:
-    """The unit that the cells, the option or the heading state, in that order."""
+    """The unit that the cells, the option, the heading or a title state, in that order."""
     marked = amounts.signs == "%"
     if marked.any():
         bare = ~marked & (np.nan_to_num(amounts.values) != 0)
@@ -43,6 +43,8 @@ def stated_unit(sheet: Sheet, column: Field, amounts: Amounts) -> str | None:
         return "fraction"
     if role == "value" or words.currency_in(column.name) is not None:
         return "money"
+    if any(map(words.IN_PERCENT.within, sheet.titles)):
+        return "percent"
     return None
 
 

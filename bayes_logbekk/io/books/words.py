@@ -64,15 +64,20 @@ OTHER_MEASURE = Words(
     r"|average|purchase|entry|open|change|chg|gain|loss|p l|pn?l|profit|return|yield|beta"
     r"|volatility|risk|cap|fx|rate|einstand\w*|year|month"
 )
+EXCHANGE_RATE = Words(r"fx( ?rate.*)?|(exchange|conversion) rate|wechselkurs|devisenkurs")
+UNIT = Words(r"units?|scale|einheit|unite")
+DELTA = Words(r"delta")
 OWN = Words(r"portfolio|port|fund|current|actual|net")
 BASE = Words(r"base|reporting")
 LOCAL = Words(r"local|lcl")
 PERCENT = Words(r"%|percent|percentage|pct|prozent|pourcentage|porcentaje")
+IN_PERCENT = Words(r"(in|en) (%|percent|per cent|prozent)")
 BASIS_POINTS = Words(r"bps?|basis points?")
 SIDE = Words(
     r"side|direction|dir|sign|l s|ls|long short|b s|buy sell|seite|richtung|sens|lado",
     "方向|売買",
 )
+POSITION = Words(r"position|pos|position type")
 # Columns whose cells may say long, short, buy or sell of something else.
 NO_SIDE = Words(r"term|holding period|duration|maturity|tax|rating|recommendation|analyst|signal")
 CLASS = Words(r"(share |sh )?class|shrcls|(sym )?suffix|series|gattung|classe|clase")
@@ -123,9 +128,19 @@ CURRENCIES = frozenset(
     )
 )
 SYMBOLS = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR", "₩": "KRW"}
+_NAMES = {
+    "dollar": "USD",
+    "us dollar": "USD",
+    "euro": "EUR",
+    "yen": "JPY",
+    "japanese yen": "JPY",
+    "sterling": "GBP",
+    "pound": "GBP",
+    "swiss franc": "CHF",
+}
 
 _CASH = Words(
-    r"cash|cash(usd|eur|gbp)|money market|liquidity|liquiditat|liquidites?|liquidita|liquidez|kasse"
+    r"cash|cash(usd|eur|gbp)|(held in )?money market|liquidity|liquiditat|liquidites?|liquidita|liquidez|kasse"
     r"|barmittel|bargeld|barbestand|tresorerie|especes|efectivo|caja",
     "現金|现金",
 )
@@ -142,7 +157,7 @@ def currency_code(text: str) -> str | None:
     code = plain(text).upper()
     if code in CURRENCIES:
         return code
-    return SYMBOLS.get(text)
+    return SYMBOLS.get(text) or _NAMES.get(code.lower().removesuffix("s"))
 
 
 def currency_in(text: str) -> str | None:
@@ -159,4 +174,4 @@ def is_cash(text: str) -> bool:
     rest = [w for w in plain(text).split() if not _BESIDE_CASH.are(w) and not currency_code(w)]
     if not rest:
         return _CASH.within(text)
-    return _CASH.are(" ".join(rest)) or (_CASH.within(text) and rest == ["money", "market"])
+    return _CASH.are(text) or _CASH.are(" ".join(rest))
