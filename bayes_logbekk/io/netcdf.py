@@ -63,19 +63,19 @@ def check_seal(stream: BinaryIO) -> bool:
 
 
 def _try_elsewhere(stream: BinaryIO) -> None:
-    """Refuse a file that stalls or crashes another process."""
+    """Refuse a file that another process cannot read, or stalls on."""
     stream.seek(0)
     command = [sys.executable, "-P", str(_TRIAL)]
     try:
         trial = subprocess.run(
             command, stdin=stream, capture_output=True, timeout=_TRIAL_SECONDS, check=False
         )
-        # With status 1 it raised an error, which it is safe to meet again here.
+        # With status 1 the script itself could not run, which says nothing of the file.
         survived = trial.returncode in (0, 1)
     except subprocess.TimeoutExpired:
         survived = False
     if not survived:
-        raise DataError("The HDF5 library stalls or crashes on it.")
+        raise DataError("The HDF5 library fails or stalls on it.")
 
 
 @contextmanager

@@ -140,8 +140,8 @@ _NAMES = {
 }
 
 _CASH = Words(
-    r"cash|cash(usd|eur|gbp)|(held in )?money market|liquidity|liquiditat|liquidites?|liquidita|liquidez|kasse"
-    r"|barmittel|bargeld|barbestand|tresorerie|especes|efectivo|caja",
+    r"cash|cash(usd|eur|gbp)|(held in )?money market|liquidity|liquiditat|liquidites?"
+    r"|liquidita|liquidez|kasse|barmittel|bargeld|barbestand|tresorerie|especes|efectivo|caja",
     "現金|现金",
 )
 _BESIDE_CASH = Words(
