@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from itertools import compress
 
+import numpy as np
 import pandas as pd
 
+from bayes_logbekk.api.findings import as_notes, told
 from bayes_logbekk.api.forecasts import MAX_HORIZON
 from bayes_logbekk.core.arguments import whole_number
-from bayes_logbekk.core.errors import DataWarning, choose
-from bayes_logbekk.core.notices import warn
+from bayes_logbekk.core.errors import choose
 from bayes_logbekk.core.wording import listing, option, period_label
-from bayes_logbekk.diagnostics.outliers import warn_of_outliers
+from bayes_logbekk.diagnostics.bearing import bearing_on
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.forecast.returns_covariance import (
     FEWEST_RETURNS,
@@ -57,14 +58,11 @@ def covariance(fitted: FittedModel, horizon: int, correction: str | None) -> pd.
     horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
     correction, assets = fitted.correction(correction), fitted.data.assets
     table = pd.DataFrame(returns_ahead(fitted, horizon, correction).sum(axis=0), assets, assets)
-    notes = list(notes_on_returns(fitted))
-    for note in notes:
-        warn(note, DataWarning)
-    warn_of_outliers(fitted, correction)
+    findings = bearing_on(fitted, np.ones(len(assets), bool), correction, horizon, of_returns=True)
     table.attrs = {
         "of": what_covariance_is_of(fitted),
         "origin": period_label(fitted.data.time[-1]),
         "horizon": horizon,
-        "note": " ".join(notes),
+        **told(findings + as_notes(notes_on_returns(fitted))),
     }
     return table

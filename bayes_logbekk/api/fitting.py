@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayes_logbekk.core.errors import BoundaryWarning, ConvergenceWarning
-from bayes_logbekk.core.notices import emit, warn
+from bayes_logbekk.core.notices import emit
 from bayes_logbekk.core.progress import showing_progress
 from bayes_logbekk.diagnostics.estimator import estimation_findings
 from bayes_logbekk.diagnostics.inputs import input_findings
@@ -65,7 +65,7 @@ def fit_model(spec: Spec, data: Data, estimator: Estimator) -> FittedModel:
     for finding in estimation_findings(fitted):
         if finding.level == "warning":
             kind = BoundaryWarning if finding.topic == "boundary" else ConvergenceWarning
-            warn(f"{finding.message} {finding.remedy}", kind)
+            emit(finding, kind)
     for finding in input_findings(fitted):
         emit(finding)
     warn_of_floor(fitted)

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayes_logbekk.api.findings import told
 from bayes_logbekk.api.labelling import with_labels
 from bayes_logbekk.api.measure import Measure
 from bayes_logbekk.core.arguments import check_room, probability, seed_of, whole_number
 from bayes_logbekk.core.errors import DataWarning, choose
-from bayes_logbekk.core.notices import emit, warn
+from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, option, period_label
-from bayes_logbekk.diagnostics.events import ended_lists, events_named
-from bayes_logbekk.diagnostics.outliers import warn_of_outliers
+from bayes_logbekk.diagnostics.bearing import bearing_on
+from bayes_logbekk.diagnostics.events import events_named
 from bayes_logbekk.forecast.fitted_model import PATHS, FittedModel
 from bayes_logbekk.forecast.paths import (
     INNOVATIONS,
@@ -131,10 +132,10 @@ def forecast(
         result = result.assign_coords(date=("horizon", dates))
     # A correlation with itself has an interval of no width but for rounding.
     widths = np.maximum(ends[1] - ends[0], 1e-6 * np.abs(mean) + np.finfo(float).tiny)
-    warn_of_outliers(fitted, correction)
-    for finding in ended_lists(fitted, horizon):
-        emit(finding)
-    held = measure.weights != 0 if measure.kind.needs_weights else None
+    held = np.ones(len(data.assets), bool)
+    if measure.kind.needs_weights:
+        held = measure.weights != 0
+    result.attrs |= told(bearing_on(fitted, held, correction, horizon))
     return result.assign_attrs(
         events_named(fitted, horizon, held),
         quantity=measure.name,

@@ -1,6 +1,5 @@
-"""A portfolio's risk figures with their labels, and what a user should know of them."""
+"""A portfolio's risk figures with their labels."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -9,9 +8,7 @@ import xarray as xr
 
 from bayes_logbekk.analysis import risk as figures
 from bayes_logbekk.analysis.historical_simulation import (
-    EXTREME,
     check_levels,
-    dominating,
     fewest_values,
     is_extreme,
 )
@@ -23,26 +20,18 @@ from bayes_logbekk.analysis.portfolio import (
 )
 from bayes_logbekk.api import desk
 from bayes_logbekk.api.covariance import is_of_returns, notes_on_returns, what_covariance_is_of
+from bayes_logbekk.api.findings import as_notes, told
 from bayes_logbekk.api.forecasts import MAX_HORIZON, PathOptions, check_paths, dates_ahead
 from bayes_logbekk.api.labelling import with_labels
+from bayes_logbekk.api.risk_findings import of_all_books, portfolio_findings
+from bayes_logbekk.api.units import likely_whole
 from bayes_logbekk.core.arguments import seed_of, whole_number
-from bayes_logbekk.core.errors import DataWarning
-from bayes_logbekk.core.notices import emit, warn
 from bayes_logbekk.core.spd import Array
-from bayes_logbekk.core.wording import counted, listing, option, period_label, times
-from bayes_logbekk.diagnostics.events import ended_lists, events_named
-from bayes_logbekk.diagnostics.outliers import warn_of_outliers
+from bayes_logbekk.core.wording import period_label
+from bayes_logbekk.diagnostics.events import events_named
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.io.books.book import Book
 
-_NEEDS_RETURNS = (
-    "Value at risk and expected shortfall need the assets' returns, and this fit has none for the "
-    f"assets held. Fit the model with {option('returns')}."
-)
-# Weights whose sizes add up to more than this are taken for money, in the wording of a note.
-_MOST_LEVERAGE = 20
-# Returns in decimals have a median size far below this, even for months.
-_LARGEST_DECIMAL = 0.15
 # Returns that vary this many times as much as their forecasts say cover more than the series does.
 _WIDER_RETURNS = 1.25
 # Overnight moves do not make returns this many times as volatile as the series says. Units do.
@@ -100,7 +89,7 @@ def risk(
     of_series = fitted.ahead(horizon, correction).sum(axis=0)
     cov = of_returns if is_of_returns(of) else of_series
     has_tails = any(len(past.periods) for past in pasts)
-    results = []
+    results, findings = [], []
     for k, (weights, past) in enumerate(zip(portfolios, pasts, strict=True)):
         variables = _volatility(cov, weights, question)
         if has_tails:
@@ -113,19 +102,16 @@ def risk(
         if benchmarks is not None:
             variables |= _relative(of_returns, weights, benchmarks[k], question)
         results.append(with_labels(fitted.structure, variables, level=list(levels)))
-        if weights.any():
-            notes += _notes(fitted, weights, levels, past)
+        held = weights != 0
+        if benchmarks is not None:
+            held |= np.nan_to_num(benchmarks[k]) != 0
+        findings.append(portfolio_findings(fitted, results[k], held, past, correction, horizon))
     result = desk.with_groups(desk.by_book(results, book), _PARTS, groups, book)
 
-    notes = list(dict.fromkeys(notes))
-    for note in notes:
-        warn(note, DataWarning)
-    warn_of_outliers(fitted, correction)
-    for finding in ended_lists(fitted, question.horizon):
-        emit(finding)
-    attrs = _attributes(fitted, portfolios[-1], pasts[-1], question)
+    books = [] if book.books is None else [*book.books, desk.TOTAL]
+    attrs = _attributes(fitted, pasts[-1], question)
     attrs |= events_named(fitted, question.horizon, np.any(np.array(portfolios) != 0, axis=0))
-    return result.assign_attrs(attrs, note=" ".join(notes))
+    return result.assign_attrs(attrs | told(of_all_books(findings, books) + as_notes(notes)))
 
 
 def _volatility(cov: Array, weights: Array, question: _Question) -> dict[str, Any]:
@@ -178,12 +164,12 @@ def _relative(cov: Array, weights: Array, benchmark: Array, question: _Question)
 
 
 def _attributes(
-    fitted: FittedModel, weights: Array, past: figures.PastReturns, question: _Question
+    fitted: FittedModel, past: figures.PastReturns, question: _Question
 ) -> dict[str, Any]:
     attrs: dict[str, Any] = {
         "origin": period_label(fitted.data.time[-1]),
         "horizon": question.horizon,
-        "units": _units(fitted, weights, past, question.of_returns),
+        "units": _units(fitted, past, question.of_returns),
         "correction": question.correction,
         "history": len(past.periods),
     }
@@ -197,18 +183,10 @@ def _attributes(
     return attrs
 
 
-def _in_percent(fitted: FittedModel, weights: Array, past: figures.PastReturns) -> bool:
-    """Whether the returns of the assets held are too large to be decimals."""
-    returns = fitted.data.returns
-    if returns is None or not len(past.periods):
-        return False
-    return bool(np.nanmedian(np.abs(returns[past.periods][:, weights != 0])) > _LARGEST_DECIMAL)
-
-
-def _units(fitted: FittedModel, weights: Array, past: figures.PastReturns, of_returns: bool) -> str:
+def _units(fitted: FittedModel, past: figures.PastReturns, of_returns: bool) -> str:
     """The figures' units. A volatility that is not ``of_returns`` may have others."""
     units = "weights times returns"
-    if _in_percent(fitted, weights, past):
+    if len(past.periods) and likely_whole(fitted.data) == 100:
         units += " (percents, it seems)"
     if of_returns:
         return units
@@ -225,58 +203,3 @@ def _units(fitted: FittedModel, weights: Array, past: figures.PastReturns, of_re
             "the series leaves out the night"
         )
     return units
-
-
-def _notes(
-    fitted: FittedModel,
-    weights: Array,
-    levels: tuple[float, ...],
-    past: figures.PastReturns,
-) -> Iterator[str]:
-    """Why a figure is absent, or rests on less than it seems to."""
-    held, returns, count = weights != 0, fitted.data.returns, len(past.periods)
-    assets, time = np.array(fitted.data.assets), fitted.data.time
-    unseen = held & ~fitted.data.observed[-1]
-    if unseen.any():
-        yield (
-            f"The last period, {period_label(time[-1])}, lacks {listing(assets[unseen])}. Their "
-            "risk is inferred from earlier periods and from the other assets."
-        )
-    if returns is None or not count:
-        yield _NEEDS_RETURNS
-        return
-    short = [level for level in levels if count < fewest_values(level)]
-    if short:
-        needs = [f"{fewest_values(level):,} at {100 * level:g}%" for level in short]
-        yield (
-            f"The fit has returns for {counted(count, 'period')}, but value at risk needs "
-            f"{listing(needs)}. Those figures are left blank."
-        )
-    last = past.periods[-1]
-    if last < len(time) - 1:
-        yield (
-            f"The returns end at {period_label(time[last])}, "
-            f"{counted(len(time) - 1 - last, 'period')} before the series. Give the returns with "
-            "each update."
-        )
-    extreme, factor = dominating(past.standardised, levels)
-    if extreme.size:
-        yield (
-            f"The portfolio lost over {EXTREME} standard deviations in "
-            f"{listing(time[past.periods[extreme]], 3)}, which alone raises the expected shortfall "
-            f"up to {times(factor)}. Check the prices. If one is wrong, mend it and fit again."
-        )
-    used = returns[past.periods]
-    sparse = held & (np.isnan(used).mean(axis=0) > 0.1)
-    if sparse.any():
-        yield (
-            f"Returns of {listing(assets[sparse])} are missing in over a tenth of the last "
-            f"{counted(count, 'period')}. There the rest of the portfolio gives the shape of the "
-            "tail."
-        )
-    if np.abs(weights).sum() > _MOST_LEVERAGE and _in_percent(fitted, weights, past):
-        yield (
-            "The weights look like money and the returns like percents. Unless you have divided "
-            "the weights by 100, divide the losses by 100 to have them in money, and the "
-            "volatility too if the series is in percent."
-        )

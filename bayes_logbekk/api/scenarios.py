@@ -10,14 +10,15 @@ import xarray as xr
 from bayes_logbekk.analysis.portfolio import portfolio_volatilities
 from bayes_logbekk.analysis.scenarios import conditional, summed_returns
 from bayes_logbekk.api import desk
+from bayes_logbekk.api.findings import as_notes, told
 from bayes_logbekk.api.forecasts import MAX_HORIZON
 from bayes_logbekk.api.labelling import with_labels
 from bayes_logbekk.api.units import whole_of_returns
 from bayes_logbekk.core.arguments import whole_number
-from bayes_logbekk.core.errors import DataWarning, SpecError
-from bayes_logbekk.core.notices import warn
+from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import Array, Index, diagonal
 from bayes_logbekk.core.wording import counted, listing, option, period_label
+from bayes_logbekk.diagnostics.bearing import bearing_on
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.io.books.book import Book
 from bayes_logbekk.series.data import Data
@@ -40,10 +41,17 @@ def scenario(
             f"{option('compound', True)} needs returns that are plainly in decimals or in percent."
         )
     attrs: dict[str, Any] = {"origin": period_label(data.time[-1])}
+    findings = []
     if isinstance(moves, Mapping | pd.Series):
         given = _given(moves, data.assets, whole)
         cov = desk.covariance_of_returns(fitted, horizon, None)
         notes = _notes_on_units(given, cov, whole)
+        # A given move rests on no forecast, unless another asset's is inferred from it.
+        if np.isnan(given[held]).any():
+            involved = held | np.isfinite(given)
+            findings = bearing_on(
+                fitted, involved, fitted.correction(None), horizon, of_returns=True
+            )
         if compound:
             assert whole is not None
             given = _as_log_returns(given, whole)
@@ -74,9 +82,7 @@ def scenario(
     result["returns_sd"] = "asset", np.sqrt(np.maximum(diagonal(spread), 0))
     result = desk.with_groups(result, ["profit"], groups, book)
     notes += desk.notes_on_books(book)
-    for note in notes:
-        warn(note, DataWarning)
-    return result.assign_attrs(attrs, horizon=horizon, note=" ".join(notes))
+    return result.assign_attrs(attrs | told(findings + as_notes(notes)), horizon=horizon)
 
 
 def _result(fitted: FittedModel, weights: Array, returns: Array, spread: Array) -> xr.Dataset:

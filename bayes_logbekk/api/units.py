@@ -10,6 +10,8 @@ from bayes_logbekk.series.data import Data
 _MEDIAN_SIZE = 0.6745
 # For the number that stands for 100%, the yearly volatilities that leave no doubt of it.
 _PLAUSIBLE = {1: (0.002, 1.5), 100: (3, 200)}
+# In decimals, hardly any asset has a yearly volatility above this.
+_LARGEST_DECIMAL = 3.5
 
 
 def whole_of_returns(data: Data) -> int | None:
@@ -20,6 +22,16 @@ def whole_of_returns(data: Data) -> int | None:
     if data.returns is None:
         return whole_of_series(data)
     return _whole(np.abs(data.returns) / _MEDIAN_SIZE, data)
+
+
+def likely_whole(data: Data) -> int:
+    """The likelier of 1 and 100, by the most volatile asset's returns. Undated ones are daily."""
+    assert data.returns is not None
+    sizes = np.ma.median(np.ma.masked_invalid(np.abs(data.returns)), axis=0).filled(0)
+    year = PERIODS_A_YEAR.get((data.rhythm.length or "D")[0], PERIODS_A_YEAR["D"])
+    if sizes.max() / _MEDIAN_SIZE * np.sqrt(year) > _LARGEST_DECIMAL:
+        return 100
+    return 1
 
 
 def whole_of_series(data: Data) -> int | None:

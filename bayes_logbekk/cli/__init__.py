@@ -63,7 +63,7 @@ def _discard_output() -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit code: 0, or 2 for bad input."""
+    """Run a command and return its exit code: 0, 2 for bad input, or 3 under --strict."""
     args = build_parser().parse_args(argv)
     if argv is None:
         # Importing the libraries makes a million objects, and collecting among them finds little.

@@ -23,6 +23,7 @@ from bayes_logbekk.cli.reading import (
     reading_options,
     returns_of,
 )
+from bayes_logbekk.cli.strict import add_strict, status_of
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.files import check_writable, locked
 
@@ -84,6 +85,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_seed(parser)
     parser.add_argument("--out", metavar="FILE", help="write to .csv, .parquet, .xlsx, .nc or .tex")
     add_decimals(parser)
+    add_strict(parser)
     add_reading_options(parser)
 
 
@@ -188,7 +190,7 @@ def _print_table(result: "xr.Dataset", short: bool, terminal: bool) -> None:
         print(f"Monte Carlo error of the ends: up to {about['relative_mcse']:.1%} of the width.")
 
 
-def run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> int:
     from bayes_logbekk.io.export import write
 
     _check(args)
@@ -212,7 +214,7 @@ def run(args: argparse.Namespace) -> None:
     done += [f"Saved the updated fit as {args.save}."] * bool(args.save)
     if terminal and args.out:
         print(f"Forecast of the {result.attrs['quantity']} for {_span(result)}.", *done)
-        return
+        return status_of(result, args)
     for line in done:
         print(line, file=sys.stderr)
     if args.json:
@@ -221,3 +223,4 @@ def run(args: argparse.Namespace) -> None:
         _print_table(result, short, terminal)
         if args.annualize and not terminal:
             print(f"Units: {result.attrs['units']}.")
+    return status_of(result, args)

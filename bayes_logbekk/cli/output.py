@@ -38,13 +38,17 @@ def print_json(result: Any) -> None:
 
 def print_dataset(result: "xr.Dataset", **more: Any) -> None:
     """Print a Dataset as one JSON object: its attributes, ``more``, its variables and labels."""
+    from bayes_logbekk.core.record import RECORD, as_rows, stored
     from bayes_logbekk.core.wording import period_label
 
     arrays = {
         name: list(map(period_label, each.values)) if each.dtype.kind == "M" else each.values
         for name, each in result.variables.items()
     }
-    print_json(result.attrs | more | arrays)
+    attrs = dict(result.attrs)
+    if "note" in attrs:
+        attrs[RECORD] = as_rows(stored(attrs))
+    print_json(attrs | more | arrays)
 
 
 def periods_after(origin: str, count: int, dates: Iterable[Any]) -> str:

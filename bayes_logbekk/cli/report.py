@@ -14,6 +14,7 @@ from bayes_logbekk.cli.portfolio import (
     weights_of,
 )
 from bayes_logbekk.cli.reading import name_list
+from bayes_logbekk.cli.strict import IN_DOUBT, add_strict
 from bayes_logbekk.core.files import check_writable
 
 
@@ -42,9 +43,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="of the forecast and of the longer value at risk (default: 10)",
     )
     add_seed(parser)
+    add_strict(parser)
 
 
-def run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> int:
     path = check_writable(args.out, keep=[args.fit, *input_files(args)])
 
     from bayes_logbekk.api.logbekk import load
@@ -61,3 +63,6 @@ def run(args: argparse.Namespace) -> None:
         print_json({"report": str(path), **findings, "reliable": reliable, "reliability": sentence})
     else:
         print(diagnosis.verdict, sentence, sep="\n")
+    if args.strict and not reliable:
+        return IN_DOUBT
+    return 0

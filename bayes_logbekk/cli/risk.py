@@ -14,6 +14,7 @@ from bayes_logbekk.cli.portfolio import (
     largest_rows,
     weights_of,
 )
+from bayes_logbekk.cli.strict import add_strict, status_of
 from bayes_logbekk.core.files import check_writable
 
 if TYPE_CHECKING:
@@ -61,6 +62,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_seed(parser)
     parser.add_argument("--out", metavar="FILE", help="write to .csv, .parquet, .xlsx, .nc or .tex")
     add_decimals(parser)
+    add_strict(parser)
 
 
 def _heading(result: "xr.Dataset", equal: bool) -> str:
@@ -156,7 +158,7 @@ def _show(result: "xr.Dataset", equal: bool) -> None:
     print(*parts, _contributions(total), sep="\n\n")
 
 
-def run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> int:
     from bayes_logbekk.api.logbekk import load
     from bayes_logbekk.io.export import check_destination, write
 
@@ -173,3 +175,4 @@ def run(args: argparse.Namespace) -> None:
         print_dataset(result)
     else:
         _show(result, args.weights is None)
+    return status_of(result, args)

@@ -12,6 +12,7 @@ from bayes_logbekk.cli.portfolio import (
     weights_of,
 )
 from bayes_logbekk.cli.reading import assignments
+from bayes_logbekk.cli.strict import add_strict, status_of
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.files import check_writable
 
@@ -51,6 +52,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--out", metavar="FILE", help="write to .csv, .parquet, .xlsx or .nc")
     add_decimals(parser)
+    add_strict(parser)
 
 
 def _what(args: argparse.Namespace) -> Any:
@@ -91,7 +93,7 @@ def _show(result: "xr.Dataset") -> None:
     print(*parts, sep="\n\n")
 
 
-def run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> int:
     from bayes_logbekk.api.logbekk import load
     from bayes_logbekk.io.export import check_destination, write
 
@@ -110,3 +112,4 @@ def run(args: argparse.Namespace) -> None:
         print_dataset(result)
     else:
         _show(result)
+    return status_of(result, args)

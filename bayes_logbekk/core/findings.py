@@ -40,6 +40,8 @@ class Finding:
         are if it has no dates.
     changed : bool
         Whether data were dropped, filled or repaired.
+    books : tuple of str
+        In the risk of several books, those concerned, unless all are.
 
     Examples
     --------
@@ -58,6 +60,7 @@ class Finding:
     start: str = ""
     end: str = ""
     changed: bool = False
+    books: tuple[str, ...] = ()
 
     @property
     def text(self) -> str:

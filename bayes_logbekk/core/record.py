@@ -29,7 +29,8 @@ def as_rows(findings: Iterable[Finding]) -> list[dict[str, Any]]:
 def _from_row(row: Mapping[str, Any]) -> Finding:
     # A later version may have added fields.
     known = {field.name: row[field.name] for field in fields(Finding) if field.name in row}
-    known["assets"] = tuple(known.get("assets", ()))
+    for name in ("assets", "books"):
+        known[name] = tuple(known.get(name, ()))
     finding = Finding(**known)
     texts = [finding.topic, finding.message, finding.remedy, finding.start, finding.end]
     if not all(isinstance(text, str) for text in [*texts, *finding.assets]):

@@ -4,18 +4,19 @@ The `smearing` and `adaptive` corrections multiply it by a mean of realized over
 and one huge ratio can raise that mean many times.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from bayes_logbekk.core.errors import DataWarning
-from bayes_logbekk.core.notices import warn
+from bayes_logbekk.core.findings import found
 from bayes_logbekk.core.spd import Array, composed_diagonal, diagonal
 from bayes_logbekk.core.wording import counted, listing, times
 from bayes_logbekk.diagnostics.findings import Finding
-from bayes_logbekk.diagnostics.spikes import spikes
+from bayes_logbekk.diagnostics.once import once_for_a_fit
 from bayes_logbekk.forecast.bias_corrections import adaptive_weights
 from bayes_logbekk.forecast.fitted_model import FittedModel
 
-_MEAN_RATIOS = ("smearing", "adaptive")
+MEAN_RATIOS = ("smearing", "adaptive")
 # A ratio is a gross outlier if it is this many times the median ratio.
 _GROSS = 50
 # How many times the outliers must raise the forecast, for a note and for a warning.
@@ -36,7 +37,8 @@ def _ratios(fitted: FittedModel) -> Array:
     return history.along_time("ratios", ratio, len(cov))
 
 
-def outliers(fitted: FittedModel, corrections: tuple[str, ...] = _MEAN_RATIOS) -> Finding:
+@once_for_a_fit
+def outliers(fitted: FittedModel, corrections: tuple[str, ...] = MEAN_RATIOS) -> Finding:
     """How far gross outliers raise the next forecast under the worst hit of these corrections."""
     ratios, periods = _ratios(fitted), len(fitted.data)
     usual = np.median(ratios, axis=0)
@@ -67,12 +69,5 @@ def outliers(fitted: FittedModel, corrections: tuple[str, ...] = _MEAN_RATIOS) -
     by_asset = factors[:, :-1].max(axis=0)
     raised = tuple(assets[i] for i in np.argsort(-by_asset) if by_asset[i] >= _NOTE)
     level = "warning" if factor > _WARNING else "note"
-    return Finding("outliers", level, message, remedy, figures, raised)
-
-
-def warn_of_outliers(fitted: FittedModel, correction: str) -> None:
-    """Warn the caller of `Fit.forecast` if outliers or a spike dominate its mean."""
-    through_mean = outliers(fitted, (correction,)) if correction in _MEAN_RATIOS else None
-    for finding in (through_mean, spikes(fitted)):
-        if finding and finding.level == "warning":
-            warn(f"{finding.message} {finding.remedy}", DataWarning)
+    finding = found("outliers", message, remedy, level=level, assets=raised, dates=heaviest)
+    return replace(finding, figures=figures)

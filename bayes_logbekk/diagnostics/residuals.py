@@ -9,6 +9,7 @@ from bayes_logbekk.diagnostics.draws import assets_of
 from bayes_logbekk.diagnostics.falls import lasting_fall
 from bayes_logbekk.diagnostics.findings import Finding, of_coefficients
 from bayes_logbekk.diagnostics.intervals import TOO_NARROW, intervals, sandwich_ratios
+from bayes_logbekk.diagnostics.once import once_for_a_fit
 from bayes_logbekk.diagnostics.outliers import outliers
 from bayes_logbekk.diagnostics.screening import screening, stays_floored
 from bayes_logbekk.diagnostics.spikes import spikes
@@ -29,6 +30,7 @@ def _observed(fitted: FittedModel) -> np.ndarray:
     return fitted.data.observed_elements[: fitted.n_fitted]
 
 
+@once_for_a_fit
 def autocorrelation(fitted: FittedModel) -> Finding:
     e = _residuals(fitted)
     moving = e.std(axis=0) > 1e-10

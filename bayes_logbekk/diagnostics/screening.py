@@ -1,12 +1,13 @@
 """What the screen changed, and whether that threatens the forecast."""
 
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from bayes_logbekk.core.errors import DataWarning
-from bayes_logbekk.core.notices import emit, warn
+from bayes_logbekk.core.findings import found
+from bayes_logbekk.core.notices import emit
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, listing, period_label
 from bayes_logbekk.diagnostics.falls import lasting_fall
@@ -16,7 +17,11 @@ from bayes_logbekk.model.transforms.expansion import CLIP
 from bayes_logbekk.model.transforms.outer_products import OuterProducts
 
 # An asset stays floored if the floor at least doubles its variance for this many periods in a row.
-_LONG_RUN, _DOUBLED = 20, 2.0
+LONG_RUN, _DOUBLED = 20, 2.0
+FLOOR_REMEDY = (
+    "If its prices were stale, mark those periods as missing. If the fall is real, as under a "
+    "currency peg, fit again on the periods since, or leave the asset out."
+)
 
 
 def _most_affected(factors: Array) -> np.ndarray:
@@ -40,20 +45,20 @@ def changes(fitted: FittedModel) -> dict[str, np.ndarray]:
 
 def observed_changes(fitted: FittedModel) -> dict[str, np.ndarray]:
     """The same, leaving out what happened to filled values, which are not the user's."""
-    found = changes(fitted)
-    return found | {verb: found[verb] & ~found["completed"] for verb in ("capped", "floored")}
+    changed = changes(fitted)
+    return changed | {verb: changed[verb] & ~changed["completed"] for verb in ("capped", "floored")}
 
 
 def screening(fitted: FittedModel) -> Finding:
     """Which periods and assets were completed or capped, and how many periods were floored."""
-    found, sentences, named = changes(fitted), [], []
-    counts = {verb: int(assets.any(axis=1).sum()) for verb, assets in found.items()}
+    changed, sentences, named = changes(fitted), [], []
+    counts = {verb: int(assets.any(axis=1).sum()) for verb, assets in changed.items()}
     for verb in ("completed", "capped"):
         if counts[verb]:
-            each = found[verb].sum(axis=0)
+            each = changed[verb].sum(axis=0)
             order = np.argsort(-each, kind="stable")
             assets = [fitted.structure.assets[i] for i in order if each[i]]
-            latest = listing(fitted.data.time[found[verb].any(axis=1)][::-1][:3])
+            latest = listing(fitted.data.time[changed[verb].any(axis=1)][::-1][:3])
             sentences.append(
                 f"The screen {verb} {counted(counts[verb], 'period')}, for {listing(assets)}; "
                 f"the latest: {latest}."
@@ -73,52 +78,51 @@ def screening(fitted: FittedModel) -> Finding:
     )
 
 
-def stays_floored(fitted: FittedModel) -> Finding:
-    """An asset whose variance the floor holds up for long has forecasts that are too high."""
-    assert fitted.sample.screening is not None
+def floored_runs(fitted: FittedModel) -> np.ndarray:
+    """For how many periods in a row the floor has at least doubled each variance, (T, n)."""
+    screening = fitted.sample.screening
+    if screening is None:
+        return np.zeros(fitted.data.observed.shape, int)
     count = np.arange(1, len(fitted.data) + 1)[:, None]
-    runs = count - np.maximum.accumulate(
-        np.where(fitted.sample.screening.lift < _DOUBLED, count, 0)
-    )
+    return count - np.maximum.accumulate(np.where(screening.lift < _DOUBLED, count, 0))
+
+
+def stays_floored(fitted: FittedModel, held: np.ndarray | bool = True) -> Finding:
+    """An asset whose variance the floor holds up for long has forecasts that are too high."""
+    runs = floored_runs(fitted) * held
     longest = runs.max(axis=0)
     figures = {"longest_run": float(longest.max()), "current_run": float(runs[-1].max())}
-    if longest.max() < _LONG_RUN:
+    if longest.max() < LONG_RUN:
         return Finding("floor", "ok", "No asset stays under the screen's floor.", "", figures)
-    current = runs[-1] >= _LONG_RUN
-    involved = current if current.any() else longest >= _LONG_RUN
-    end = len(fitted.data) - 1 if current.any() else int(runs.max(axis=1).argmax())
-    length = int(runs[end].max())
-    assets = tuple(compress(fitted.structure.assets, involved))
-    since = period_label(fitted.data.time[end + 1 - length])
+    goes_on = bool(runs[-1].max() >= LONG_RUN)
+    if goes_on:
+        level, involved, end = "warning", runs[-1] >= LONG_RUN, len(runs) - 1
+        outcome = " on. The screen held it up, so its forecasts are too high."
+    else:
+        level, involved, end = "note", longest >= LONG_RUN, int(runs.max(axis=1).argmax())
+        outcome = ". The screen held it up, so its forecasts were too high."
+    dates = fitted.data.time[end + 1 - runs[end].max() : end + 1]
+    assets = list(compress(fitted.structure.assets, involved))
     message = (
-        f"The variance of {listing(assets)} stayed far "
-        f"under its usual level for {length:,} periods, from {since}"
-        f"{' on' if current.any() else ''}. The screen held it up, so its forecasts "
-        f"{'are' if current.any() else 'were'} too high."
+        f"The variance of {listing(assets)} stayed far under its usual level for {len(dates):,} "
+        f"periods, from {period_label(dates[0])}{outcome}"
     )
-    remedy = (
-        "If its prices were stale, mark those periods as missing. If the fall is real, as under a "
-        "currency peg, fit again on the periods since, or leave the asset out."
+    finding = found(
+        "floor", message, FLOOR_REMEDY, level=level, assets=assets, dates=dates, ongoing=goes_on
     )
-    level = "warning" if current.any() else "note"
-    return Finding("floor", level, message, remedy, figures, assets)
+    return replace(finding, figures=figures)
 
 
 def warn_of_floor(fitted: FittedModel) -> None:
     """Warn whoever fits or updates, if an asset's forecast is held up now."""
-    if not fitted.data.has_matrices:
-        fall = lasting_fall(fitted)
-        if fall.level == "warning":
-            emit(fall)
-    if fitted.sample.screening is not None:
-        finding = stays_floored(fitted)
-        if finding.level == "warning":
-            warn(f"{finding.message} {finding.remedy}", DataWarning)
+    finding = stays_floored(fitted) if fitted.data.has_matrices else lasting_fall(fitted)
+    if finding.level == "warning":
+        emit(finding)
 
 
 def screened_table(fitted: FittedModel) -> pd.DataFrame:
     """See `Fit.screened`."""
-    assets, found = np.array(fitted.data.assets, dtype=object), changes(fitted)
-    rows = np.flatnonzero(np.any(list(found.values()), axis=(0, 2)))
-    names = {verb: [", ".join(assets[each[t]]) for t in rows] for verb, each in found.items()}
+    assets, changed = np.array(fitted.data.assets, dtype=object), changes(fitted)
+    rows = np.flatnonzero(np.any(list(changed.values()), axis=(0, 2)))
+    names = {verb: [", ".join(assets[each[t]]) for t in rows] for verb, each in changed.items()}
     return pd.DataFrame(names, pd.Index(fitted.data.time[rows], name="time"), dtype=str)

@@ -228,6 +228,11 @@ def _latex_table(result: Result) -> pd.DataFrame:
     if isinstance(result, pd.DataFrame):
         return result
     table = flat_table(result, 0)
+    if "note" in result.attrs and is_figure(result):
+        # A printed table has room for the topics alone, and needs those only if there are any.
+        table = table.drop(columns="note")
+        if table["findings"].isna().all():
+            table = table.drop(columns="findings")
     # As text, a label such as a level of 0.025 is safe from rounding.
     for name in result.coords:
         if name in table and table[name].dtype.kind == "f":

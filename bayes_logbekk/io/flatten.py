@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_logbekk.core import spd
+from bayes_logbekk.io.finding_columns import with_findings
 from bayes_logbekk.io.layouts.pairs import find_pairs
 from bayes_logbekk.io.layouts.tables import ABOUT_FORECAST
 from bayes_logbekk.io.table import column_name
@@ -54,6 +55,8 @@ def flat_table(result: Result, most_columns: float = np.inf) -> pd.DataFrame:
     if "date" in dataset.coords and dataset["date"].dims == ("horizon",):
         about["date"] = frame["horizon"].map(dataset["date"].to_series())
     frame = frame.assign(**{name: value for name, value in about.items() if name not in frame})
+    if "note" in dataset.attrs:
+        frame = with_findings(frame, dataset)
     if "measure" in frame:
         # Columns that only some results have come last, so that the others keep their places.
         last = [dim for dim in ("book", "group") if dim in dataset.dims]

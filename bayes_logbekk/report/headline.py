@@ -1,28 +1,17 @@
-"""The first screen, for the person who decides: four answers, and whether to rely on them."""
+"""The first screen, for the person who decides: four answers."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from bayes_logbekk.analysis.breaches import SIGNIFICANT, Breaches
 from bayes_logbekk.analysis.portfolio import portfolio_volatilities
-from bayes_logbekk.core.wording import counted, listing
-from bayes_logbekk.diagnostics.findings import Diagnosis, Finding
-from bayes_logbekk.diagnostics.screening import observed_changes
+from bayes_logbekk.core.wording import counted
 from bayes_logbekk.report.portfolio import Portfolio
-from bayes_logbekk.report.record import SIGNIFICANT, Breaches, Record
+from bayes_logbekk.report.record import Record
 from bayes_logbekk.report.style import confidence
 
-_MOVERS, _MOST_NAMED = 3, 4
-# What a finding that threatens the forecast means, for a reader who is no statistician.
-_PLAIN = {
-    "optimiser": "the estimation stopped before it was done",
-    "mixing": "the estimation has not settled",
-    "autocorrelation": "the model misses patterns in the data",
-    "outliers": "a few extreme periods inflate it",
-    "spike": "it takes a recent spike as real, which may be a wrong price",
-    "floor": "it is too high where variances have stayed far under their usual level",
-}
+_MOVERS = 3
 
 
 @dataclass(frozen=True)
@@ -103,52 +92,3 @@ def cards(portfolio: Portfolio, record: Record | None, breaches: Breaches | None
         _movers(portfolio),
         _against_ewma(record, portfolio.noun),
     ]
-
-
-def threatens(finding: Finding) -> bool:
-    """Whether this is a warning about the forecast, and not about the coefficients alone."""
-    return finding.level == "warning" and finding.concerns == "forecast"
-
-
-def by_concern(diagnosis: Diagnosis) -> dict[str, list[Finding]]:
-    """The findings under the page's headings."""
-    flagged = [finding for finding in diagnosis if finding.level != "ok"]
-    return {
-        "What bears on the forecast": [f for f in flagged if f.concerns == "forecast"],
-        "What concerns only the coefficients": [f for f in flagged if f.concerns != "forecast"],
-        "Checks passed": [finding for finding in diagnosis if finding.level == "ok"],
-    }
-
-
-def _doubts(
-    portfolio: Portfolio, diagnosis: Diagnosis, record: Record | None, breaches: Breaches | None
-) -> Iterator[str]:
-    for finding in filter(threatens, diagnosis):
-        words = _PLAIN.get(finding.topic, f"the check of {finding.topic} failed")
-        yield words + (f" ({listing(finding.assets, _MOST_NAMED)})" if finding.assets else "")
-    names, last = portfolio.fitted.data.assets, observed_changes(portfolio.fitted)
-    for verb, words in {
-        "completed": "the last period has no data for {}",
-        "capped": "it discounts a jump in {} in the last period, which may be real",
-    }.items():
-        if held := [names[i] for i in portfolio.held if last[verb][-1, i]]:
-            yield words.format(listing(held, _MOST_NAMED))
-    if (extreme := portfolio.dominating).size:
-        periods = listing(portfolio.fitted.data.time[extreme], _MOST_NAMED)
-        yield f"its tail rests on an extreme loss, which may be a wrong price ({periods})"
-    if record and record.worse:
-        yield "EWMA has forecast better"
-    if breaches and breaches.too_many:
-        yield "losses have exceeded the value at risk too often"
-
-
-def reliability(
-    portfolio: Portfolio, diagnosis: Diagnosis, record: Record | None, breaches: Breaches | None
-) -> tuple[bool, str]:
-    """Whether nothing casts doubt on the forecast, and the one sentence that says so."""
-    if doubts := list(_doubts(portfolio, diagnosis, record, breaches)):
-        return False, f"Treat this forecast with caution: {'; '.join(doubts)}."
-    sentence = "The forecast can be relied on as far as the checks go: none found a threat to it"
-    if diagnosis.ok:
-        return True, f"{sentence}."
-    return True, f"{sentence}, and their warnings concern only the model's coefficients."

@@ -12,6 +12,7 @@ from bayes_logbekk.api.portfolio import portfolio_book
 from bayes_logbekk.core.arguments import whole_number
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.files import PathLike, atomic, check_writable
+from bayes_logbekk.core.notices import collected
 from bayes_logbekk.core.wording import listing
 from bayes_logbekk.diagnostics.findings import Diagnosis
 from bayes_logbekk.evaluate.scoring.corrections import FEWEST_ADDED, pooled_and_by_asset
@@ -21,6 +22,7 @@ from bayes_logbekk.report import content, headline, portfolio_tables, tables
 from bayes_logbekk.report.figures import figures_of
 from bayes_logbekk.report.portfolio import RECENT, Portfolio
 from bayes_logbekk.report.record import breaches_of, record_of
+from bayes_logbekk.report.reliability import by_concern, caveats, reliability, why_no_tail
 
 #: The most assets with panels of their own. Their correlations alone then take 105.
 MOST_SHOWN = 15
@@ -42,10 +44,12 @@ def _render(values: dict[str, Any]) -> str:
 
 def _for_the_manager(portfolio: Portfolio, diagnosis: Diagnosis) -> dict[str, Any]:
     record, breaches = record_of(portfolio), breaches_of(portfolio)
-    reliable, sentence = headline.reliability(portfolio, diagnosis, record, breaches)
+    reliable, sentence = reliability(portfolio, diagnosis, record)
     return {
         "reliable": reliable,
         "sentence": sentence,
+        "lacks_tail": why_no_tail(portfolio),
+        "caveats": caveats(portfolio),
         "cards": headline.cards(portfolio, record, breaches),
         "units": content.units(portfolio),
         "risk": portfolio.risk.attrs,
@@ -120,16 +124,18 @@ def write_page(
     if assets is None and weights is not None:
         chosen = list(portfolio.held[:SHOWN])
     shown = [fitted.data.assets[i] for i in chosen]
-    forecast = fit.forecast(
-        horizon, random_seed=random_seed, quantity="volatility", annualize=annualize
-    )
+    # The page itself prints what `Fit.forecast` would warn of.
+    with collected():
+        forecast = fit.forecast(
+            horizon, random_seed=random_seed, quantity="volatility", annualize=annualize
+        )
     diagnosis = fit.diagnose()
     values = _for_the_manager(portfolio, diagnosis) | _for_the_analyst(fit)
     values |= {
         "title": (title or "").strip() or content.default_title(fitted),
         "lead": content.lead(portfolio, weighted=weights is not None),
         "verdict": diagnosis.verdict,
-        "findings_by_concern": headline.by_concern(diagnosis),
+        "findings_by_concern": by_concern(portfolio, forecast, diagnosis),
         "outlook": portfolio_tables.outlook(portfolio, forecast),
         "forecast": forecast.attrs,
         "figures": figures_of(portfolio, forecast, shown),

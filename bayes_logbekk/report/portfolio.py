@@ -157,13 +157,6 @@ class Portfolio:
         assert returns is not None
         return standardised_returns(returns.to_numpy(), self.forecasts[:-1], self.weights)
 
-    @property
-    def dominating(self) -> Index:
-        """The periods whose extreme losses make much of the expected shortfall."""
-        if self.level is None:
-            return np.empty(0, np.intp)
-        return tails.dominating(self._standardised, [self.level])[0]
-
     @cached_property
     def past_value_at_risk(self) -> tuple[Array, Array]:
         """The recent periods' returns, and the value at risk of each from the periods before it.

@@ -4,17 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayes_logbekk.analysis.breaches import SIGNIFICANT, Breaches, count_breaches
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.diagnostics.screening import observed_changes
 from bayes_logbekk.evaluate.forecasters.baselines import FEWEST, baseline_forecasts
 from bayes_logbekk.evaluate.scoring.corrections import FEWEST_ADDED
-from bayes_logbekk.evaluate.scoring.coverage_tests import kupiec
 from bayes_logbekk.evaluate.scoring.equal_loss import diebold_mariano
 from bayes_logbekk.forecast.losses import is_singular, qlike
 from bayes_logbekk.report.portfolio import Portfolio
-
-#: A result with a smaller p-value counts as more than chance.
-SIGNIFICANT = 0.05
 
 
 @dataclass(frozen=True)
@@ -35,20 +32,6 @@ class Record:
     def worse(self) -> bool:
         """Whether EWMA did better, by more than chance."""
         return self.model > self.ewma and self.p_value < SIGNIFICANT
-
-
-@dataclass(frozen=True)
-class Breaches:
-    """How often a recent loss passed its value at risk, and the p-value of Kupiec's test."""
-
-    count: int
-    periods: int
-    expected: float
-    p_value: float
-
-    @property
-    def too_many(self) -> bool:
-        return self.count > self.expected and self.p_value < SIGNIFICANT
 
 
 def record_of(portfolio: Portfolio) -> Record | None:
@@ -83,9 +66,4 @@ def breaches_of(portfolio: Portfolio) -> Breaches | None:
     """The breaches in the recent periods that have both a return and a value at risk."""
     if portfolio.level is None:
         return None
-    returns, limits = portfolio.past_value_at_risk
-    breached = (returns < -limits)[np.isfinite(returns + limits)]
-    if not breached.size:
-        return None
-    expected = portfolio.level * breached.size
-    return Breaches(int(breached.sum()), breached.size, expected, kupiec(breached, portfolio.level))
+    return count_breaches(*portfolio.past_value_at_risk, portfolio.level)

@@ -12,7 +12,8 @@ from bayes_logbekk.api.units import whole_of_series
 from bayes_logbekk.report import headline
 from bayes_logbekk.report import portfolio_tables as tables
 from bayes_logbekk.report.portfolio import Portfolio
-from bayes_logbekk.report.record import Breaches, Record, breaches_of, record_of
+from bayes_logbekk.report.record import Record, breaches_of, record_of
+from bayes_logbekk.report.reliability import reliability
 from bayes_logbekk.report.style import Style
 from bayes_logbekk.series.data import Data
 
@@ -80,7 +81,7 @@ def test_without_returns_the_card_says_what_is_needed(ml_fit):
 
 def test_warnings_on_the_coefficients_do_not_cast_doubt_on_the_forecast(ml_fit):
     diagnosis = ml_fit.diagnose()
-    reliable, sentence = headline.reliability(portfolio(ml_fit), diagnosis, None, None)
+    reliable, sentence = reliability(portfolio(ml_fit), diagnosis, None)
     assert not diagnosis.ok and reliable and "only the model's coefficients" in sentence
 
 
@@ -89,20 +90,20 @@ def test_each_doubt_is_in_the_sentence_with_its_assets(example):
     values[-1, 2, :] = values[-1, :, 2] = np.nan
     values[-1, 0, 0] *= 1e3
     fit = lb.LogBEKK.named("robust").fit(example.copy(data=values), "map")
-    record, breaches = Record(True, 99, 2.0, 1.0, 0.001, False), Breaches(9, 250, 2.5, 0.001)
-    reliable, sentence = headline.reliability(portfolio(fit), fit.diagnose(), record, breaches)
+    record = Record(True, 99, 2.0, 1.0, 0.001, False)
+    reliable, sentence = reliability(portfolio(fit), fit.diagnose(), record)
     assert not reliable
-    for words in ("no data for WTI", "a jump in SP500", "EWMA has", "too often"):
+    for words in ("lacks data (WTI)", "may be real (SP500)", "EWMA has"):
         assert words in sentence
     # Neither asset is held.
-    assert headline.reliability(portfolio(fit, {"NASDAQ": 1}), fit.diagnose(), None, None)[0]
+    assert reliability(portfolio(fit, {"NASDAQ": 1}), fit.diagnose(), None)[0]
 
 
 def test_a_bad_tick_that_inflates_the_forecast_is_named(example):
     cov = example.copy(deep=True)
     cov[-2, 2, 2] *= 1e4
     fit = lb.LogBEKK().fit(cov, "ml")
-    reliable, sentence = headline.reliability(portfolio(fit), fit.diagnose(), None, None)
+    reliable, sentence = reliability(portfolio(fit), fit.diagnose(), None)
     assert not reliable and "extreme periods inflate it (WTI)" in sentence
 
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_logbekk.analysis import coverage_tests as tests
 from bayes_logbekk.analysis.historical_simulation import fewest_values
 from bayes_logbekk.core.errors import BacktestWarning, SpecError
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.wording import counted, option
-from bayes_logbekk.evaluate.scoring import coverage_tests as tests
 from bayes_logbekk.evaluate.scoring.equal_loss import FEWEST_PERIODS, diebold_mariano
 
 _TESTS = ["kupiec_p", "independence_p", "christoffersen_p", "traffic_light"]

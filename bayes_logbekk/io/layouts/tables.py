@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.wording import counted, listing, option
+from bayes_logbekk.io.finding_columns import FINDING_COLUMNS
 from bayes_logbekk.io.layouts import blocks, pairs
 from bayes_logbekk.io.layouts.prices import LIKELY, POSSIBLE, evidence_of_prices
 from bayes_logbekk.io.layouts.rows import PRICES_HINT, ROW_LAYOUTS, fits, from_rows
@@ -35,7 +36,8 @@ def from_table(table: Table, request: Request) -> Raw:
         return _from_columns(table, request)
     if table.columns[0].name == "horizon" and any(c.name == "origin" for c in table.columns):
         # A forecast, whose steps are its periods.
-        table = replace(table, columns=[c for c in table.columns if c.name not in ABOUT_FORECAST])
+        about = (*ABOUT_FORECAST, *FINDING_COLUMNS)
+        table = replace(table, columns=[c for c in table.columns if c.name not in about])
     table, labels, columns = split_time(table, lambda width: fits(width) or layout == "stacked")
     repeats = bool(labels) and len(labels[0].names()[1]) < len(table) / 1.4
     if not labels and len(columns) > 2 and all(c.is_whole() for c in columns[:2]):

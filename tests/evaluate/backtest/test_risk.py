@@ -10,10 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import bayes_logbekk as lb
-from bayes_logbekk.analysis import historical_simulation
+from bayes_logbekk.analysis import coverage_tests, historical_simulation
 from bayes_logbekk.evaluate.backtest.lineup import PEERS
 from bayes_logbekk.evaluate.forecasters.garch import Garch
-from bayes_logbekk.evaluate.scoring import coverage_tests
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::bayes_logbekk.BoundaryWarning", "ignore:A few periods decide"

@@ -1,0 +1,104 @@
+"""Which findings bear on a figure. Every forecast, risk and report takes them from here."""
+
+from collections.abc import Callable
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from bayes_logbekk.core.findings import Finding
+from bayes_logbekk.core.wording import period_label
+from bayes_logbekk.diagnostics import last_periods, shifts
+from bayes_logbekk.diagnostics.estimator import estimation_findings
+from bayes_logbekk.diagnostics.events import ended_lists
+from bayes_logbekk.diagnostics.inputs import input_findings
+from bayes_logbekk.diagnostics.once import once_for_a_fit
+from bayes_logbekk.diagnostics.outliers import MEAN_RATIOS, outliers
+from bayes_logbekk.diagnostics.residuals import autocorrelation
+from bayes_logbekk.diagnostics.screening import stays_floored
+from bayes_logbekk.diagnostics.spikes import spikes
+from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.series.data import Data
+from bayes_logbekk.series.periods import kind_of
+
+#: The checks of the next forecast. Each takes a mask of the assets held, (n,).
+CHECKS: list[Callable[[FittedModel, np.ndarray], Finding | None]] = [
+    last_periods.missing,
+    last_periods.short_history,
+    last_periods.capped,
+    last_periods.floored,
+    stays_floored,
+    spikes,
+    shifts.lags_its_level,
+    shifts.moved_by_another,
+]
+# For how many periods after its end a finding on the data bears on what it concerns.
+_FADES_AFTER = {"forecast": 20, "returns": 250}
+
+
+def _place(data: Data, label: str) -> int | None:
+    """Where a finding's label lies among the periods, as `Data.places`. None if that is unknown."""
+    kind = kind_of(data.index)
+    try:
+        if kind == "dates":
+            labels = pd.DatetimeIndex([pd.Timestamp(label).tz_localize(None)])
+            return int(data.places(labels, len(data))[0])
+        if kind == "numbers":
+            return int(data.places(pd.Index([float(label)]), len(data))[0])
+        return [period_label(each) for each in data.time].index(label)
+    except ValueError:
+        return None
+
+
+def _is_current(finding: Finding, data: Data) -> bool:
+    """Whether a finding's dates lie in the series, and not so long ago that it has faded."""
+    if finding.start and _place(data, finding.start) == len(data):
+        return False
+    end = _place(data, finding.end) if finding.end else None
+    if end is None:
+        return True
+    return end >= max(0, len(data) - _FADES_AFTER.get(finding.concerns, 0))
+
+
+def current_warnings(data: Data) -> list[Finding]:
+    """The warnings that came with the data and still hold. Of two alike, the later is kept."""
+    latest = {}
+    for finding in data.findings:
+        if finding.level != "warning" or not _is_current(finding, data):
+            continue
+        if not finding.assets:
+            latest[finding.key] = finding
+        elif not set(finding.assets).isdisjoint(data.assets):
+            latest[f"{finding.topic} {finding.assets}"] = finding
+    return list(latest.values())
+
+
+@once_for_a_fit
+def _of_the_model(fitted: FittedModel) -> list[Finding]:
+    return [*estimation_findings(fitted), autocorrelation(fitted)]
+
+
+def bearing_on(
+    fitted: FittedModel,
+    held: np.ndarray,
+    correction: str,
+    horizon: int,
+    *,
+    of_returns: bool = False,
+) -> list[Finding]:
+    """The warnings on a figure of the assets ``held`` (n,), which may rest on their returns."""
+    concerns = ["forecast"]
+    if of_returns or not fitted.data.has_matrices:
+        concerns.append("returns")
+    candidates = [*current_warnings(fitted.data), *(check(fitted, held) for check in CHECKS)]
+    if correction in MEAN_RATIOS and fitted.data.has_matrices:
+        candidates.append(outliers(fitted, (correction,)))
+    candidates += [*ended_lists(fitted, horizon), *input_findings(fitted), *_of_the_model(fitted)]
+
+    names, bearing = set(compress(fitted.data.assets, held)), []
+    for finding in candidates:
+        if finding is None or finding.level != "warning" or finding.concerns not in concerns:
+            continue
+        if not finding.assets or not names.isdisjoint(finding.assets):
+            bearing.append(finding)
+    return bearing
