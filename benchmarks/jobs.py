@@ -14,6 +14,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import bayes_logbekk as lb
@@ -45,10 +46,26 @@ def map_and_forecast(name: str, n: int, periods: int) -> dict[str, float]:
     # Imports, and the graph for this n, are paid once in a process whatever the size.
     model.fit(cov[: 2 * n + 20], "map")
     fit, fitting = timed(lambda: model.fit(cov, "map"))
-    one = timed(lambda: fit.forecast(1))[1]
-    ten = timed(lambda: fit.forecast(10))[1]
-    result = {"fit": fitting, "one": one, "ten": ten, "peak": _peak()}
+    result = {"fit": fitting, "one": timed(lambda: fit.forecast(1))[1]}
+    # A fit keeps what a forecast has worked out, so ten steps start from a new one.
+    fit = None
+    fit = model.fit(cov, "map")
+    result |= {"ten": timed(lambda: fit.forecast(10))[1], "peak": _peak()}
     return result | {"matrices": _matrices(cov.values)}
+
+
+def update(name: str, n: int, periods: int) -> dict[str, float]:
+    """A day's update and its ten-step forecast, after the first: the best of five."""
+    days = pd.bdate_range("2000-01-03", periods=periods + 5)
+    cov = simulated(name, n, len(days)).assign_coords(time=days)
+    fits = [lb.LogBEKK.named(name).fit(cov[:periods], "map")]
+    fits[0].forecast(10)
+
+    def morning(day: int) -> None:
+        fits.append(fits.pop().update(cov[day : day + 1]))
+        fits[0].forecast(10)
+
+    return {"update": min(timed(partial(morning, periods + k))[1] for k in range(5))}
 
 
 def singular(name: str, n: int, periods: int) -> dict[str, float]:
@@ -95,6 +112,7 @@ def _peak() -> float:
 
 JOBS: dict[str, Callable[[str, int, int], dict[str, float]]] = {
     "map": map_and_forecast,
+    "update": update,
     "singular": singular,
     "ml": partial(_fit, "ml"),
     "nuts": partial(_fit, "nuts"),

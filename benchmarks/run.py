@@ -134,6 +134,9 @@ def scale(_: xr.DataArray) -> Iterator[Row]:
         work = f"`robust` by MAP and one step ahead, n = {n}"
         yield _beside_matrices(work, job["fit"] + job["one"], job)
     yield _beside_matrices("The same, ten steps ahead", job["fit"] + job["ten"], job)
+    long, short = (_job("update", "robust", 10, periods)["update"] for periods in (4000, 500))
+    work = "An update and ten steps ahead, n = 10, T = 4,000, beside T = 500"
+    yield work, f"{long:.2f} s", f"{short:.2f} s", f"{long / short:.2f} times the cost"
     job = _job("singular", "robust", 300, 1000)
     work = "`robust` by MAP and one step ahead, n = 300, T = 1,000, singular"
     yield _beside_matrices(work, job["fit"] + job["one"], job)

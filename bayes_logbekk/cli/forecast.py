@@ -210,8 +210,13 @@ def run(args: argparse.Namespace) -> int:
             write(result, args.out, decimals=args.decimals)
         if args.save:
             fit.save(args.save)
-    done = [f"Wrote {args.out}."] * bool(args.out)
-    done += [f"Saved the updated fit as {args.save}."] * bool(args.save)
+    done = []
+    if result.attrs.get("events"):
+        done.append(f"Events within the horizon: {result.attrs['events']}.")
+    if args.out:
+        done.append(f"Wrote {args.out}.")
+    if args.save:
+        done.append(f"Saved the updated fit as {args.save}.")
     if terminal and args.out:
         print(f"Forecast of the {result.attrs['quantity']} for {_span(result)}.", *done)
         return status_of(result, args)

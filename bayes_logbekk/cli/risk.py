@@ -147,6 +147,8 @@ def _show(result: "xr.Dataset", equal: bool) -> None:
 
     total = total_of(result)
     parts = [_heading(total, equal), _volatility(total)]
+    if total.attrs.get("events"):
+        parts.append(f"Events within the horizon: {total.attrs['events']}.")
     if "beta" in total:
         parts.append(_relative(total))
     if "level" in total.dims:

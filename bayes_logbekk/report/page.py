@@ -58,6 +58,7 @@ def _for_the_manager(portfolio: Portfolio, diagnosis: Diagnosis) -> dict[str, An
         "groups": portfolio_tables.groups(portfolio),
         "books": portfolio_tables.books(portfolio),
         "benchmark": portfolio_tables.against_benchmark(portfolio),
+        "events": portfolio_tables.events(portfolio),
         "worst": portfolio_tables.worst_periods(portfolio),
         "longer": None if portfolio.longer is None else portfolio.longer.attrs,
         "noun": portfolio.noun,

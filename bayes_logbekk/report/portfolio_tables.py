@@ -7,7 +7,8 @@ import xarray as xr
 from bayes_logbekk.api.units import whole_of_series
 from bayes_logbekk.core.notices import collected
 from bayes_logbekk.core.spd import diagonal
-from bayes_logbekk.core.wording import counted, period_label
+from bayes_logbekk.core.wording import counted, period_label, times
+from bayes_logbekk.diagnostics.events import upcoming_events
 from bayes_logbekk.report.portfolio import Portfolio
 from bayes_logbekk.report.style import Style, confidence
 from bayes_logbekk.report.tables import Form, Table, table_of
@@ -137,3 +138,16 @@ def outlook(portfolio: Portfolio, forecast: xr.Dataset) -> Table:
             frame[f"{end} {step}"] = forecast[end].sel(horizon=step).values
             columns[f"{end} {step}"] = head, rate
     return table_of(frame, columns)
+
+
+def events(portfolio: Portfolio) -> Table | None:
+    """The events of the market and of the assets held, over the longer horizon."""
+    horizon = 1 if portfolio.longer is None else portfolio.longer.attrs["horizon"]
+    upcoming = upcoming_events(portfolio.fitted, horizon, portfolio.weights != 0)
+    if not upcoming:
+        return None
+    rows = [
+        [event.date, event.kind, ", ".join(event.assets) or "the market", times(event.factor)]
+        for event in upcoming
+    ]
+    return Table(["date", "event", "of", "variance"], rows, 3)

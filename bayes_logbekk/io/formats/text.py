@@ -12,6 +12,7 @@ from bayes_logbekk.io.formats.cells import Grid, Row, to_grid, to_table
 from bayes_logbekk.io.numbers import is_number
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.table import Table
+from bayes_logbekk.io.time.spellings import looks_like_date
 
 # UTF-32 comes before UTF-16, whose mark is the start of its own.
 _MARKS = {
@@ -91,10 +92,12 @@ def _separator(lines: list[str]) -> str:
         splits = 2 * sum(len(row) > 1 for row in rows) > len(rows)
         return splits, sum(len(cell) for cell in cells if is_number(cell))
 
+    if all(looks_like_date(line.strip()) and "," not in line for line in lines):
+        return ","
     scores = {separator: score(separator) for separator in _SEPARATORS}
     # A tab, a semicolon or a bar on most lines is there for no other reason.
     for separator in "\t;|":
-        if scores[separator][0] and 2 * scores[separator][1] > scores[" "][1]:
+        if scores[separator][0] and 2 * scores[separator][1] >= scores[" "][1]:
             return separator
     (commas, by_comma), (spaces, by_space) = scores[","], scores[" "]
     padded = sum(", " in line for line in lines) > len(lines) / 2

@@ -34,11 +34,10 @@ def _table(grid: Grid) -> Table:
         if not any(map(_is_date, cells)):
             raise DataError(f"There is no date in {unit} {line}: {', '.join(cells)[:60]!r}.")
     columns: list[Column] = []
-    for position, texts in enumerate(zip_longest(*(cells for _, cells in body), fillvalue="")):
-        name = header[position] if position < len(header) else ""
-        if any(texts):
+    for name, *texts in zip_longest(header, *(cells for _, cells in body), fillvalue=""):
+        if name or any(texts):
             columns.append(Column.from_text(name, len(columns), pa.array(texts), "."))
-    of_dates = [column for column in columns if all(map(_is_date, column.sample()))]
+    of_dates = [column for column in columns if _is_date(column.cells[0].as_py())]
     if len(of_dates) == 1 and not is_time_name(of_dates[0].name):
         of_dates[0].name = "date"
     return Table(columns, lambda row: f"{unit} {body[row][0]}")

@@ -15,7 +15,7 @@ from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.table import Column, Table
 from bayes_logbekk.series.data import Data
 from bayes_logbekk.series.inputs import Scheduled
-from bayes_logbekk.series.names import find, find_alike
+from bayes_logbekk.series.names import find, find_alike, letters
 
 
 def read_events(source: Any, data: Data, request: Request) -> Scheduled:
@@ -56,19 +56,27 @@ def _flags(table: Table, columns: list[Column], assets: list[str], request: Requ
             return _from_flags(table, columns, assets, request)
         key = _called_asset(columns, assets)
     codes, names = asset_codes(table, key)
-    flags = np.zeros((len(table), len(assets)))
-    for asset, place in enumerate(find_alike(assets, names, request)):
+    return (_assets_meant(names, assets)[codes, None] == np.arange(len(assets))).astype(float)
+
+
+def _assets_meant(names: list[str], assets: list[str]) -> np.ndarray:
+    """The position of each name among the assets, or −1. Case and punctuation may differ."""
+    spelled = [letters(asset) for asset in assets]
+    places = np.full(len(names), -1)
+    for k, (name, place) in enumerate(zip(names, find(names, assets), strict=True)):
         if place is not None:
-            flags[:, asset] = codes == place
-    return flags
+            places[k] = place
+        elif spelled.count(letters(name)) == 1:
+            places[k] = spelled.index(letters(name))
+    return places
 
 
 def _assets_named(column: Column, assets: list[str]) -> int:
-    return sum(place is not None for place in find(column.names()[1], assets))
+    return int((_assets_meant(column.names()[1], assets) >= 0).sum())
 
 
 def _holds_flags(column: Column) -> bool:
-    return set(column.names()[1]) <= {"", "0", "1", "False", "True"}
+    return not column.is_blank().all() and set(column.names()[1]) <= {"", "0", "1", "False", "True"}
 
 
 def _called_asset(columns: list[Column], assets: list[str]) -> Column:

@@ -55,6 +55,8 @@ def _when_known(labels: pd.Index, data: Data) -> pd.Index:
 
 
 def _values(table: Table, columns: list[Column], assets: list[str], request: Request) -> Array:
+    request.leave_out([column.title for column in columns if column.numbers is None], "not numbers")
+    columns = [column for column in columns if column.numbers is not None]
     if not columns:
         raise DataError("It has dates, and no column of numbers.")
     if len(columns) == 1:

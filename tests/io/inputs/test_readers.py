@@ -28,6 +28,7 @@ def rows(keyword, source, data=DATA, periods=30):
     [
         "date,asset\n2024-01-15,AA\n2024-01-17,7203\n2024-01-18,ZZ\n",
         "Results\n\nTicker;Quarter;Day\n7203;Q4;17.01.2024\nAA;Q4;15.01.2024\n",
+        "date;asset\n2024-01-15;aa\n2024-01-17;7203\n",
         "20240115,AA\n20240117,7203\n20240115,AA\n",
         "date,AA,7203\n2024-01-15,1,0\n2024-01-16,0,0\n2024-01-17,0,1\n",
         "date,asset\n2024-01-13,AA\n2024-01-17,7203\n",
