@@ -4,6 +4,8 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayes_logbekk.cli.daily import add_price_options, check_price_options, daily_returns
+from bayes_logbekk.cli.inputs import add_input_options, input_files, inputs_of, named_file
 from bayes_logbekk.cli.portfolio import add_weights_option, weights_file, weights_of
 from bayes_logbekk.cli.reading import (
     add_reading_options,
@@ -15,6 +17,7 @@ from bayes_logbekk.cli.reading import (
 
 if TYPE_CHECKING:
     from bayes_logbekk.evaluate.backtest.result import Backtest
+    from bayes_logbekk.evaluate.forecasters.base import Forecaster
 
 
 def _share_or_count(text: str) -> float:
@@ -47,15 +50,14 @@ def _levels(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(message) from None
 
 
-def _labelled_file(text: str) -> tuple[str, str]:
-    label, equals, path = text.partition("=")
-    if not equals or Path(text).exists():
-        return Path(text).stem, text
-    return label, path
-
-
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a series of covariance matrices")
+    parser.add_argument(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="a series of covariance matrices; for the models daily and dcc, daily prices, or "
+        "nothing if --returns is given",
+    )
     parser.add_argument(
         "--models",
         nargs="+",
@@ -63,13 +65,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="MODEL",
         help="named models such as robust, which is recommended; TOML specs; the baselines "
         "random-walk, ewma, caw, log-har-drd, log-har, cholesky-har and realized-dcc; and with "
-        "--returns, gjr-garch (default: paper forecast caw log-har-drd)",
+        "--returns, daily, dcc and gjr-garch (default: paper forecast caw log-har-drd, or on "
+        "returns alone daily dcc ewma)",
     )
     parser.add_argument(
         "--forecasts",
         nargs="+",
         action="extend",
-        type=_labelled_file,
+        type=named_file,
         default=[],
         metavar="LABEL=FILE",
         help="also score matrices made elsewhere: forecasts one step ahead, each dated by the "
@@ -157,29 +160,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--plot", metavar="FILE", help="draw the breaches at the lowest level: .png, .pdf or .svg"
     )
+    add_input_options(parser)
+    add_price_options(parser)
     add_reading_options(parser)
 
 
-def _plot_format(path: str, flag: str, args: argparse.Namespace) -> str:
+def _check_plots(args: argparse.Namespace) -> None:
     """Refuse a plot that cannot be written, before the long work."""
     from bayes_logbekk.core.errors import choose
     from bayes_logbekk.core.files import check_writable
 
-    suffix = check_writable(path, [args.file, args.returns, weights_file(args)]).suffix.lower()
-    return choose(f"ending of {flag}", suffix, (".png", ".pdf", ".svg"))[1:]
-
-
-def _check_flags(args: argparse.Namespace) -> None:
-    from bayes_logbekk.core.errors import SpecError
-
-    if args.levels and not args.returns:
-        raise SpecError("--levels are those of value at risk, which needs --returns.")
-    if args.plot and not args.returns:
-        raise SpecError("--plot draws the breaches of value at risk, which needs --returns.")
-    if args.plot:
-        _plot_format(args.plot, "--plot", args)
-    if args.plot_params:
-        _plot_format(args.plot_params, "--plot-params", args)
+    inputs = [args.file, args.returns, weights_file(args), *input_files(args)]
+    for flag, path in {"--plot": args.plot, "--plot-params": args.plot_params}.items():
+        if path:
+            suffix = check_writable(path, inputs).suffix.lower()
+            choose(f"ending of {flag}", suffix, (".png", ".pdf", ".svg"))
 
 
 def _save_plots(result: "Backtest", args: argparse.Namespace) -> None:
@@ -197,15 +192,34 @@ def _joined(groups: list[list[Any]]) -> list[Any]:
     return [item for group in groups for item in group]
 
 
+def _series(args: argparse.Namespace, forecasters: "list[Forecaster]") -> tuple[Any, Any]:
+    """The matrices and the returns. FILE holds prices if a model needs returns that none gives."""
+    from bayes_logbekk.core.errors import SpecError
+
+    if args.file is None and args.returns is None:
+        raise SpecError("Give FILE, or --returns, or both.")
+    wants_returns = args.returns is None and any(each.needs_returns for each in forecasters)
+    of_prices = wants_returns and not any(each.needs_matrices for each in forecasters)
+    check_price_options(args, of_prices)
+    if args.file is None or of_prices:
+        return None, daily_returns(args.file, args, "FILE", args.synchronize)
+    keep = any(each.screens for each in forecasters)
+    return read_file(args.file, args, keep), returns_of(args)
+
+
 def _backtest(args: argparse.Namespace) -> "Backtest":
     from bayes_logbekk.core.errors import SpecError
-    from bayes_logbekk.evaluate.backtest.lineup import DEFAULT_MODELS, lineup
+    from bayes_logbekk.evaluate.backtest.lineup import default_models, lineup
     from bayes_logbekk.evaluate.backtest.run import backtest
     from bayes_logbekk.io.reader import read
 
-    names = _joined(args.models) if args.models else DEFAULT_MODELS
+    names = _joined(args.models) if args.models else default_models(args.file is not None)
     forecasters = lineup(names)
-    cov = read_file(args.file, args, keep=any(each.screens for each in forecasters))
+    cov, returns = _series(args, forecasters)
+    if returns is None and args.levels:
+        raise SpecError("--levels are those of value at risk, which needs --returns.")
+    if returns is None and args.plot:
+        raise SpecError("--plot draws the breaches of value at risk, which needs --returns.")
     models: dict[str, Any] = {
         each.label: name for each, name in zip(forecasters, names, strict=True)
     }
@@ -224,7 +238,7 @@ def _backtest(args: argparse.Namespace) -> "Backtest":
         refit_every=args.refit_every,
         window=args.window,
         method=args.method,
-        returns=returns_of(args),
+        returns=returns,
         weights=weights_of(args),
         ci_prob=args.ci_prob,
         random_seed=args.seed,
@@ -233,13 +247,14 @@ def _backtest(args: argparse.Namespace) -> "Backtest":
         scheduler=args.scheduler,
         dayfirst=args.dayfirst,
         **lists,
+        **inputs_of(args),
     )
 
 
 def run(args: argparse.Namespace) -> None:
     from bayes_logbekk.cli.backtest_tables import print_result
 
-    _check_flags(args)
+    _check_plots(args)
     result = _backtest(args)
     if args.without:
         result = result.without(args.without)

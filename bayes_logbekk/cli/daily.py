@@ -3,6 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
+from bayes_logbekk.cli.reading import add_columns_option
 from bayes_logbekk.core.errors import DataError, SpecError
 
 if TYPE_CHECKING:
@@ -10,6 +11,23 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _SYNCHRONIZED = "synchronized"
+
+
+def add_price_options(parser: argparse._ActionsContainer) -> None:
+    """Add the flags for a file of daily closes."""
+    add_columns_option(parser)
+    parser.add_argument(
+        "--synchronize",
+        action="store_true",
+        help="with daily prices: allow for markets that close at different hours",
+    )
+
+
+def check_price_options(args: argparse.Namespace, of_prices: bool) -> None:
+    """Refuse those flags if the command reads no such file."""
+    for flag, value in {"--synchronize": args.synchronize, "--columns": args.columns}.items():
+        if value and not of_prices:
+            raise SpecError(f"{flag} goes with the model daily and a file of closes.")
 
 
 def daily_returns(

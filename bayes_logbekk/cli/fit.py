@@ -3,11 +3,10 @@
 import argparse
 import sys
 
-from bayes_logbekk.cli.daily import daily_returns
+from bayes_logbekk.cli.daily import add_price_options, check_price_options, daily_returns
 from bayes_logbekk.cli.fitting import add_seed, fit_each, show
 from bayes_logbekk.cli.inputs import add_input_options, input_files, inputs_of
 from bayes_logbekk.cli.reading import (
-    add_columns_option,
     add_reading_options,
     add_returns_option,
     read_file,
@@ -33,12 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "robust, or daily for daily prices)",
     )
     add_returns_option(parser)
-    add_columns_option(parser)
-    parser.add_argument(
-        "--synchronize",
-        action="store_true",
-        help="with daily prices: allow for markets that close at different hours",
-    )
+    add_price_options(parser)
     add_input_options(parser)
     parser.add_argument(
         "--method", choices=("ml", "map", "nuts"), help="one estimator (default: all that apply)"
@@ -63,9 +57,7 @@ def run(args: argparse.Namespace) -> None:
         check_writable(args.out, keep=[args.file, args.model, args.returns, *input_files(args)])
     options = {name: getattr(args, name) for name in ("draws", "tune", "chains", "target_accept")}
     methods = (args.method,) if args.method else model.methods
-    if (args.synchronize or args.columns) and not (model.expand and args.file):
-        flag = "--synchronize" if args.synchronize else "--columns"
-        raise SpecError(f"{flag} goes with --model daily and a FILE of prices.")
+    check_price_options(args, of_prices=model.expand and args.file is not None)
     if model.expand:
         cov, returns = None, daily_returns(args.file, args, "FILE", args.synchronize)
     elif args.file is None:

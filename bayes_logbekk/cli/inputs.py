@@ -14,7 +14,8 @@ _HELP = {
 }
 
 
-def _named_file(text: str) -> tuple[str, str]:
+def named_file(text: str) -> tuple[str, str]:
+    """``NAME=FILE``, or a file that gives its own name."""
     name, sign, path = text.partition("=")
     if not sign or Path(text).exists():
         return Path(text).stem, text
@@ -27,7 +28,7 @@ def add_input_options(parser: argparse._ActionsContainer) -> None:
         parser.add_argument(
             f"--{keyword}",
             action="append",
-            type=_named_file,
+            type=named_file,
             metavar="NAME=FILE",
             help=f"{text}; may be repeated",
         )

@@ -48,10 +48,15 @@ def _held(positions: pd.DataFrame, data: Data, train: int) -> Array:
 
 
 def with_weights(data: Data, weights: Any, train: int) -> Data:
-    """``data`` with the positions that a backtest's argument ``weights`` gives."""
+    """``data`` with the positions that a backtest's argument ``weights`` gives.
+
+    By default they are equal, and on returns alone only the assets that have a return are held.
+    """
     book = None if weights is None else read_book(weights, data.assets)
     if book is not None and book.has_history:
         held = _held(book.dated(), data, train)
+    elif book is None and not data.has_matrices:
+        held = data.observed / np.maximum(data.observed.sum(axis=1, keepdims=True), 1)
     else:
         held = np.broadcast_to(portfolio_weights(book, data.assets), data.observed.shape)
     return data.with_inputs({"weights": Lagged(held)})

@@ -262,11 +262,6 @@ class FittedModel:
             [self.structure.log_likelihood(one_draw(draws, k), sample) for k in range(count)]
         )
 
-    def log_score(self) -> Array:
-        """The log predictive density of each period's ``γ``, (T,), averaged over the posterior."""
-        each = self.log_likelihoods(self.estimate.thinned(200), self.sample)
-        return np.logaddexp.reduce(each, axis=0) - np.log(len(each))
-
     def returns_log_score(self) -> Array:
         """For returns alone: their normal log density under each period's forecast, (T,)."""
         returns, origins = self.data.series.values, np.arange(self.sample.periods)
@@ -275,7 +270,7 @@ class FittedModel:
         return np.hstack([normal_log_density(predict(origins[p]), returns[p]) for p in parts])
 
     def log_jacobian(self) -> Array:
-        """What turns `log_score` into a density of the user's ``C_t``, where there is one."""
+        """What turns the log likelihoods into densities of ``C_t``, where it has one."""
         if not self.data.has_matrices:
             return np.zeros(self.sample.periods)
         return self.sample.log_jacobian()

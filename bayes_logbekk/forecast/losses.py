@@ -17,6 +17,7 @@ type Mask = NDArray[np.bool_]
 
 #: What a table says of its QLIKE, if that holds.
 SINGULAR_QLIKE = "without log det C in the periods whose matrices are singular"
+GAUSSIAN_QLIKE = "the Gaussian loss of the returns, (log det H + r' inv(H) r) / n"
 
 
 def padded(matrices: Array, present: Mask) -> Array:
@@ -73,11 +74,15 @@ def frobenius(forecast: Array, realized: Array) -> Array:
     return _if_any(present, ((forecast - realized) ** 2).sum(axis=(-2, -1)))
 
 
+def _least_variance(forecast: Array, present: Mask) -> Array:
+    weights = np.linalg.solve(forecast, present[..., None].astype(float))[..., 0]
+    return weights / _if_any(present, weights.sum(axis=-1))[..., None]
+
+
 def gmv(forecast: Array, realized: Array) -> Array:
     """The realized variance of the portfolio that the forecast says has the least."""
     forecast, realized, present = _scored(forecast, realized)
-    weights = np.linalg.solve(forecast, present[..., None].astype(float))[..., 0]
-    weights /= _if_any(present, weights.sum(axis=-1))[..., None]
+    weights = _least_variance(forecast, present)
     return np.vecdot(weights, np.matvec(realized, weights))
 
 
@@ -99,3 +104,18 @@ def all_losses(forecast: Array, realized: Array) -> Array:
     for part in pieces(len(forecast), forecast.shape[-1] ** 2):
         losses[:, part] = [loss(forecast[part], realized[part]) for loss in LOSSES.values()]
     return losses
+
+
+def losses_on_returns(forecast: Array, returns: Array) -> Array:
+    """`all_losses` with each period's ``r r'`` for its matrix, from returns (T, n).
+
+    QLIKE is then the Gaussian loss, ``(log det H + r' H⁻¹ r) / n``. A zero is a return like any
+    other, and NaN is a missing one.
+    """
+    present = np.isfinite(returns)
+    forecast, known = padded(forecast, present), np.where(present, returns, 0.0)
+    counts = _if_any(present, present.sum(axis=-1))
+    gaussian = -2 * normal_log_density(forecast, returns) / counts - np.log(2 * np.pi)
+    errors = forecast - padded(known[:, :, None] * known[:, None, :], present)
+    least_variance = np.vecdot(_least_variance(forecast, present), known) ** 2
+    return np.array([gaussian, _if_any(present, (errors**2).sum(axis=(-2, -1))), least_variance])

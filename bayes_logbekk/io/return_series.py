@@ -1,5 +1,6 @@
 """Reading returns that are a series of their own, with no matrices beside them."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,18 +24,21 @@ _FROM_PRICES = "lb.period_returns makes them from prices, and `logbekk fit` take
 
 
 def as_return_series(
-    source: Any, dayfirst: bool | None = None, *, settled: int | None = None
+    source: Any,
+    dayfirst: bool | None = None,
+    *,
+    settled: Callable[[int], int] = lambda total: total,
 ) -> xr.DataArray:
     """The checked returns (time, row), oldest first, with NaN where one is missing or halted.
 
-    ``source`` is a file, a DataFrame, a DataArray or an array. Only in the first ``settled``
+    ``source`` is a file, a DataFrame, a DataArray or an array. Only in the first ``settled(T)``
     periods, by default all, may a later day show an earlier zero to be part of a halt.
     """
     request = Request(dayfirst=dayfirst, percents=True)
     with request.warning():
         series = _read(source, [], request)
         note_leads(series.values, list(series["row"].values), request)
-    return without_halts(series, len(series) if settled is None else min(settled, len(series)))
+    return without_halts(series, settled(len(series)))
 
 
 def new_returns(source: Any, held: xr.DataArray, dayfirst: bool | None = None) -> xr.DataArray:

@@ -4,8 +4,8 @@ import pandas as pd
 from matplotlib.artist import Artist
 
 from bayes_logbekk.core.errors import SpecError, choose
+from bayes_logbekk.evaluate.backtest.lineup import PEERS
 from bayes_logbekk.evaluate.backtest.result import Backtest
-from bayes_logbekk.evaluate.forecasters.baselines import BASELINES
 from bayes_logbekk.plots import canvas as c
 from bayes_logbekk.plots.text import set_title, shortened
 
@@ -56,7 +56,7 @@ def plot_losses(
             'Add a baseline such as "caw" to the backtest, or see its failures.'
         )
     if benchmark is None:
-        baselines = [name for name in table if name in BASELINES]
+        baselines = [name for name in table if name in PEERS]
         benchmark = str(table[baselines or list(table)].mean().idxmin())
     choose("benchmark", benchmark, table.columns)
 

@@ -103,7 +103,7 @@ def test_the_returns_are_read_and_checked_once(tmp_path, monkeypatch):
         np.linalg.cholesky(cov.values), np.random.default_rng(0).normal(size=(240, 3))
     )
     pd.DataFrame(returns, cov["time"].to_index(), cov["row"].values).to_csv("r.csv")
-    with patch("bayes_logbekk.io.inputs.as_returns", wraps=as_returns) as read:
+    with patch("bayes_logbekk.io.inputs.readers.as_returns", wraps=as_returns) as read:
         assert (
             main(
                 ["backtest", "rc.csv", "--models", "ewma", "--returns", "r.csv", "--levels", "0.05"]
@@ -111,3 +111,20 @@ def test_the_returns_are_read_and_checked_once(tmp_path, monkeypatch):
             == 0
         )
     assert [call.args[0] for call in read.call_args_list] == ["r.csv"]
+
+
+def test_prices_or_returns_alone_give_the_numbers_of_the_library(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    steps = np.random.default_rng(0).normal(0, 0.01, size=(301, 3))
+    days = pd.bdate_range("2020-01-01", periods=301, name="date")
+    prices = pd.DataFrame(100 * np.exp(steps.cumsum(axis=0)), days, ["X", "Y", "Z"])
+    returns = np.log(prices).diff()[1:]
+    prices.to_csv("closes.csv")
+    returns.to_csv("r.csv")
+    expected = lb.backtest(returns=returns, models="dcc").summary()["qlike"].item()
+    for source in (["closes.csv"], ["--returns", "r.csv"]):
+        assert main(["backtest", *source, "--models", "dcc", "--levels", "0.05", "--json"]) == 0
+        printed = json.loads(capsys.readouterr().out)
+        assert printed["summary"][0]["qlike"] == pytest.approx(expected, rel=1e-5)
+    assert main(["backtest", "--returns", "r.csv", "--models", "robust"]) == 2
+    assert "matrices are needed for robust" in capsys.readouterr().err

@@ -14,11 +14,11 @@ from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, listing, period_label
 from bayes_logbekk.evaluate.backtest.plan import Settings, Window
 from bayes_logbekk.evaluate.backtest.result import Backtest
-from bayes_logbekk.evaluate.backtest.task import Outcome, assets_seen
+from bayes_logbekk.evaluate.backtest.task import ENOUGH_RETURNS, Outcome, assets_seen
 from bayes_logbekk.evaluate.forecasters.base import Forecaster
 from bayes_logbekk.evaluate.positions import weights_of
 from bayes_logbekk.evaluate.scoring.influence import warn_of_decisive_periods
-from bayes_logbekk.forecast.losses import LOSSES, SINGULAR_QLIKE, Mask, is_singular
+from bayes_logbekk.forecast.losses import GAUSSIAN_QLIKE, LOSSES, SINGULAR_QLIKE, Mask, is_singular
 from bayes_logbekk.series.checks import chunks
 from bayes_logbekk.series.data import Data
 
@@ -75,12 +75,20 @@ def _params(record: Record, time: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*labels, "estimate"]).set_index(labels)
 
 
-def _singular_periods(data: Data, seen: Mask) -> int:
+def _note_singular_periods(losses: xr.DataArray, data: Data, seen: Mask) -> None:
     values = data.cov[-len(seen) :]
-    return sum(
+    singular = sum(
         int(is_singular(np.where(seen[part, :, None], values[part], np.nan)).sum())
         for part in chunks(values)
     )
+    if singular:
+        losses.attrs["qlike"] = SINGULAR_QLIKE
+        warn(
+            f"QLIKE is given without log det C in {counted(singular, 'held-out period')} whose "
+            "matrices are singular. Differences between models keep their meaning, but ratios do "
+            "not, and the level depends on the units.",
+            errors.DataWarning,
+        )
 
 
 def _warn_of_assets_left_out(data: Data, seen: Mask) -> None:
@@ -88,8 +96,11 @@ def _warn_of_assets_left_out(data: Data, seen: Mask) -> None:
     periods = left_out.any(axis=1)
     if periods.any():
         time = data.time[-len(seen) :][periods]
+        names = listing(list(compress(data.assets, left_out.any(axis=0))))
+        if not data.has_matrices:
+            names = f"{ENOUGH_RETURNS} returns of {names}"
         warn(
-            f"No fit had yet seen {listing(list(compress(data.assets, left_out.any(axis=0))))} in "
+            f"No fit had yet seen {names} in "
             f"{counted(len(time), 'period')}, from {period_label(time[0])} to "
             f"{period_label(time[-1])}. Such assets are left out of the forecasts, the losses and "
             "the portfolio until a refit has seen them: refit_every= (--refit-every) says when.",
@@ -108,15 +119,10 @@ def collect(data: Data, record: Record, settings: Settings) -> Backtest:
 
     matrices = [item for item in record if item[0].gives_matrices]
     losses = gather(matrices, "losses", loss=list(LOSSES), horizon=horizon)
-    singular = _singular_periods(data, seen) if matrices else 0
-    if singular:
-        losses.attrs["qlike"] = SINGULAR_QLIKE
-        warn(
-            f"QLIKE is given without log det C in {counted(singular, 'held-out period')} whose "
-            "matrices are singular. Differences between models keep their meaning, but ratios do "
-            "not, and the level depends on the units.",
-            errors.DataWarning,
-        )
+    if not data.has_matrices:
+        losses.attrs["qlike"] = GAUSSIAN_QLIKE
+    elif matrices:
+        _note_singular_periods(losses, data, seen)
     coverage = forecasts = risk = returns = None
     if settings.ci_prob is not None:
         models = [item for item in record if item[0].gives_intervals]

@@ -37,7 +37,10 @@ def of_matrices(matrices: Array) -> Array:
 
 def fingerprint(data: Data) -> Fingerprint:
     """The matrices in short, as ``"data"``, and every other input whole, under its own name."""
-    tables = {"data": of_matrices(data.cov)}
+    if data.has_matrices:
+        tables = {"data": of_matrices(data.cov)}
+    else:
+        tables = {"returns": data.series.values}
     for name in data.inputs:
         tables[name] = data.rows(name, len(data))
     return tables

@@ -10,6 +10,7 @@ from bayes_logbekk.core.errors import SpecError, choose
 from bayes_logbekk.evaluate.backtest.plan import several
 from bayes_logbekk.evaluate.forecasters.base import Forecaster
 from bayes_logbekk.evaluate.forecasters.baselines import BASELINES, BaselineForecaster
+from bayes_logbekk.evaluate.forecasters.from_returns import DccForecaster
 from bayes_logbekk.evaluate.forecasters.garch import GarchForecaster
 from bayes_logbekk.evaluate.forecasters.logbekk import ModelForecaster
 from bayes_logbekk.evaluate.forecasters.matrices import MatrixForecaster, is_matrices
@@ -20,12 +21,19 @@ from bayes_logbekk.series.labels import repeated
 if TYPE_CHECKING:
     from bayes_logbekk.api.logbekk import LogBEKK
 
-DEFAULT_MODELS = ("paper", "forecast", "caw", "log-har-drd")
 #: Each forecaster that is no log-BEKK model, as a function of its label.
 PEERS: dict[str, Callable[[str], Forecaster]] = {
     **{name: partial(BaselineForecaster, name=name) for name in BASELINES},
+    "dcc": DccForecaster,
     "gjr-garch": GarchForecaster,
 }
+
+
+def default_models(has_matrices: bool) -> tuple[str, ...]:
+    """The models of a backtest that names none."""
+    if has_matrices:
+        return "paper", "forecast", "caw", "log-har-drd"
+    return "daily", "dcc", "ewma"
 
 
 def model_label(model: "LogBEKK") -> str:

@@ -48,7 +48,7 @@ def other_bits(found: Manifest, data: Data) -> list[str]:
         # Those formats had one portfolio, (n,), whose bytes are those of a single row.
         weights = distinct(weights_of(data))[0]
     hashes = {
-        "data": _digest(data.cov, data.assets),
+        "data": _digest(data.series.values, data.assets),
         "returns": _digest(data.returns),
         "weights": _digest(weights),
     }

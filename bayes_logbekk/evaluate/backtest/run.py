@@ -9,14 +9,14 @@ import numpy as np
 import xarray as xr
 
 from bayes_logbekk.analysis.historical_simulation import LEVELS, check_levels
-from bayes_logbekk.core.errors import DataError, SpecError
+from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.files import PathLike
-from bayes_logbekk.core.notices import collected
 from bayes_logbekk.core.progress import progress_bar
-from bayes_logbekk.core.wording import listing, option
+from bayes_logbekk.core.wording import option
 from bayes_logbekk.evaluate.backtest.collect import Record, collect, report
 from bayes_logbekk.evaluate.backtest.folder import Folder
-from bayes_logbekk.evaluate.backtest.lineup import DEFAULT_MODELS, lineup
+from bayes_logbekk.evaluate.backtest.inputs import backtest_data
+from bayes_logbekk.evaluate.backtest.lineup import default_models, lineup
 from bayes_logbekk.evaluate.backtest.plan import Settings, Window, check_settings
 from bayes_logbekk.evaluate.backtest.result import Backtest
 from bayes_logbekk.evaluate.backtest.task import Outcome, Task
@@ -24,8 +24,6 @@ from bayes_logbekk.evaluate.backtest.workers import Runner, check_workers, runne
 from bayes_logbekk.evaluate.forecasters.base import Forecaster
 from bayes_logbekk.evaluate.forecasters.own import UsersObject
 from bayes_logbekk.evaluate.positions import with_weights
-from bayes_logbekk.io.inputs.readers import with_inputs
-from bayes_logbekk.io.series import as_series
 from bayes_logbekk.series.data import Data
 
 if TYPE_CHECKING:
@@ -34,26 +32,12 @@ if TYPE_CHECKING:
 type Model = LogBEKK | PathLike | UsersObject | xr.DataArray | np.ndarray
 
 
-def _series(cov: Any, forecasters: list[Forecaster]) -> xr.DataArray:
-    """The checked series, with its holes if every forecaster takes them."""
-    strict = [each.label for each in forecasters if not each.takes_holes]
-    try:
-        return as_series(cov, keep=not strict)
-    except DataError as error:
-        if not strict:
-            raise
-        # If this fails too, the fault is one that no model takes.
-        with collected():
-            as_series(cov, keep=True)
-        raise DataError(f"{listing(strict)} cannot take this series. {error}") from None
-
-
 def _prepared(forecasters: list[Forecaster], data: Data, settings: Settings) -> list[Forecaster]:
     prepared = [each.prepared(data, settings.train, settings.horizons) for each in forecasters]
     if settings.ci_prob is not None and not any(each.gives_intervals for each in forecasters):
         raise SpecError(
             "ci_prob (--ci-prob) asks for the coverage of intervals, but the baselines give "
-            "none. Add a model such as 'robust', or leave it out."
+            "none, and nor does daily. Add a model such as 'robust', or leave it out."
         )
     return prepared
 
@@ -92,8 +76,8 @@ def _run_windows(
 
 
 def backtest(
-    cov: Any,
-    models: "Model | Iterable[Model] | Mapping[str, Model]" = DEFAULT_MODELS,
+    cov: Any = None,
+    models: "Model | Iterable[Model] | Mapping[str, Model] | None" = None,
     *,
     train: float = 0.6,
     refit_every: int | None = None,
@@ -113,6 +97,8 @@ def backtest(
     scheduler: str | None = None,
     progress: bool | None = None,
     dayfirst: bool | None = None,
+    events: Mapping[str, Any] | None = None,
+    signals: Mapping[str, Any] | None = None,
     **inputs: Any,
 ) -> Backtest:
     """Fit models on the start of a series, and score their forecasts of the rest.
@@ -123,16 +109,19 @@ def backtest(
 
     Parameters
     ----------
-    cov : xarray.DataArray or array_like
+    cov : xarray.DataArray or array_like, optional
         The series, (T, n, n). With ``robust`` and the baselines it may have singular matrices, and
         assets that are missing. Each period is scored on the assets that it observes, and an asset
-        that lists late is left out until a refit has seen it.
-    models : sequence or mapping
+        that lists late is left out until a refit has seen it. Without ``cov``, the models learn
+        from ``returns`` and are scored on them.
+    models : sequence or mapping, optional
         Any mix of named models, paths of TOML specs, `LogBEKK` objects, and the baselines
         ``"random-walk"``, ``"ewma"``, ``"caw"``, ``"log-har-drd"``, ``"log-har"``,
-        ``"cholesky-har"`` and ``"realized-dcc"``. With ``returns`` there is also ``"gjr-garch"``,
-        a model of the portfolio's own returns. The keys of a mapping are the labels in the result.
-        ``"robust"`` is the model to start with.
+        ``"cholesky-har"`` and ``"realized-dcc"``. With ``returns`` there are also ``"dcc"``, and
+        ``"gjr-garch"``, a model of the portfolio's own returns. The keys of a mapping are the
+        labels in the result. ``"robust"`` is the model to start with. The default is ``"paper"``,
+        ``"forecast"``, ``"caw"`` and ``"log-har-drd"``, or on returns alone ``"daily"``, ``"dcc"``
+        and ``"ewma"``.
 
         A forecaster of your own is an object with ``fit(past)``, ``update(new)`` and
         ``forecast(horizon)``, which returns (horizon, n, n). It gets each period only once it has
@@ -178,7 +167,10 @@ def backtest(
     progress : bool, optional
         Whether to show a progress bar. By default only a terminal shows it.
     dayfirst : bool, optional
-        Whether 01/02/2024 in a file of returns is 1 February, if its dates leave that open.
+        Whether 01/02/2024 in a file is 1 February, if its dates leave that open.
+    events, signals : mapping, optional
+        As in `LogBEKK.fit`. Every log-BEKK model gets the events, and those that take signals get
+        the signals. Baselines and forecasters of your own get neither.
 
     Returns
     -------
@@ -214,13 +206,18 @@ def backtest(
     ewma   3         1.58   0.32
     caw    3         1.36   0.32
     """
+    if cov is None and returns is None:
+        raise SpecError(f"A backtest needs covariance matrices, or {option('returns')}.")
+    if models is None:
+        models = default_models(cov is not None)
     forecasters = lineup(models, method, corrections)
     if weights is not None and returns is None:
         raise SpecError(
             f"A backtest of a portfolio's value at risk needs {option('returns')} as well as "
             "weights."
         )
-    data = with_inputs(Data(_series(cov, forecasters)), {"returns": returns, **inputs}, dayfirst)
+    sources = {"returns": returns, "events": events, "signals": signals, **inputs}
+    data = backtest_data(cov, sources, forecasters, train, dayfirst)
     levels = check_levels(levels)
     settings = check_settings(
         len(data),

@@ -13,8 +13,13 @@ from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.evaluate.backtest.plan import Settings, Window
 from bayes_logbekk.evaluate.forecasters.base import Coefficient, Forecaster, Trained
 from bayes_logbekk.evaluate.positions import distinct, weights_of
-from bayes_logbekk.forecast.losses import LOSSES, Mask, all_losses
+from bayes_logbekk.forecast.losses import LOSSES, Mask, all_losses, losses_on_returns
 from bayes_logbekk.series.data import Data
+from bayes_logbekk.series.inputs import EVENTS, SIGNALS
+from bayes_logbekk.series.labels import labelled
+
+#: On returns alone, an asset enters once the fitted periods hold this many of its returns.
+ENOUGH_RETURNS = 60
 
 
 @dataclass(frozen=True)
@@ -53,24 +58,45 @@ class Outcome:
 
 
 def assets_seen(data: Data, window: Window) -> Mask:
-    """The assets that the window's fitted periods observe. Every forecaster leaves out the rest."""
-    return data.observed[window.start : window.split].any(axis=0)
+    """The assets that the window's fitted periods show enough of. No forecaster gets the rest."""
+    fitted = slice(window.start, window.split)
+    if data.has_matrices:
+        return data.observed[fitted].any(axis=0)
+    counts = data.observed[fitted].sum(axis=0)
+    moves = np.nan_to_num(data.series.values[fitted]).any(axis=0)
+    return moves & (counts >= min(ENOUGH_RETURNS, counts.max()))
+
+
+def _shown_to(forecaster: Forecaster, data: Data) -> Data:
+    """The data without the events, signals or matrices that this forecaster does not use."""
+    inputs, series = dict(data.inputs), data.series
+    for keyword in (EVENTS, SIGNALS):
+        if keyword not in forecaster.keywords:
+            for name in data.named(keyword):
+                del inputs[name]
+    if forecaster.needs_returns and data.has_matrices:
+        returns = labelled(inputs.pop("returns").values, data.time, data.assets)
+        series = returns.assign_attrs(series.attrs)
+    return replace(data, series=series, inputs=inputs)
 
 
 def _score(
     trained: Trained, scored: Data, origins: Index, task: Task, kept: Mask
 ) -> dict[str, Array]:
-    settings, values, labels = task.settings, scored.cov, len(task.forecaster.labels)
+    settings, labels = task.settings, len(task.forecaster.labels)
+    losses_of = all_losses if scored.has_matrices else losses_on_returns
     shape = len(settings.horizons), len(origins)
     arrays = {"losses": np.full((labels, len(LOSSES), *shape), np.nan)}
     if settings.keep_forecasts:
         arrays["forecasts"] = np.full((labels, len(kept), len(kept), *shape), np.nan)
     for j, horizon in enumerate(settings.horizons):
-        usable = origins[origins + horizon <= len(values)]
-        for i, predict in enumerate(trained.predictors(horizon) if usable.size else []):
-            for piece in pieces(len(usable), values[0].size):
+        usable = origins[origins + horizon <= len(scored)]
+        if not usable.size:
+            continue
+        for i, predict in enumerate(trained.predictors(horizon)):
+            for piece in pieces(len(usable), len(scored.assets) ** 2):
                 forecast, targets = predict(usable[piece]), usable[piece] + horizon - 1
-                losses = all_losses(forecast, values[targets])
+                losses = losses_of(forecast, scored.series.values[targets])
                 any_asset = scored.observed[targets].any(axis=1)
                 if not (np.isfinite(forecast).all() and np.isfinite(losses[:, any_asset]).all()):
                     raise FloatingPointError(f"a loss at horizon {horizon} is not finite")
@@ -116,7 +142,7 @@ def _forecast(data: Data, task: Task) -> Outcome:
     # What comes after the last origin is kept for scoring, and never shown to the forecaster.
     scored = data[window.start : window.stop - 1 + max(settings.horizons)].of_assets(kept)
     seed = settings.random_seed + window.number
-    trained = forecaster.train(scored[:seen], n_fitted, seed, task.start)
+    trained = forecaster.train(_shown_to(forecaster, scored[:seen]), n_fitted, seed, task.start)
     arrays = _score(trained, scored, origins, task, kept) if forecaster.gives_matrices else {}
     if settings.ci_prob is not None and forecaster.gives_intervals:
         arrays["coverage"] = _coverage(trained, scored, origins, settings)

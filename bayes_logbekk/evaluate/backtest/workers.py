@@ -58,7 +58,7 @@ class _Local:
     def __init__(self, data: Data, n_jobs: int | None, slow: bool) -> None:
         self.data = data
         self.n_jobs = n_jobs or joblib.cpu_count()
-        large = data.cov.size * data.cov.shape[-1] > LARGE_SERIES
+        large = len(data) * len(data.assets) ** 3 > LARGE_SERIES
         self.worth_it = n_jobs is not None or slow or large
 
     def __call__(self, tasks: list[Task]) -> Finished:

@@ -131,7 +131,6 @@ class Forecaster(ABC):
 
     #: Whether it forecasts the matrix, and not just a portfolio's risk.
     gives_matrices: ClassVar[bool] = True
-    gives_intervals: ClassVar[bool] = False
     #: Whether `describe` holds all that decides its results, so that a folder may keep them.
     resumable: ClassVar[bool] = True
 
@@ -144,6 +143,26 @@ class Forecaster(ABC):
     def corrected_by(self) -> dict[str, str]:
         """The bias correction behind each label that has one."""
         return {}
+
+    @property
+    def gives_intervals(self) -> bool:
+        """Whether it has intervals for the realized variances."""
+        return False
+
+    @property
+    def needs_matrices(self) -> bool:
+        """Whether it cannot do with returns alone."""
+        return False
+
+    @property
+    def needs_returns(self) -> bool:
+        """Whether it learns from the returns, and from no matrices."""
+        return False
+
+    @property
+    def keywords(self) -> tuple[str, ...]:
+        """Which of ``events`` and ``signals`` it uses."""
+        return ()
 
     @property
     def takes_holes(self) -> bool:
@@ -170,7 +189,8 @@ class Forecaster(ABC):
 
     def check(self, data: Data, train: int, horizon: int) -> None:
         """Refuse now what would fail in the first window, perhaps after long fits of the others."""
-        if (needed := self.fewest_periods(horizon)) > train:
+        needed = self.fewest_periods(horizon)
+        if needed > train:
             raise DataError(
                 f"{self.label} needs {needed} periods to fit on at horizon {horizon}, but has "
                 f"{train}. Raise train, or leave this model out."

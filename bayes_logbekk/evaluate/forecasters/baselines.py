@@ -15,6 +15,7 @@ from bayes_logbekk.evaluate.forecasters.base import Forecaster, Forecasts, Train
 from bayes_logbekk.evaluate.forecasters.caw import caw, ewma
 from bayes_logbekk.evaluate.forecasters.completion import complete, definite
 from bayes_logbekk.evaluate.forecasters.dcc import realized_dcc
+from bayes_logbekk.evaluate.forecasters.from_returns import outer_products
 from bayes_logbekk.evaluate.forecasters.har import HAR_SPANS, cholesky_har, log_har, log_har_drd
 from bayes_logbekk.forecast.losses import Mask, is_singular
 from bayes_logbekk.model.backend import Params
@@ -38,6 +39,8 @@ class Baseline:
     estimate: Callable[[Array, Mask, int], Forecasts]
     needs: Callable[[int], int] = lambda horizon: FEWEST
     lags: int = 0
+    #: Whether it can take each period's ``r r'`` for its matrix.
+    takes_returns: bool = False
 
 
 def _har_needs(horizon: int) -> int:
@@ -46,8 +49,8 @@ def _har_needs(horizon: int) -> int:
 
 BASELINES = {
     "random-walk": Baseline(random_walk, lambda horizon: 1, 1),
-    "ewma": Baseline(ewma),
-    "caw": Baseline(caw),
+    "ewma": Baseline(ewma, takes_returns=True),
+    "caw": Baseline(caw, takes_returns=True),
     "log-har-drd": Baseline(log_har_drd, _har_needs, max(HAR_SPANS)),
     "log-har": Baseline(log_har, _har_needs, max(HAR_SPANS)),
     "cholesky-har": Baseline(cholesky_har, _har_needs, max(HAR_SPANS)),
@@ -61,7 +64,12 @@ def baseline_forecasts(name: str, values: Array, n_fitted: int, assets: Sequence
     The first ``n_fitted`` periods must observe every asset.
     """
     observed = checks.observed(values)
-    values = complete(values, observed, n_fitted)
+    return _estimated(name, complete(values, observed, n_fitted), observed, n_fitted, assets)
+
+
+def _estimated(
+    name: str, values: Array, observed: Mask, n_fitted: int, assets: Sequence[str]
+) -> Forecasts:
     mean = spd.correlation(values[:n_fitted].mean(axis=0))
     if is_singular(mean):
         cause = checks.explain(mean, checks.Fault.SINGULAR, assets)
@@ -81,6 +89,10 @@ class BaselineForecaster(Forecaster):
 
     name: str
 
+    @property
+    def needs_matrices(self) -> bool:
+        return not BASELINES[self.name].takes_returns
+
     def describe(self) -> list[str]:
         return [self.name]
 
@@ -88,5 +100,9 @@ class BaselineForecaster(Forecaster):
         return BASELINES[self.name].needs(horizon)
 
     def train(self, data: Data, n_fitted: int, seed: int, start: Params | None) -> Trained:
-        forecasts = baseline_forecasts(self.name, data.cov, n_fitted, data.assets)
+        if data.has_matrices:
+            forecasts = baseline_forecasts(self.name, data.cov, n_fitted, data.assets)
+        else:
+            products = outer_products(data.series.values, n_fitted)
+            forecasts = _estimated(self.name, products, data.observed, n_fitted, data.assets)
         return TrainedBaseline(data, forecasts, BASELINES[self.name].lags)

@@ -1,16 +1,19 @@
 """The baselines that see returns (T, n) and no matrices. NaN is a missing return."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from bayes_logbekk.core import spd
 from bayes_logbekk.core.spd import Array, Index
-from bayes_logbekk.evaluate.forecasters.base import Forecasts
+from bayes_logbekk.evaluate.forecasters.base import Forecaster, Forecasts, Trained, TrainedBaseline
 from bayes_logbekk.evaluate.forecasters.completion import CORRELATION_FLOOR
 from bayes_logbekk.evaluate.forecasters.dcc import dcc_forecasts
-from bayes_logbekk.evaluate.forecasters.garch import Garch
+from bayes_logbekk.evaluate.forecasters.garch import FEWEST_RETURNS, Garch
+from bayes_logbekk.model.backend import Params
+from bayes_logbekk.series.data import Data
 
 #: Correlations learn from standardised returns that are held to this size.
 CLIP = 5.0
@@ -110,3 +113,22 @@ def dcc(returns: Array, n_fitted: int, assets: Sequence[str]) -> Forecasts:
         for name in models[0].coefficients
     }
     return Forecasts(forecasts.predict, {**forecasts.coefficients, **of_variances})
+
+
+@dataclass(frozen=True)
+class DccForecaster(Forecaster):
+    """`dcc` in a backtest."""
+
+    @property
+    def needs_returns(self) -> bool:
+        return True
+
+    def describe(self) -> list[str]:
+        return ["dcc"]
+
+    def fewest_periods(self, horizon: int) -> int:
+        return FEWEST_RETURNS
+
+    def train(self, data: Data, n_fitted: int, seed: int, start: Params | None) -> Trained:
+        assert data.returns is not None
+        return TrainedBaseline(data, dcc(data.returns, n_fitted, data.assets))

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_logbekk.core.errors import ConvergenceWarning, DataError, SpecError
+from bayes_logbekk.core.errors import ConvergenceWarning, DataError
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import Array, Index
-from bayes_logbekk.core.wording import counted, option
+from bayes_logbekk.core.wording import counted
 from bayes_logbekk.evaluate.forecasters.base import (
     Coefficient,
     Forecaster,
@@ -123,12 +123,9 @@ class GarchForecaster(Forecaster):
     def fewest_periods(self, horizon: int) -> int:
         return FEWEST_RETURNS
 
-    def check(self, data: Data, train: int, horizon: int) -> None:
-        if data.returns is None:
-            raise SpecError(
-                f"gjr-garch models a portfolio's returns. Give {option('returns')} too."
-            )
-        super().check(data, train, horizon)
+    @property
+    def needs_returns(self) -> bool:
+        return True
 
     def train(self, data: Data, n_fitted: int, seed: int, start: Params | None) -> Trained:
         return _TrainedGarch(data, n_fitted)

@@ -12,6 +12,7 @@ from bayes_logbekk.evaluate.forecasters.base import Coefficient, Forecaster, Pre
 from bayes_logbekk.forecast.bias_corrections import check_horizon
 from bayes_logbekk.model.backend import Params
 from bayes_logbekk.series.data import Data
+from bayes_logbekk.series.inputs import EVENTS, SIGNALS
 
 if TYPE_CHECKING:
     from bayes_logbekk.api.logbekk import LogBEKK
@@ -52,8 +53,6 @@ class ModelForecaster(Forecaster):
     method: str
     corrections: tuple[str, ...]
 
-    gives_intervals = True
-
     @property
     def labels(self) -> list[str]:
         if len(self.corrections) == 1:
@@ -65,8 +64,28 @@ class ModelForecaster(Forecaster):
         return dict(zip(self.labels, self.corrections, strict=True))
 
     @property
+    def gives_intervals(self) -> bool:
+        return not self.model.expand
+
+    @property
+    def needs_matrices(self) -> bool:
+        return not self.model.expand
+
+    @property
+    def needs_returns(self) -> bool:
+        return self.model.expand
+
+    @property
+    def keywords(self) -> tuple[str, ...]:
+        from bayes_logbekk.model.dynamics import DYNAMICS
+
+        if DYNAMICS[self.model.dynamics].takes_signals:
+            return EVENTS, SIGNALS
+        return (EVENTS,)
+
+    @property
     def takes_holes(self) -> bool:
-        return self.model.screen
+        return self.model.screen or self.model.expand
 
     @property
     def screens(self) -> bool:

@@ -200,7 +200,8 @@ class MatrixForecaster(Forecaster):
             )
         values = in_order(matrices, data.assets)[rows]
         values[rows < 0] = np.nan
-        if horizon == 1 and _has_seen_its_periods(*map(spd.diagonal, (values, data.cov))):
+        came = spd.diagonal(data.cov) if data.has_matrices else data.series.values**2
+        if horizon == 1 and _has_seen_its_periods(spd.diagonal(values), came):
             warn(
                 f"The forecasts of {self.label} move with the very periods that they are for, so "
                 "they seem to have seen them. If each is labelled by the last period that it "

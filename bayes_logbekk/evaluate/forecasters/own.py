@@ -29,16 +29,23 @@ class UsersObject(Protocol):
     def forecast(self, horizon: int, /) -> Any: ...
 
 
+def _returns_table(data: Data) -> pd.DataFrame:
+    return pd.DataFrame(np.array(data.returns), data.time.copy(), data.assets)
+
+
 def _hand_over(model: Any, name: str, data: Data) -> Any:
     """Call ``fit`` or ``update``, and return the object to go on with.
 
     It gets copies, since a view would let it reach the later periods, or change them.
     """
     method, extras = getattr(model, name), {}
-    time = data.time
-    if data.returns is not None and "returns" in inspect.signature(method).parameters:
-        extras["returns"] = pd.DataFrame(data.returns.copy(), time.copy(), data.assets)
-    returned = method(data.series.copy(deep=True), **extras)
+    if data.has_matrices:
+        periods: Any = data.series.copy(deep=True)
+        if data.returns is not None and "returns" in inspect.signature(method).parameters:
+            extras["returns"] = _returns_table(data)
+    else:
+        periods = _returns_table(data)
+    returned = method(periods, **extras)
     if hasattr(returned, "update") and hasattr(returned, "forecast"):
         return returned
     return model

@@ -15,7 +15,7 @@ from bayes_logbekk.evaluate.backtest.lineup import PEERS
 from bayes_logbekk.evaluate.forecasters.garch import Garch
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::bayes_logbekk.BoundaryWarning", "ignore:A few periods decide"
+    "ignore::bayes_logbekk.BoundaryWarning", "ignore:A few periods decide|The forecasts of dcc"
 )
 
 WEIGHTS = {"Z": 0.7, "X": 0.5, "Y": -0.2}

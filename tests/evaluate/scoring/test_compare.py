@@ -105,7 +105,8 @@ def test_densities_of_different_transforms_get_their_jacobians(series):
         def gamma(elements, units=units):
             return spd.vech(spd.logm(spd.rescale(spd.unvech(elements), 1 / units)))
 
-        expected = fit._fitted.log_score()[96:].sum()
+        fitted = fit._fitted
+        expected = fitted.log_likelihoods(fitted.estimate.thinned(1), fitted.sample)[0, 96:].sum()
         for matrix in cov.values[96:]:
             steps = 1e-6 * spd.vech(np.sqrt(np.outer(*[np.diag(matrix)] * 2)))
             expected += np.linalg.slogdet(approx_fprime(spd.vech(matrix), gamma, steps))[1]
