@@ -16,7 +16,9 @@ from simulation_tables import Table
 from simulation_truth import generators
 
 import bayes_logbekk as lb
+from bayes_logbekk.api.fit import fitted_model
 from bayes_logbekk.core.spd import Array, vech
+from bayes_logbekk.diagnostics.omissions import level_break, spillovers
 
 LEVELS = (0.01, 0.05)
 #: Each row: the model, the series that gives the truth and the residuals, and the periods.
@@ -52,8 +54,8 @@ def simulator(model: str, cov: xr.DataArray) -> tuple[Array, Callable[[Array], A
 
 
 def p_values(model: str, cov: Array) -> list[float]:
-    found = lb.LogBEKK.named(model).fit(cov, "ml" if model == "paper" else "map").diagnose()
-    return [found[topic].figures["p_value"] for topic in ("break", "spillovers")]
+    fit = lb.LogBEKK.named(model).fit(cov, "ml" if model == "paper" else "map")
+    return [test(fitted_model(fit)).figures["p_value"] for test in (level_break, spillovers)]
 
 
 def series(

@@ -27,6 +27,26 @@ def kind_of(fitted: FittedModel, kind: str | None) -> str:
     return kind
 
 
+def centre_of(fitted: FittedModel, kind: str) -> Params:
+    """The point that goes with a posterior's intervals: the mean of NUTS, or else the mode."""
+    if kind == "sandwich":
+        return fitted.frequentist.mode.theta
+    return fitted.estimate.theta
+
+
+def filter_draws(fitted: FittedModel, kind: str, count: int, seed: int = SEED) -> Params:
+    """Draws (count, ...) of the coefficients that the filter needs, with every element's own."""
+    dynamics = fitted.structure.dynamics
+    drawn = dynamics.expanded(coefficient_draws(fitted, kind, count, seed))
+    return {name: np.concatenate(drawn[name]) for name in dynamics.required}
+
+
+def after_centre(fitted: FittedModel, kind: str, draws: Params) -> Params:
+    """`centre_of` first and then these draws, so that a line and its band are made alike."""
+    centre = centre_of(fitted, kind)
+    return {name: np.concatenate([[centre[name]], values]) for name, values in draws.items()}
+
+
 def coefficient_draws(
     fitted: FittedModel, kind: str, count: int | None = None, seed: int = SEED
 ) -> Params:

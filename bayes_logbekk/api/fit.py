@@ -214,8 +214,8 @@ class Fit:
             fit has ``estimate``, ``se_hessian``, ``se_sandwich``, a ``note`` that says why an error
             is missing or does not hold, and the interval ``sandwich_lower`` to ``sandwich_upper``
             from ``posterior("sandwich")``. NUTS adds the posterior ``sd``, its interval ``lower``
-            to ``upper``, ``r_hat``, ``ess_bulk`` and ``ess_tail``. `diagnose` says which interval
-            to quote.
+            to ``upper``, ``r_hat``, ``ess_bulk``, ``ess_tail``, and the ``mode`` at which the
+            errors and the sandwich are taken. `diagnose` says which interval to quote.
 
         Examples
         --------
@@ -235,7 +235,8 @@ class Fit:
 
         The NUTS posterior has the right width only if the model's noise is right, and the paper's
         rarely is. The sandwich posterior does not rest on the noise. It is a normal law at the
-        mode, with the sandwich covariance, clipped to the model's region.
+        posterior mode, with the sandwich covariance and the prior's curvature, clipped to the
+        coefficients' range. After ML it has no prior.
 
         Parameters
         ----------
@@ -356,12 +357,16 @@ class Fit:
         correction: str | None = None,
         draws: int = 200,
         last: int | None = None,
+        kind: str | None = None,
     ) -> xr.Dataset:
-        """Credible bands of the fitted ``variance`` and ``correlation``, after NUTS.
+        """Credible bands of the fitted ``variance`` and ``correlation``.
 
         They show how uncertain the coefficients leave the forecast, not where the realized value
         may fall. The dimension ``bound`` has ``estimate``, ``lower`` and ``upper``. The cost is
         one matrix exponential for each of ``draws`` draws and of the ``last`` periods.
+
+        ``kind`` is the `posterior`: ``nuts`` (the default after NUTS) or ``sandwich``. The
+        ``estimate`` is at its centre, which for the sandwich is the mode.
 
         Examples
         --------
@@ -370,7 +375,7 @@ class Fit:
         >>> bands.sel(row="SP500", col="WTI").values.ravel().round(1)
         array([0.1, 0.1, 0.2])
         """
-        return in_sample.fitted_bands(self._fitted, ci_prob, correction, draws, last)
+        return in_sample.fitted_bands(self._fitted, ci_prob, correction, draws, last, kind)
 
     def predictive(self, ci_prob: float = 0.9) -> xr.Dataset:
         """``mean``, ``lower`` and ``upper`` of each period's ``Γ`` given the ones before.
@@ -735,6 +740,9 @@ class Fit:
         that came out as forecast. Step 1 is the period that follows the shock. The shock is taken
         as real, so no screen caps it, and the bias correction does not learn from it.
 
+        The model has no directed spillovers. Other assets respond only through the coefficients
+        that they share and through the matrix exponential, so no response shows who leads whom.
+
         Parameters
         ----------
         shock : mapping, sequence or date
@@ -757,8 +765,13 @@ class Fit:
         Returns
         -------
         xarray.Dataset
-            ``mean``, at the point estimate, and ``lower`` and ``upper``, along ``horizon``, in the
-            units of the quantity.
+            ``mean``, ``lower`` and ``upper``, along ``horizon``, in the units of the quantity.
+            ``mean`` is at the centre of the bands' posterior: the mean of NUTS, or else the mode.
+
+        Warns
+        -----
+        DataWarning
+            If one asset's residuals predict another's, which the model cannot show.
 
         Examples
         --------

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bayes_logbekk.core.errors import BoundaryWarning, ConvergenceWarning
+from bayes_logbekk.core.errors import BoundaryWarning, ConvergenceWarning, SpecError
 from bayes_logbekk.core.notices import emit
 from bayes_logbekk.core.progress import showing_progress
 from bayes_logbekk.diagnostics.estimator import estimation_findings
 from bayes_logbekk.diagnostics.inputs import input_findings
-from bayes_logbekk.diagnostics.screening import warn_of_floor
+from bayes_logbekk.diagnostics.screening import changes_most, warn_of_floor
 from bayes_logbekk.estimate.requirements import sample_to_fit
+from bayes_logbekk.estimate.result import Estimate
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.model.backend import Params
 from bayes_logbekk.model.centre import recentred
@@ -59,7 +60,11 @@ def fit_model(spec: Spec, data: Data, estimator: Estimator) -> FittedModel:
 
         run = Run(settings, estimator.seed, estimator.sampler, estimator.progress)
     problem = Problem(structure, sample, estimator.start, estimator.scan)
-    found = estimate(problem, estimator.method, run)
+    return completed(structure, sample, estimate(problem, estimator.method, run))
+
+
+def completed(structure: Structure, sample: Sample, found: Estimate) -> FittedModel:
+    """The fitted model of this estimate, after a warning of anything that went wrong."""
     sample = recentred(structure.filter(found.theta), sample)
     fitted = FittedModel(structure, sample, sample.periods, found)
     for finding in estimation_findings(fitted):
@@ -68,6 +73,9 @@ def fit_model(spec: Spec, data: Data, estimator: Estimator) -> FittedModel:
             emit(finding, kind)
     for finding in input_findings(fitted):
         emit(finding)
+    altered = changes_most(fitted)
+    if altered is not None:
+        emit(altered)
     warn_of_floor(fitted)
     return fitted
 
@@ -84,6 +92,11 @@ def fit_and_filter(spec: Spec, data: Data, n_fitted: int, estimator: Estimator) 
 def refitted(fitted: FittedModel, periods: int) -> FittedModel:
     """The fit made again from its first periods alone, and filtered on through the rest."""
     estimate = fitted.estimate
+    if estimate.is_external:
+        raise SpecError(
+            "A fit from from_posterior cannot be fitted again, since its draws do not show their "
+            "prior. Sample the first periods alone, and update that fit with the rest."
+        )
     settings = dict(estimate.posterior.settings) if estimate.posterior else {}
     sampler = str(settings.pop("sampler", "nutpie"))
     # No warm start, since the fit's own estimate has seen the later periods.

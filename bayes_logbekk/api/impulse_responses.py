@@ -9,14 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from bayes_logbekk.analysis import impulse_responses as analysis
-from bayes_logbekk.analysis.posterior import coefficient_draws, kind_of
+from bayes_logbekk.analysis.posterior import after_centre, filter_draws, kind_of
 from bayes_logbekk.api.forecasts import MAX_HORIZON
 from bayes_logbekk.api.labelling import with_labels
 from bayes_logbekk.api.measure import Measure
 from bayes_logbekk.core.arguments import check_room, probability, seed_of, whole_number
 from bayes_logbekk.core.errors import SpecError
+from bayes_logbekk.core.notices import emit
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import listing, period_label
+from bayes_logbekk.diagnostics.omissions import spillovers
 from bayes_logbekk.forecast.bias_corrections import check_horizon
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.forecast.origin import Shock
@@ -89,7 +91,7 @@ def impulse_response(
     bands: Bands,
 ) -> xr.Dataset:
     """See `Fit.impulse_response`."""
-    structure, dynamics = fitted.structure, fitted.structure.dynamics
+    structure = fitted.structure
     horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
     draws = whole_number("draws", bands.draws, 2)
     ci_prob, seed = probability("ci_prob", bands.ci_prob), seed_of(bands.random_seed)
@@ -99,14 +101,12 @@ def impulse_response(
     forecast = analysis.next_matrix(fitted, correction)
     chosen, description = _shock(fitted, forecast, shock)
 
-    drawn = dynamics.expanded(coefficient_draws(fitted, kind, draws, seed))
-    # The point estimate goes first, as one more draw.
-    theta = {
-        name: np.concatenate([np.asarray(fitted.estimate.theta[name])[None], *drawn[name]])
-        for name in dynamics.required
-    }
+    theta = after_centre(fitted, kind, filter_draws(fitted, kind, draws, seed))
     steps = analysis.responses(fitted, theta, forecast, chosen, horizon, correction, measure)
     values = np.stack([[each[0], *central(each[1:], ci_prob)] for each in steps], axis=1)
+    found = spillovers(fitted)
+    if found is not None:
+        emit(found)
     variables = {
         name: (("horizon", *measure.kind.dims), value)
         for name, value in zip(("mean", "lower", "upper"), values, strict=True)

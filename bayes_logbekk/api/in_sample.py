@@ -3,11 +3,12 @@
 import numpy as np
 import xarray as xr
 
+from bayes_logbekk.analysis.posterior import after_centre, filter_draws, kind_of
 from bayes_logbekk.api.covariance import is_of_returns, notes_on_returns
 from bayes_logbekk.api.labelling import with_labels
 from bayes_logbekk.core.arguments import probability, whole_number
 from bayes_logbekk.core.batches import in_pieces
-from bayes_logbekk.core.errors import DataWarning, SpecError
+from bayes_logbekk.core.errors import DataWarning
 from bayes_logbekk.core.notices import warn
 from bayes_logbekk.core.spd import correlation, diagonal, log_spectrum, unvech
 from bayes_logbekk.forecast.fitted_model import FittedModel
@@ -34,36 +35,41 @@ def fitted_values(
 
 
 def fitted_bands(
-    fitted: FittedModel, ci_prob: float, correction: str | None, draws: int, last: int | None
+    fitted: FittedModel,
+    ci_prob: float,
+    correction: str | None,
+    draws: int,
+    last: int | None,
+    kind: str | None,
 ) -> xr.Dataset:
     """See `Fit.fitted_bands`."""
     time = fitted.data.time
     first = 0 if last is None else max(0, fitted.data.time.size - whole_number("last", last))
     ci_prob, draws = probability("ci_prob", ci_prob), whole_number("draws", draws, 2)
-    if fitted.estimate.posterior is None:
-        raise SpecError('Credible bands need posterior draws. Fit with method="nuts".')
-    correction = fitted.correction(correction)
+    kind, correction = kind_of(fitted, kind), fitted.correction(correction)
     [adjust] = fitted.correctors([1], correction, first=first)
     sample, n = fitted.sample, fitted.structure.n
     origins = np.arange(first, sample.periods)
     variances = np.empty((3, origins.size, n))
     correlations = np.empty((3, origins.size, n, n))
-    point = fitted.means(origins, 1, correction)
-    variances[0], correlations[0] = diagonal(point), correlation(point)
-    recursion = fitted.structure.filter(fitted.dynamics_draws(draws))
+    if kind == "nuts":
+        theta = fitted.dynamics_draws(draws)
+    else:
+        theta = filter_draws(fitted, kind, draws)
+    recursion = fitted.structure.filter(after_centre(fitted, kind, theta))
     for periods, means in recursion.means_in_pieces(sample, first):
         here = slice(periods.start - first, periods.stop - first)
         spectra = log_spectrum(sample.transform.gamma_bar + means.swapaxes(0, 1))
         cov = sample.to_data_units(adjust(spectra, origins[here]), origins[here])
-        variances[1:, here] = central(diagonal(cov), ci_prob)
-        correlations[1:, here] = central(correlation(cov), ci_prob)
+        for bands, values in ((variances, diagonal(cov)), (correlations, correlation(cov))):
+            bands[0, here], bands[1:, here] = values[0], central(values[1:], ci_prob)
     variables = {
         "variance": (("bound", "time", "asset"), variances),
         "correlation": (("bound", *MATRICES), correlations),
     }
     labels = {"time": time[first:], "bound": ["estimate", "lower", "upper"]}
     result = with_labels(fitted.structure, variables, **labels)
-    return result.assign_attrs(ci_prob=ci_prob, correction=correction)
+    return result.assign_attrs(ci_prob=ci_prob, correction=correction, kind=kind)
 
 
 def predictive(fitted: FittedModel, ci_prob: float) -> xr.Dataset:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import xarray as xr
 
-from bayes_logbekk.api import labelling, simulation, storage
+from bayes_logbekk.api import external_draws, labelling, simulation, storage
 from bayes_logbekk.api.arviz_groups import ENGINES
 from bayes_logbekk.api.fit import Fit
 from bayes_logbekk.api.fitting import Estimator, bound, fit_model
@@ -125,6 +125,7 @@ class LogBEKK(Spec):
             ``scan`` is the model as the paper writes it: the recursion is the variable ``mu``, and
             ``gamma`` is observed, unless the scale is integrated out. ``auto`` has the same free
             variables and density and is far quicker, but has neither, and no second derivatives.
+            A JAX sampler needs ``scan``. `from_posterior` makes a fit of the draws.
 
         Examples
         --------
@@ -224,6 +225,55 @@ class LogBEKK(Spec):
         inputs |= {"returns": returns, "events": events, "signals": signals}
         data = data_for(self, cov, inputs, dayfirst)
         return Fit(fit_model(self, data, estimator))
+
+    def from_posterior(
+        self,
+        idata: Any,
+        cov: Any = None,
+        *,
+        returns: Any = None,
+        random_seed: int | None = 0,
+        **inputs: Any,
+    ) -> Fit:
+        """A fit from your own draws of `to_pymc`, by any sampler, with added priors or potentials.
+
+        It forecasts, corrects, updates and saves like a fit by NUTS, and its `Fit.idata` keeps the
+        variables that you added. It cannot carry a change to the recursion, the coefficients or
+        the noise: forecasts follow this model's equations. The draws do not show their prior, so
+        the fit has no Hessian or sandwich errors, and cannot be fitted again on fewer periods.
+
+        Parameters
+        ----------
+        idata : DataTree or Dataset
+            What ``pm.sample`` returns, or its posterior alone, with every free variable.
+        cov, returns
+            Those that `to_pymc` was given.
+        random_seed : int, optional
+            The seed of the draws of a scale that is integrated out, as that of ``block`` noise is.
+
+        Raises
+        ------
+        DataError
+            If the draws lack a variable, come from other data or another model, or hold
+            coefficients or a ``mu`` that do not follow this model's equations.
+
+        Warns
+        -----
+        DataWarning
+            If the draws keep no record of their data, as those of ``nutpie.sample`` do not.
+
+        Examples
+        --------
+        Any draws of the model serve, such as those of two chains of a fit by NUTS:
+
+        >>> model, cov = lb.LogBEKK(), lb.example()
+        >>> idata = model.fit(cov, random_seed=1).idata
+        >>> fit = model.from_posterior(idata.isel(chain=[0, 1], missing_dims="ignore"), cov)
+        >>> fit.posterior().sizes["chain"]
+        2
+        """
+        data = data_for(self, cov, {"returns": returns, **inputs})
+        return Fit(*external_draws.from_posterior(self, idata, data, seed_of(random_seed)))
 
     def simulate(
         self,

@@ -59,7 +59,7 @@ def persistence(fitted: FittedModel, ci_prob: float, kind: str | None) -> pd.Dat
         ends = {k: np.quantile(v, level, axis=(0, 1), method="higher") for k, v in derived.items()}
         table.loc[np.ravel(ends["half_life"]) > 1 / ON_EDGE, f"half_life{end}"] = np.inf
         table.loc[np.ravel(ends["persistence"]) > 1 - ON_EDGE, "note"] = "the interval reaches 1"
-    for edge in dynamics.edges(fitted.estimate.mode.theta) if kind == "sandwich" else ():
+    for edge in dynamics.edges(fitted.frequentist.mode.theta) if kind == "sandwich" else ():
         if first in edge.coefficients:
             table.loc[np.ravel(edge.where)[rows], "note"] = edge.words
     table.attrs = {"kind": kind, "ci_prob": ci_prob}

@@ -84,9 +84,9 @@ def optimiser(fitted: FittedModel) -> Finding:
 
 def _ends_of_priors(fitted: FittedModel) -> list[Edge]:
     """The bounds of the user's priors, which hold MAP as those of the region do."""
-    structure, free, found = fitted.structure, fitted.estimate.mode.free, []
+    structure, free, found = fitted.structure, fitted.frequentist.mode.free, []
     dynamics = structure.dynamics
-    if fitted.estimate.method != "map":
+    if fitted.estimate.method == "ml":
         return []
     # A prior plays no part where its coefficient has no input, such as leverage without returns.
     used = {name: prior for name, prior in structure.spec.priors.items() if name in free}
@@ -104,7 +104,7 @@ def _ends_of_priors(fitted: FittedModel) -> list[Edge]:
 
 def edges_reached(fitted: FittedModel) -> list[Edge]:
     """Each bound on which the mode lies."""
-    structure, theta = fitted.structure, fitted.estimate.mode.theta
+    structure, theta = fitted.structure, fitted.frequentist.mode.theta
     edges = _ends_of_priors(fitted) + structure.dynamics.edges(theta) + structure.tails.edges(theta)
     return [edge for edge in edges if edge.where.any()]
 
@@ -138,4 +138,7 @@ def boundary(fitted: FittedModel) -> Finding:
 def estimation_findings(fitted: FittedModel) -> list[Finding]:
     if fitted.estimate.posterior is None:
         return [optimiser(fitted), of_coefficients(boundary(fitted))]
+    if "energy" not in fitted.estimate.posterior.stats:
+        # A user's own sampler need not be a Hamiltonian one.
+        return [mixing(fitted)]
     return [mixing(fitted), of_coefficients(divergences(fitted)), of_coefficients(energy(fitted))]

@@ -10,6 +10,7 @@ from bayes_logbekk.core.wording import listing, period_label, times
 from bayes_logbekk.diagnostics.cross_lags import FEWEST_PERIODS, cross_lags
 from bayes_logbekk.diagnostics.findings import Finding
 from bayes_logbekk.diagnostics.level_break import likeliest_break
+from bayes_logbekk.diagnostics.once import once_for_a_fit
 from bayes_logbekk.forecast.fitted_model import FittedModel
 
 #: The level of each test, over all the series or pairs that it tries.
@@ -42,6 +43,7 @@ def _change(shift: float) -> str:
     return f"about {times(np.exp(abs(shift)))} {'higher' if shift > 0 else 'lower'}"
 
 
+@once_for_a_fit
 def level_break(fitted: FittedModel) -> Finding | None:
     """The likeliest lasting shift in level. None if the series is too short to test."""
     tested = {}
@@ -72,12 +74,13 @@ def level_break(fitted: FittedModel) -> Finding | None:
         "half-lives come out too high."
     )
     remedy = (
-        f"Check the data for a change of units or source, or fit each side alone: "
-        f"cov[:{found.period}] and cov[{found.period}:]."
+        "Check the data for a change of units or source, or fit each side alone: the first "
+        f"{found.period:,} periods, and the rest."
     )
-    return Finding("break", "warning", message, remedy, figures, assets, "coefficients")
+    return Finding("break", "warning", message, remedy, figures, assets, "coefficients", date, date)
 
 
+@once_for_a_fit
 def spillovers(fitted: FittedModel) -> Finding | None:
     """The assets whose residuals predict another's. None if the series is too short to test."""
     if fitted.n_fitted < FEWEST_PERIODS:

@@ -1,5 +1,7 @@
 """Whether the model suits the data, judged on the fitted periods."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
@@ -9,9 +11,10 @@ from bayes_logbekk.diagnostics.draws import assets_of
 from bayes_logbekk.diagnostics.falls import lasting_fall
 from bayes_logbekk.diagnostics.findings import Finding, of_coefficients
 from bayes_logbekk.diagnostics.intervals import TOO_NARROW, intervals, sandwich_ratios
+from bayes_logbekk.diagnostics.omissions import level_break, spillovers
 from bayes_logbekk.diagnostics.once import once_for_a_fit
 from bayes_logbekk.diagnostics.outliers import outliers
-from bayes_logbekk.diagnostics.screening import screening, stays_floored
+from bayes_logbekk.diagnostics.screening import changes_most, screening, stays_floored
 from bayes_logbekk.diagnostics.spikes import spikes
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.model import centre
@@ -66,7 +69,7 @@ def autocorrelation(fitted: FittedModel) -> Finding:
 
 
 def _has_errors(fitted: FittedModel) -> bool:
-    """Whether the model is small enough for its standard errors to be computed."""
+    """Whether the fit has standard errors: its prior is known, and it is not too large."""
     try:
         return bool(fitted.frequentist.hessian.errors)
     except SpecError:
@@ -113,16 +116,21 @@ def noise(fitted: FittedModel) -> Finding:
             f" So {which} intervals are too narrow: sandwich errors are {ratio:.1f} times as large."
         )
     richer = structure.noise.richer or structure.tails.richer
-    remedy = (
-        f'Quote the sandwich intervals, or fit the "robust" model{richer and f" or use {richer}"}. '
-        "Forecast intervals resample the residuals by default, and so do not rest on the noise."
+    remedy = 'Quote the sandwich intervals, or fit the "robust" model'
+    if fitted.estimate.is_external:
+        remedy = 'Build on the "robust" model'
+    if richer:
+        remedy += f" or use {richer}"
+    remedy += (
+        ". Forecast intervals resample the residuals by default, and so do not rest on the noise."
     )
     return Finding("noise", "warning", message, remedy, figures)
 
 
 def demeaning(fitted: FittedModel) -> Finding:
     """Centring on the sample mean makes every series look less persistent than it is."""
-    structure, theta, errors = fitted.structure, fitted.estimate.mode.theta, fitted.frequentist
+    structure, errors = fitted.structure, fitted.frequentist
+    theta = errors.mode.theta
     sums = structure.dynamics.sums
     assert sums is not None
     gain = SumsFilter(structure.dynamics, theta, sums).long_run_gain()
@@ -200,17 +208,44 @@ def _coefficient_findings(fitted: FittedModel) -> list[Finding]:
     return found
 
 
+def _under_wrong_dynamics(fitted: FittedModel, dynamics: Finding, noise: Finding) -> list[Finding]:
+    """These two findings, where they bear on each other.
+
+    Only under the right dynamics does every noise lead to the same coefficients. Otherwise each
+    weighs the errors in its own way, and the sandwich is an interval for where that one ends up.
+    """
+    if dynamics.level == "ok" or fitted.likelihood.tempered:
+        return [dynamics, noise]
+    depends = " The estimate then depends on the noise, which none of its intervals allows for."
+    dynamics = replace(dynamics, message=dynamics.message + depends)
+    if noise.level == "ok":
+        return [dynamics, noise]
+    if dynamics.level == "note":
+        dynamics = of_coefficients(replace(dynamics, level="warning"))
+    disagree = (
+        " As the dynamics are wrong too, another noise gives another estimate, whose interval need "
+        "not overlap the sandwich. Report both."
+    )
+    return [dynamics, replace(noise, remedy=noise.remedy + disagree)]
+
+
 def model_findings(fitted: FittedModel) -> list[Finding]:
     """Every check of the model that applies to this fit."""
     spec = fitted.structure.spec
-    found = [autocorrelation(fitted), *map(of_coefficients, _coefficient_findings(fitted))]
+    of_noise, *others = map(of_coefficients, _coefficient_findings(fitted))
+    found = [*_under_wrong_dynamics(fitted, autocorrelation(fitted), of_noise), *others]
+    # These are listed only where they find something.
+    checks = [level_break, spillovers]
     if spec.expand:
-        return [*found, screening(fitted), lasting_fall(fitted)]
-    if spec.correction != "robust":
-        found.append(outliers(fitted))
-    if spec.screen:
-        found += [screening(fitted), stays_floored(fitted)]
-    spike = spikes(fitted)
-    if spike is not None:
-        found.append(spike)
+        found += [screening(fitted), lasting_fall(fitted)]
+    else:
+        checks += [changes_most, spikes]
+        if spec.correction != "robust":
+            found.append(outliers(fitted))
+        if spec.screen:
+            found += [screening(fitted), stays_floored(fitted)]
+    for check in checks:
+        finding = check(fitted)
+        if finding is not None and finding.level != "ok":
+            found.append(finding)
     return found

@@ -78,6 +78,31 @@ def screening(fitted: FittedModel) -> Finding:
     )
 
 
+def changes_most(fitted: FittedModel) -> Finding | None:
+    """A warning if the screen capped or floored most of the fitted periods that have data."""
+    if not fitted.structure.spec.screen:
+        return None
+    change = {verb: each[: fitted.n_fitted] for verb, each in observed_changes(fitted).items()}
+    altered = change["capped"] | change["floored"]
+    periods = fitted.data.time[: fitted.n_fitted][altered.any(axis=1)]
+    total = int((~change["completed"]).any(axis=1).sum())
+    if 2 * periods.size <= total:
+        return None
+    counts = altered.sum(axis=0)
+    assets = tuple(fitted.data.assets[i] for i in np.argsort(-counts, kind="stable") if counts[i])
+    message = (
+        f"The screen capped or floored {periods.size:,} of the {total:,} fitted periods, from "
+        f"{period_label(periods[0])} on, most often for {listing(assets, 3)}. It is meant for a "
+        "few bad periods, so the estimates describe the screened series more than your own."
+    )
+    remedy = (
+        "If the matrices are singular or nearly so, take fewer assets or more observations in each "
+        "period. If they are sound, backtest the same model with screen=False beside this one."
+    )
+    figures = {"share": periods.size / total}
+    return Finding("altered", "warning", message, remedy, figures, assets, "coefficients")
+
+
 def floored_runs(fitted: FittedModel) -> np.ndarray:
     """For how many periods in a row the floor has at least doubled each variance, (T, n)."""
     screening = fitted.sample.screening

@@ -3,6 +3,7 @@
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayes_logbekk.engines.fingerprint import fingerprints
 from bayes_logbekk.engines.likelihoods import Engine, Scan, fastest_engine, scan_engine
 from bayes_logbekk.model.backend import Params, Symbolic
 from bayes_logbekk.model.structure import Structure
@@ -61,6 +62,12 @@ def engine_model(engine: Engine, arrays: Params) -> pm.Model:
 def users_model(structure: Structure, sample: Sample, fixed: Params, scan: bool) -> pm.Model:
     """The model that `to_pymc` hands out: the scan, or the same density in its fastest form."""
     if scan:
-        return observed_model(scan_engine(structure, sample), fixed)
-    fastest = fastest_engine(structure, sample)
-    return engine_model(fastest, fastest.arrays(fixed))
+        model = observed_model(scan_engine(structure, sample), fixed)
+    else:
+        fastest = fastest_engine(structure, sample)
+        model = engine_model(fastest, fastest.arrays(fixed))
+    if not model.observed_RVs:
+        # Its draws would otherwise keep no trace of the data.
+        for name, values in fingerprints(structure, sample).items():
+            pm.Data(name, values, model=model)
+    return model

@@ -11,8 +11,10 @@ from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.spd import Index
 from bayes_logbekk.engines.likelihoods import Engine, fastest_engine, scan_engine
 from bayes_logbekk.estimate.clustering import cluster
+from bayes_logbekk.estimate.draws import kept_draws
 from bayes_logbekk.estimate.ml import fit_pairs
-from bayes_logbekk.estimate.result import Estimate, Mode
+from bayes_logbekk.estimate.prior_curvature import has_flat_prior
+from bayes_logbekk.estimate.result import EXTERNAL, Estimate, Mode, Posterior
 from bayes_logbekk.model.backend import NUMPY, Params
 from bayes_logbekk.model.dynamics import DYNAMICS
 from bayes_logbekk.model.groups import element_groups, numbered
@@ -48,6 +50,12 @@ def singular_scale(structure: Structure, sample: Sample) -> DataError:
         'elements never move or move as one. Use more periods, or the "robust" model, '
         "whose prior settles the scale."
     )
+
+
+def _has_paper_ml(structure: Structure) -> bool:
+    """Whether the paper's iteration maximises this likelihood, given enough periods."""
+    by_moments = structure.spec.scale == "plug-in" or structure.scale.conjugate is not None
+    return by_moments and structure.dynamics.has_free_pairs and structure.tails.quadratic
 
 
 def bind(spec: Spec, sample: Sample) -> Structure:
@@ -106,12 +114,11 @@ class Problem:
     @property
     def paper_ml(self) -> Mode | None:
         """The pilot fit, if it is this model's own ML estimate."""
-        structure = self.structure
-        by_moments = structure.spec.scale == "plug-in" or (
-            structure.scale.conjugate and self.determined
-        )
-        applies = structure.dynamics.has_free_pairs and structure.tails.quadratic
-        return self.pilot if applies and by_moments else None
+        if not _has_paper_ml(self.structure):
+            return None
+        if self.structure.scale.conjugate and not self.determined:
+            return None
+        return self.pilot
 
 
 def _starts(problem: Problem) -> tuple[list[Params], Params]:
@@ -168,10 +175,31 @@ def reference_mode(problem: Problem, engine: Engine | None = None) -> Mode:
     return problem.paper_ml or _mode(problem, True, engine or problem.engine())
 
 
+def mode_is_ml(structure: Structure) -> bool:
+    """Whether the posterior mode is the ML estimate, since no prior moves it."""
+    plain = structure.spec.scale == "plug-in" and not structure.tails.dims
+    return plain and has_flat_prior(structure)
+
+
+def own_mode(problem: Problem, found: Estimate) -> Mode:
+    """The estimate by ML or MAP, and after NUTS the one that MAP would have given."""
+    structure = problem.structure
+    if found.method == "nuts" and _has_paper_ml(structure) and not mode_is_ml(structure):
+        # The sampler may have set out from the ML estimate, which knows nothing of the prior.
+        return _mode(problem, with_prior=True)
+    return found.mode
+
+
 def fixed_values(problem: Problem) -> Params:
     """What the PyMC model holds as data, such as a plug-in scale."""
     treatment = problem.structure.scale
     return treatment.fixed(reference_mode(problem).theta) if treatment.fixes else {}
+
+
+def _sampled(structure: Structure, mode: Mode, posterior: Posterior, seed: int) -> Estimate:
+    draws = posterior.draws
+    means = {name: draws[name].mean(axis=(0, 1)) for name in structure.dims if name in draws}
+    return Estimate("nuts", mode.theta | means, mode, structure.dynamics.groups, posterior, seed)
 
 
 def _nuts(problem: Problem, run: "Run") -> Estimate:
@@ -183,11 +211,16 @@ def _nuts(problem: Problem, run: "Run") -> Estimate:
     posterior = sample_posterior(
         engine, engine.arrays(structure.scale.fixed(mode.theta)), start, run
     )
-    draws = posterior.draws
-    means = {name: draws[name].mean(axis=(0, 1)) for name in structure.dims if name in draws}
-    return Estimate(
-        "nuts", mode.theta | means, mode, structure.dynamics.groups, posterior, run.seed
-    )
+    return _sampled(structure, mode, posterior, run.seed)
+
+
+def of_external_draws(problem: Problem, free: Params, stats: Params, seed: int) -> Estimate:
+    """The estimate from a user's own draws (chain, draw, ...) of the free variables."""
+    engine = problem.engine()
+    chains, draws = stats["diverging"].shape
+    settings: Params = {"chains": chains, "draws": draws, "sampler": EXTERNAL}
+    posterior = Posterior(kept_draws(engine, free, seed), stats, settings)
+    return _sampled(problem.structure, reference_mode(problem, engine), posterior, seed)
 
 
 def estimate(problem: Problem, method: str, run: "Run | None" = None) -> Estimate:

@@ -19,9 +19,10 @@ from bayes_logbekk.engines.caches import GRAPH_LOCK, discard_cached_kernels
 from bayes_logbekk.engines.compiled import Density, log_posterior
 from bayes_logbekk.engines.likelihoods import Engine
 from bayes_logbekk.engines.pymc_model import engine_model
+from bayes_logbekk.estimate.draws import kept_draws
 from bayes_logbekk.estimate.optimise import maximise
 from bayes_logbekk.estimate.result import Posterior
-from bayes_logbekk.model.backend import NUMPY, Params
+from bayes_logbekk.model.backend import Params
 from bayes_logbekk.model.coordinates import Coordinates
 
 # Beyond this many variables, the whitening costs more than it saves.
@@ -179,19 +180,6 @@ def _with_pymc(engine: Engine, arrays: Params, start: Array, run: Run) -> tuple[
 SAMPLERS = {"nutpie": _with_nutpie, "pymc": _with_pymc}
 
 
-def _scale_draws(engine: Engine, theta: Params, seed: int) -> Params:
-    """The scale that was integrated out, drawn exactly given each draw of the dynamics."""
-    noise, rng = engine.structure.scale.conjugate, np.random.default_rng([seed, 1])
-    assert noise is not None
-    count, scale = len(next(iter(theta.values()))), {}
-    for index, (scatter, periods) in enumerate(engine.scatters(theta)):
-        for name, value in noise.posterior_draw(scatter, periods, rng).items():
-            if name not in scale:
-                scale[name] = np.empty((count, *value.shape))
-            scale[name][index] = value
-    return scale
-
-
 def sample_posterior(engine: Engine, arrays: Params, start: Params, run: Run) -> Posterior:
     """Draws of the dynamics' free variables and of ``theta``. ``start`` is near the mode."""
     structure = engine.structure
@@ -202,10 +190,6 @@ def sample_posterior(engine: Engine, arrays: Params, start: Params, run: Run) ->
     point = coordinates.to_real(coordinates.inside(coordinates.flatten(start), 1e-3))
     with one_blas_thread():
         real, stats = SAMPLERS[run.sampler](engine, arrays, point, run)
-        free = coordinates.split(coordinates.from_real(real.reshape(-1, coordinates.size)))
-        theta = structure.theta(NUMPY, free)
-        if structure.scale.conjugate:
-            theta |= _scale_draws(engine, theta, run.seed)
-    kept = theta | {p.name: free[p.name] for p in structure.dynamics.parameters()}
-    draws = {name: value.reshape(real.shape[:2] + value.shape[1:]) for name, value in kept.items()}
+    free = coordinates.split(coordinates.from_real(real))
+    draws = kept_draws(engine, free, run.seed)
     return Posterior(draws, stats, {**run.settings, "sampler": run.sampler})

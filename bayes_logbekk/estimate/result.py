@@ -8,6 +8,9 @@ import numpy as np
 from bayes_logbekk.core.spd import Index
 from bayes_logbekk.model.backend import Params
 
+#: The ``sampler`` of draws that a user made, under a prior of their own.
+EXTERNAL = "external"
+
 
 @dataclass(frozen=True, eq=False)
 class Mode:
@@ -29,7 +32,7 @@ class Posterior:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """``theta`` is the point estimate. After NUTS, ``mode`` is where standard errors are taken."""
+    """``theta`` is the point estimate. After NUTS, ``mode`` is where the sampler set out."""
 
     method: str
     theta: Params
@@ -42,6 +45,11 @@ class Estimate:
     def start(self) -> Params:
         """A warm start for the same model on a similar sample."""
         return {name: np.asarray(value) for name, value in self.mode.free.items()}
+
+    @property
+    def is_external(self) -> bool:
+        """Whether a user made the draws. Their prior is then unknown, and with it the mode."""
+        return self.posterior is not None and self.posterior.settings.get("sampler") == EXTERNAL
 
     @property
     def size(self) -> int:

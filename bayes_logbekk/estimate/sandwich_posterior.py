@@ -1,11 +1,12 @@
 """The sandwich posterior: a normal law at the mode whose width holds when the noise is wrong.
 
 Müller (2013), "Risk of Bayesian inference in misspecified models, and the sandwich covariance
-matrix", Econometrica 81. With the information ``H`` and each period's score ``s_t``, a draw is
+matrix", Econometrica 81. With each period's score ``s_t``, the prior's curvature ``P``, and ``H``
+the information plus ``P``, a draw is
 
-    θ* = θ̂ + Σ_t ξ_t H⁻¹ s_t,    ξ_t ~ N(0, 1),
+    θ* = θ̂ + H⁻¹ (Σ_t ξ_t s_t + η),    ξ_t ~ N(0, 1),    η ~ N(0, P),
 
-clipped to the model's region. docs/guides/uncertainty.md has the details.
+clipped to the model's region and the prior's range. docs/guides/uncertainty.md has the details.
 """
 
 import numpy as np
@@ -23,4 +24,7 @@ def sandwich_draws(frequentist: Frequentist, count: int, seed: int) -> Params:
     changes = frequentist.to_coefficients(rng.standard_normal((count, len(root))) @ root)
     centre = dynamics.compact({name: mode[name] for name in changes})
     draws = {name: centre[name] + changes[name] for name in changes}
-    return dynamics.clip(dynamics.fill_unidentified(centre, draws, rng))
+    draws = dynamics.clip(dynamics.fill_unidentified(centre, draws, rng))
+    if frequentist.with_prior:
+        return dynamics.clip_to_priors(draws)
+    return draws

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from bayes_logbekk.core.spd import Array
-from bayes_logbekk.estimate import information
+from bayes_logbekk.estimate import information, prior_curvature
 from bayes_logbekk.estimate.result import Mode
 from bayes_logbekk.model.backend import NUMPY, Params
 from bayes_logbekk.model.coordinates import Coordinates
@@ -53,19 +53,19 @@ def _pseudo_root(matrix: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class _Quadratic:
-    """The quadratic approximation of the log likelihood at the mode, in d coordinates.
+    """The quadratic approximation of the log posterior at the mode, in d coordinates.
 
     Attributes
     ----------
     root : (d, k)
-        A root of ``H⁻¹``, the inverse information.
+        A root of ``H⁻¹``, the inverse of the information plus the prior's curvature.
     scores : (T, d)
     jacobian : function
         From changes of the coordinates (k, d) to those of the coefficients' distinct entries.
     demeaning : (d,)
         The mean of the score when ``γ̄`` is the sample's own.
-    prior_curvature : (d,)
-        What the prior adds to the diagonal of ``H``.
+    prior_root : (j, d)
+        A root of ``P``, the prior's curvature, which is part of ``H``.
     held_variance : (d,)
         For a coordinate that was held on its bound and left out of ``H``, the inverse of its own
         information. It is 0 for the others.
@@ -75,8 +75,13 @@ class _Quadratic:
     scores: Array
     jacobian: Callable[[Array], Params]
     demeaning: Array
-    prior_curvature: Array
+    prior_root: sparse.csr_array
     held_variance: Array
+
+
+def _add_curvature(matrix: Array, prior_root: sparse.csr_array) -> None:
+    curvature = (prior_root.T @ prior_root).tocoo()
+    matrix[curvature.coords] += curvature.data
 
 
 def _fewest_rows(root: Array) -> Array:
@@ -87,8 +92,8 @@ def _fewest_rows(root: Array) -> Array:
 class Frequentist:
     """The coefficients' covariance from the information and from the sandwich, at a mode.
 
-    Where the pairs ``(a, b)`` are free, the information is the exact observed one. Other dynamics
-    get the expected information plus, unless they were fitted by ML, the curvature of their prior.
+    Where the pairs ``(a, b)`` are free, the information is the exact observed one, and elsewhere
+    the expected one. Unless the fit is by ML, the prior's curvature joins it and the scores.
     """
 
     def __init__(self, structure: Structure, sample: Sample, mode: Mode, with_prior: bool) -> None:
@@ -104,13 +109,18 @@ class Frequentist:
         assert groups is not None
         at_zero = self._unidentified["a"][first]
         kept, held = np.flatnonzero(np.tile(~at_zero, 2)), np.zeros(2 * first.size)
+        prior = sparse.csr_array((0, held.size))
+        if self.with_prior and not prior_curvature.has_flat_prior(self.structure):
+            prior = prior_curvature.of_pairs(self.structure.dynamics, self.mode.free)
         # On an edge the observed information need not be positive definite. The expected one is.
         for exact in (True, False):
             matrix, scores = information.of_pairs(self.residuals, groups, exact)
+            _add_curvature(matrix, prior)
             own = matrix.diagonal()[: first.size]
             np.divide(1, own, out=held[: first.size], where=at_zero & (own > 0))
             matrix = matrix[np.ix_(kept, kept)] if kept.size < len(matrix) else matrix
-            if (inner := _inverse_root(matrix)) is not None:
+            inner = _inverse_root(matrix)
+            if inner is not None:
                 break
         else:
             inner = _pseudo_root(matrix)
@@ -127,7 +137,7 @@ class Frequentist:
         }
         levels = self._log_levels(moved)
         slopes = [np.bincount(groups, levels[0] - level) / _STEP for level in levels[1:]]
-        return _Quadratic(root, scores, jacobian, np.concatenate(slopes), np.zeros(held.size), held)
+        return _Quadratic(root, scores, jacobian, np.concatenate(slopes), prior, held)
 
     def _log_levels(self, theta: Params) -> Array:
         dynamics = self.structure.dynamics
@@ -153,36 +163,21 @@ class Frequentist:
             matrix, scores = chain @ matrix @ chain.T, scores @ chain.T
         else:
             matrix, scores = information.by_differences(self.residuals, moved, _STEP)
-        zeros = np.zeros(point.size)
-        prior = self._prior_curvature(coordinates, point) if self.with_prior else zeros
-        matrix += np.diag(prior)
+        prior = sparse.csr_array((0, point.size))
+        if self.with_prior:
+            prior = prior_curvature.of_free_variables(dynamics, point)
+        _add_curvature(matrix, prior)
         levels = self._log_levels(moved)
         demeaning = (levels[1:] - levels[0]).sum(axis=1) / _STEP
-        if (root := _inverse_root(matrix)) is None:
+        root = _inverse_root(matrix)
+        if root is None:
             root = _pseudo_root(matrix)
         distinct = dynamics.compact(slopes)
 
         def jacobian(changes: Array) -> Params:
             return {name: np.tensordot(changes, slope, 1) for name, slope in distinct.items()}
 
-        return _Quadratic(root, scores, jacobian, demeaning, prior, zeros)
-
-    def _prior_curvature(self, coordinates: Coordinates, point: Array) -> Array:
-        """That of the log prior, and what the Jacobian that MAP includes adds to it, (d,)."""
-        step = 1e-4
-        inner = np.clip(point, coordinates.lower + 2 * step, coordinates.upper - 2 * step)
-        free = coordinates.split(inner + step * np.array([[-1], [0], [1]]))
-        logs = [
-            p.distribution().logpdf(free[p.name]).reshape(3, -1) for p in coordinates.parameters
-        ]
-
-        def log_jacobian(index: int, change: float) -> float:
-            moved = inner + change * (np.arange(inner.size) == index)
-            return self.structure.dynamics.log_jacobian(NUMPY, coordinates.split(moved))
-
-        jacobians = [[-log_jacobian(i, k * step) for i in range(inner.size)] for k in (-1, 0, 1)]
-        second = np.array([-1, 2, -1]) / step**2
-        return np.maximum(second @ np.hstack(logs), 0) + np.maximum(second @ jacobians, 0)
+        return _Quadratic(root, scores, jacobian, demeaning, prior, np.zeros(point.size))
 
     @cached_property
     def _quadratic(self) -> _Quadratic:
@@ -197,11 +192,7 @@ class Frequentist:
     def _root(self, source: str) -> Params:
         if source == "hessian":
             return self.to_coefficients(_fewest_rows(self._quadratic.root.T))
-        # The prior of a tempered regression can outweigh its data. The scatter of the mode alone
-        # is then a fraction of its distance from the truth.
-        if self.structure.likelihood.tempered:
-            return self.to_coefficients(self.sandwich_posterior_root)
-        return self.to_coefficients(_fewest_rows(self.influence))
+        return self.to_coefficients(self._with_prior_rows(self.influence))
 
     def joint_root(self, source: str) -> Params:
         """A root (k, ...) of the covariance of all distinct entries, NaN where unidentified."""
@@ -234,16 +225,21 @@ class Frequentist:
     def sandwich(self) -> ParameterCovariance:
         return self._covariance("sandwich")
 
-    @cached_property
-    def sandwich_posterior_root(self) -> Array:
-        """A root (k, d) of ``H⁻¹ (Σ_t s_t s_t' + P) H⁻¹``, where ``P`` is the prior's curvature.
+    def _with_prior_rows(self, of_data: Array) -> Array:
+        """From a root of ``H⁻¹ (Σ_t s_t s_t') H⁻¹`` to one of ``H⁻¹ (Σ_t s_t s_t' + P) H⁻¹``.
 
         Without ``P``, what the prior alone settles would seem to be known exactly.
         """
-        local, curved = self._quadratic, self._quadratic.prior_curvature > 0
-        of_prior = np.sqrt(local.prior_curvature[curved, None]) * local.root[curved] @ local.root.T
-        of_data = self.influence + local.scores * local.held_variance
+        local = self._quadratic
+        curved = np.flatnonzero(abs(local.prior_root).sum(axis=1))
+        of_prior = local.prior_root[curved] @ local.root @ local.root.T
         return _fewest_rows(np.vstack([of_data, of_prior]))
+
+    @cached_property
+    def sandwich_posterior_root(self) -> Array:
+        """The sandwich's root (k, d), in which a coordinate held on its bound moves too."""
+        local = self._quadratic
+        return self._with_prior_rows(self.influence + local.scores * local.held_variance)
 
     def demeaning_bias(self) -> Params:
         """The first-order bias of each coefficient from centring on the sample's own mean."""

@@ -84,12 +84,20 @@ class FittedModel:
 
     @property
     def frequentist(self) -> "Frequentist":
+        """The Hessian and the sandwich, at this model's own mode."""
+        from bayes_logbekk.estimate.estimators import Problem, own_mode
         from bayes_logbekk.estimate.standard_errors import Frequentist
 
+        if self.estimate.is_external:
+            raise SpecError(
+                "A fit from from_posterior has no Hessian or sandwich, since its draws do not show "
+                "their prior. Take the draws themselves, or state the prior in LogBEKK(priors=...)."
+            )
         if "frequentist" not in self.carried:
+            structure, sample = self.structure, self.fitted_sample
+            mode = own_mode(Problem(structure, sample), self.estimate)
             with_prior = self.estimate.method != "ml"
-            found = Frequentist(self.structure, self.fitted_sample, self.estimate.mode, with_prior)
-            self.carried["frequentist"] = found
+            self.carried["frequentist"] = Frequentist(structure, sample, mode, with_prior)
         return self.carried["frequentist"]
 
     def extended(self, data: Data) -> "FittedModel":
@@ -117,12 +125,16 @@ class FittedModel:
     @property
     def variances(self) -> tuple[str, ...]:
         """The sources of the coefficients' variance that this fit has, the default first."""
-        return _VARIANCES if self.estimate.posterior else _VARIANCES[1:]
+        if self.estimate.is_external:
+            return _VARIANCES[:1]
+        if self.is_sampled:
+            return _VARIANCES
+        return _VARIANCES[1:]
 
     def variance_source(self, variance: str | None) -> str:
         if variance is None:
             return self.variances[0]
-        if choose("variance", variance, _VARIANCES) not in self.variances:
+        if choose("variance", variance, _VARIANCES) == "posterior" and not self.is_sampled:
             raise SpecError(
                 f"A fit by {self.estimate.method} has no posterior draws. Fit by nuts, or take "
                 f"one of the valid choices: {', '.join(self.variances)}."

@@ -54,8 +54,8 @@ class Region(ABC):
         """The inverse of `pair`."""
 
     @abstractmethod
-    def log_jacobian(self, xp: Namespace, free: Params) -> Tensor:
-        """``log |∂(a, b) / ∂free|``, summed over the pairs."""
+    def log_jacobians(self, xp: Namespace, free: Params) -> Tensor:
+        """``log |∂(a, b) / ∂free|`` of each pair."""
 
     @abstractmethod
     def a_of(self, r: Array, b: Array) -> tuple[Array, Array, Array, float]:
@@ -101,8 +101,8 @@ class Positive(Region):
     def free(self, a: Array, b: Array) -> Params:
         return {"persistence": a + b, "share": a / np.maximum(a + b, 1e-300)}
 
-    def log_jacobian(self, xp: Namespace, free: Params) -> Tensor:
-        return xp.log(free["persistence"]).sum()
+    def log_jacobians(self, xp: Namespace, free: Params) -> Tensor:
+        return xp.log(free["persistence"])
 
     def a_of(self, r: Array, b: Array) -> tuple[Array, Array, Array, float]:
         return r * (1 - b), 1 - b, -r, -1.0
@@ -137,8 +137,8 @@ class Stationary(Region):
     def free(self, a: Array, b: Array) -> Params:
         return {"persistence": a + b, "decay": b}
 
-    def log_jacobian(self, xp: Namespace, free: Params) -> Tensor:
-        return 0.0
+    def log_jacobians(self, xp: Namespace, free: Params) -> Tensor:
+        return xp.zeros_like(free["persistence"])
 
     def a_of(self, r: Array, b: Array) -> tuple[Array, Array, Array, float]:
         return r - b, np.ones_like(r), -np.ones_like(r), 0.0

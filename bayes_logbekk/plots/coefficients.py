@@ -32,6 +32,7 @@ from bayes_logbekk.plots.text import set_title
 _ONE_SD = 2 * special.ndtr(1) - 1
 # For each kind of uncertainty: its words and its columns in `Fit.summary`.
 _SPREADS = {"nuts": ("posterior spread", "sd"), "sandwich": ("sandwich error", "se_sandwich")}
+_MARKERS = {"estimate": "o", "mode": "d"}
 _INTERVALS = {
     "nuts": ("credible interval", ["lower", "upper"], c.SKY),
     "sandwich": ("sandwich interval", ["sandwich_lower", "sandwich_upper"], c.ORANGE),
@@ -45,13 +46,22 @@ def has_many_pairs(fitted: FittedModel) -> bool:
 
 def _kinds(fitted: FittedModel, kind: str | None) -> list[str]:
     if kind is None:
-        kind = "sandwich" if not fitted.is_sampled else "nuts" if has_many_pairs(fitted) else "both"
+        if not fitted.is_sampled:
+            return ["sandwich"]
+        if has_many_pairs(fitted) or fitted.estimate.is_external:
+            return ["nuts"]
+        return ["nuts", "sandwich"]
     if choose("kind", kind, ("nuts", "sandwich", "both")) != "sandwich" and not fitted.is_sampled:
         raise SpecError(
             f"A fit by {fitted.estimate.method} has no posterior draws. Fit with "
             'method="nuts", or leave kind out.'
         )
     return ["nuts", "sandwich"] if kind == "both" else [kind]
+
+
+def _centre(fitted: FittedModel, kind: str) -> str:
+    """The column of `Fit.summary` that goes with this kind of uncertainty."""
+    return "mode" if kind == "sandwich" and fitted.is_sampled else "estimate"
 
 
 def _map_rows(fitted: FittedModel, kinds: list[str]) -> dict[str, list[Array]]:
@@ -62,14 +72,19 @@ def _map_rows(fitted: FittedModel, kinds: list[str]) -> dict[str, list[Array]]:
     def of_pairs(column: str) -> list[Array]:
         return [summary[column][name].to_numpy() for name in "ab"]
 
-    rows = {"": [*of_pairs("estimate"), lives[kinds[0]]["half_life"].to_numpy()]}
+    rows = {"": [*of_pairs(_centre(fitted, kinds[0])), lives[kinds[0]]["half_life"].to_numpy()]}
     for kind, life in lives.items():
         words, column = _SPREADS[kind]
         # The half-life has no finite moments if the posterior reaches a + b = 1.
         half_width = (life["half_life_upper"] - life["half_life_lower"]).fillna(np.inf) / 2
         rows[f": {words}"] = [*of_pairs(column), half_width.to_numpy()]
     unknown = np.isnan(of_pairs("se_sandwich")[1])
-    for suffix in [": sandwich error"] * ("sandwich" in kinds) + [""] * (not fitted.is_sampled):
+    at_mode = []
+    if "sandwich" in kinds:
+        at_mode.append(": sandwich error")
+    if "nuts" not in kinds:
+        at_mode.append("")
+    for suffix in at_mode:
         rows[suffix][1:] = [np.where(unknown, np.nan, values) for values in rows[suffix][1:]]
     return rows
 
@@ -108,7 +123,7 @@ def _tables(fitted: FittedModel, kinds: list[str], ci_prob: float) -> dict[str, 
         {f"decay {d:g}": tables.pop(k) for d, k in zip(DECAYS, WEIGHTS, strict=True)}
     )
     sums = {kind: persistence(fitted, ci_prob, kind) for kind in kinds}
-    total = pd.DataFrame({"estimate": weights["estimate"].groupby(level=1, sort=False).sum()})
+    total = weights[list({_centre(fitted, k) for k in kinds})].groupby(level=1, sort=False).sum()
     for kind, table in sums.items():
         total[_INTERVALS[kind][1]] = table[["persistence_lower", "persistence_upper"]]
     by_part = {f"weights: {part}": weights.xs(part, level=1) for part in total.index}
@@ -116,12 +131,15 @@ def _tables(fitted: FittedModel, kinds: list[str], ci_prob: float) -> dict[str, 
 
 
 def _draw_intervals(
-    ax: Axes, table: pd.DataFrame, kinds: list[str], ci_prob: float
+    ax: Axes, table: pd.DataFrame, centres: dict[str, str], ci_prob: float
 ) -> dict[str, Artist]:
+    """``centres`` has the kinds of interval, and for each the column of its dot."""
     y, keys = np.arange(len(table)), {}
-    (keys["estimate"],) = ax.plot(table["estimate"], y, "o", color=c.BLUE, ms=4.5, zorder=3)
-    for kind, shift in zip(kinds, [-0.15, 0.15] if len(kinds) > 1 else [0], strict=True):
+    for kind, shift in zip(centres, [-0.15, 0.15] if len(centres) > 1 else [0], strict=True):
         words, columns, colour = _INTERVALS[kind]
+        (keys[centres[kind]],) = ax.plot(
+            table[centres[kind]], y + shift, _MARKERS[centres[kind]], color=c.BLUE, ms=4.5, zorder=3
+        )
         for row, ends in zip(y + shift, table[columns].to_numpy(), strict=True):
             (keys[f"{100 * ci_prob:g}% {words}"],) = ax.plot(ends, [row, row], color=colour, lw=2.5)
     ax.set_yticks(y, list(map(str, table.index)))
@@ -132,9 +150,10 @@ def _draw_intervals(
 
 def _intervals(fitted: FittedModel, kinds: list[str], ci_prob: float, canvas: c.Canvas) -> c.Panels:
     tables = _tables(fitted, kinds, ci_prob)
+    centres = {kind: _centre(fitted, kind) for kind in kinds}
     axes = canvas.panels(len(tables), (4.8, 1.8), 2)
     for panel, (title, table) in zip(axes, tables.items(), strict=True):
-        keys = _draw_intervals(panel, table, kinds, ci_prob)
+        keys = _draw_intervals(panel, table, centres, ci_prob)
         set_title(panel, title)
     canvas.legend(keys)
     return axes

@@ -4,13 +4,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 
 from bayes_logbekk.api.fit import Fit, fitted_model
 from bayes_logbekk.core.arguments import probability
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import Array, element_of
 from bayes_logbekk.diagnostics.draws import entries_of, pair_of_element
+from bayes_logbekk.estimate.estimators import mode_is_ml
 from bayes_logbekk.forecast.fitted_model import FittedModel
+from bayes_logbekk.model.backend import Params
 from bayes_logbekk.model.dynamics.cascade import WEIGHTS
 from bayes_logbekk.plots import canvas as c
 from bayes_logbekk.plots.selection import Assets, element_positions, positions
@@ -63,28 +66,29 @@ def _elements(fitted: FittedModel, assets: Assets, elements: Any) -> dict[int, s
     return dict(distinct[group] for group in np.unique(pair[[*titles]]))
 
 
-def _at_mode(fitted: FittedModel, names: tuple[str, ...]) -> tuple[Array, dict[str, Array]]:
-    """The sum of these coefficients at the mode, (k,), and each ellipse's root (r, k) for it.
+def _draw_ellipses(
+    ax: Axes, fitted: FittedModel, plane: dict[str, tuple[str, ...]], entry: int, ci_prob: float
+) -> tuple[dict[str, Artist], bool]:
+    """Draw one entry's mode, and its ellipses if it is identified, which is also returned."""
+    frequentist = fitted.frequentist
 
-    A root is NaN where the sum is not identified. The roots of two sums give their covariance.
-    """
-    frequentist, roots = fitted.frequentist, {}
-    for source in _ELLIPSES:
+    def on_axes(values: Params) -> Array:
+        return np.array([sum(values[k][..., entry] for k in names) for names in plane.values()])
+
+    centre, name = on_axes(frequentist.mode.theta), "posterior mode"
+    if fitted.estimate.method == "ml" or mode_is_ml(fitted.structure):
+        name = "ML estimate"
+    keys: dict[str, Artist] = {}
+    (keys[name],) = ax.plot(*centre, "+", color=c.BLACK, ms=9, mew=1.6, zorder=4)
+    for source, (name, colour, dashes) in _ELLIPSES.items():
         spread = getattr(frequentist, source)
-        each = [np.where(np.isnan(spread.errors[k]), np.nan, spread.root[k]) for k in names]
-        roots[source] = np.sum(each, axis=0)
-    return np.sum([frequentist.mode.theta[name] for name in names], axis=0), roots
-
-
-def _mode_is_ml(fitted: FittedModel) -> bool:
-    structure = fitted.structure
-    spec, defaults = structure.spec, structure.dynamics.prior_specs(structure.spec.region)
-    return fitted.estimate.method == "ml" or (
-        all(spec.all_priors[name] == prior.default for name, prior in defaults.items())
-        and structure.dynamics.has_free_pairs
-        and spec.scale == "plug-in"
-        and not structure.tails.dims
-    )
+        if np.isnan(on_axes(spread.errors)).any():
+            return keys, False
+        root = on_axes(spread.root)
+        (keys[f"{name}, {100 * ci_prob:g}%"],) = ax.plot(
+            *ellipse(centre, root @ root.T, ci_prob), color=colour, ls=dashes, lw=1.3
+        )
+    return keys, True
 
 
 def plot_posterior(
@@ -150,7 +154,6 @@ def plot_posterior(
     canvas, count = c.canvas_of(ax), len(entries)
     axes = canvas.panels(count, c.SQUARE if count > 1 else (4.8, 3.4), 2 if count == 4 else 3)
 
-    centres, roots = zip(*(_at_mode(fitted, names) for names in plane.values()), strict=True)
     if fitted.is_sampled:
         posterior = fit.posterior(draws=_DRAWS)
         draws = [
@@ -164,18 +167,11 @@ def plot_posterior(
                 draws[0][:, k], draws[1][:, k], ".", color=c.SKY, ms=4, mew=0, alpha=0.55,
                 rasterized=True,
             )  # fmt: skip
-        centre = np.array(centres)[:, k]
-        (keys["ML estimate" if _mode_is_ml(fitted) else "posterior mode"],) = panel.plot(
-            *centre, "+", color=c.BLACK, ms=9, mew=1.6, zorder=4
-        )
-        for source, (name, colour, dashes) in _ELLIPSES.items():
-            changes = np.array([root[source][:, k] for root in roots])
-            if np.isnan(changes).any():
+        if not fitted.estimate.is_external:
+            drawn, identified = _draw_ellipses(panel, fitted, plane, k, ci_prob)
+            keys |= drawn
+            if not identified:
                 title += f"\n{y_name} is not identified at the mode"
-                break
-            (keys[f"{name}, {100 * ci_prob:g}%"],) = panel.plot(
-                *ellipse(centre, changes @ changes.T, ci_prob), color=colour, ls=dashes, lw=1.3
-            )
         # The edge is drawn across the view that the rest needs, and does not widen it.
         panel.set(xlim=panel.get_xlim(), ylim=panel.get_ylim(), xlabel=x_name, ylabel=y_name)
         (edge,) = panel.plot([-9, 9], [10, -8], color=c.GREY, ls=":", lw=1)

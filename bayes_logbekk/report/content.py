@@ -84,7 +84,9 @@ def data_facts(fit: Fit) -> dict[str, str]:
 def model_facts(fit: Fit) -> dict[str, str]:
     model, method = fit.model, METHODS[fit.method]
     structure, posterior = fitted_model(fit).structure, fitted_model(fit).estimate.posterior
-    if posterior is not None:
+    if fitted_model(fit).estimate.is_external:
+        method = "draws from the user's own sampler, which may have had further priors"
+    elif posterior is not None:
         settings = posterior.settings
         method += (
             f": {counted(int(settings['chains']), 'chain')} of {settings['draws']:,} draws after "
@@ -122,7 +124,7 @@ def recipe(portfolio: Portfolio, forecast: xr.Dataset) -> str:
     """Python that fits the model again from the saved fit's series, and gives its figures."""
     fitted, fit = portfolio.fitted, portfolio.fit
     options: dict[str, object] = {"method": fit.method}
-    if fitted.estimate.posterior is not None:
+    if fitted.estimate.posterior is not None and not fitted.estimate.is_external:
         settings = fitted.estimate.posterior.settings
         names = ("draws", "tune", "chains", "target_accept", "sampler")
         options |= {"random_seed": fit.random_seed} | {name: settings[name] for name in names}
@@ -149,12 +151,15 @@ def recipe(portfolio: Portfolio, forecast: xr.Dataset) -> str:
     if not is_own_forecast(fitted):
         arguments_of_risk.append("of='returns'")
     steps = [str(forecast.sizes["horizon"]), "quantity='volatility'", *annualize]
+    fitting = f"model.fit({data(slice(fit.n_fitted))}, {arguments})"
+    if fitted.estimate.is_external:
+        fitting = f"model.from_posterior(saved.idata, {data(slice(fit.n_fitted))})"
     lines = [
         f"from bayes_logbekk import LogBEKK, {'Prior, ' if fit.model.priors else ''}load",
         "",
         'saved = load("fit.nc")  # a saved fit holds its series and its returns',
         f"model = {fit.model!r}",
-        f"fit = model.fit({data(slice(fit.n_fitted))}, {arguments})",
+        f"fit = {fitting}",
         *([f"fit = fit.update({data(slice(fit.n_fitted, None))})"] if updated else []),
         f"risk = fit.risk({', '.join(arguments_of_risk)})",
         *_longer_risk(portfolio),

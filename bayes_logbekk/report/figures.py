@@ -103,7 +103,8 @@ def _estimates(fit: Fit, assets: list[str]) -> dict[str, Captioned]:
     if fitted.structure.dynamics.takes_groups:
         caption = "The elements of a group share one pair (a, b)."
         figures["groups"] = Captioned("Groups", caption, tiled(plot_groups, fit))
-    if plane := plane_of(fitted):
+    plane = plane_of(fitted)
+    if plane and not fitted.estimate.is_external:
         of_pairs = "a" in plane
         figures["posterior"] = Captioned(
             "The pairs (a, b)" if of_pairs else "Fast against slow weights",

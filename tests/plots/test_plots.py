@@ -156,10 +156,12 @@ def test_a_model_without_pairs_has_intervals(components_fit):
 
 
 def test_after_nuts_both_intervals_are_drawn(nuts_fit, monkeypatch):
-    monkeypatch.setattr("bayes_logbekk.plots.coefficients.has_many_pairs", lambda view: False)
+    monkeypatch.setattr("bayes_logbekk.plots.coefficients.has_many_pairs", lambda fitted: False)
     axes, rows = lb.plot_coefficients(nuts_fit, ci_prob=0.8), nuts_fit.summary(0.8).loc["b"]
-    assert legend(axes) == ["estimate", "80% credible interval", "80% sandwich interval"]
-    credible, sandwich = np.reshape([line.get_xdata() for line in axes[1].lines[1:]], (2, 6, 2))
+    assert legend(axes) == ["estimate", "80% credible interval", "mode", "80% sandwich interval"]
+    lines = [line.get_xdata() for line in axes[1].lines]
+    credible, sandwich = lines[1:7], lines[8:]
+    np.testing.assert_allclose([lines[0], lines[7]], rows[["estimate", "mode"]].T)
     np.testing.assert_allclose(credible, rows[["lower", "upper"]])
     np.testing.assert_allclose(sandwich, rows[["sandwich_lower", "sandwich_upper"]])
 
@@ -169,7 +171,7 @@ def test_an_element_is_named_in_either_order_and_in_any_unicode_form(odd_fit, od
     decomposed = last.replace("ü", "u\u0308")
     (one,) = lb.plot_posterior(odd_fit, elements=(first, decomposed))
     (other,) = lb.plot_posterior(odd_fit, elements=[(last, first), (first, last)])
-    expected = [odd_fit._fitted.estimate.mode.theta[name][2] for name in "ab"]
+    expected = [odd_fit._fitted.frequentist.mode.theta[name][2] for name in "ab"]
     for ax in (one, other):
         np.testing.assert_allclose(ax.lines[1].get_xydata()[0], expected)
     assert titles(lb.plot_fitted(odd_fit, assets=decomposed, last=5)) == [last]

@@ -244,6 +244,10 @@ class Dynamics(ABC):
         """Draws of the coefficients, each moved into the region if it lies outside."""
         return theta | {k: np.clip(theta[k], *ends) for k, ends in self._supports().items()}
 
+    def clip_to_priors(self, theta: Params) -> Params:
+        """Draws in the region, each moved to where its prior ends if it lies beyond."""
+        return theta | {p.name: np.clip(theta[p.name], *p.support) for p in self._direct}
+
     def persistence(self, theta: Params) -> Params:
         """``persistence`` and ``half_life``, shaped like the first coefficient, if defined.
 

@@ -105,7 +105,14 @@ class Grouped(Elementwise):
         return {"a": a[..., groups], "b": b[..., groups]}
 
     def log_jacobian(self, xp: Namespace, free: Params) -> Tensor:
-        return self.region.log_jacobian(xp, free)
+        return self.region.log_jacobians(xp, free).sum()
+
+    def clip_to_priors(self, theta: Params) -> Params:
+        theta, free = super().clip_to_priors(theta), self.region.free(theta["a"], theta["b"])
+        held = {p.name: free[p.name].clip(*p.support) for p in self.parameters() if p.name in free}
+        outside = np.any([held[name] != free[name] for name in free], axis=0)
+        a, b = np.where(outside, self.region.pair(held), (theta["a"], theta["b"]))
+        return theta | {"a": a, "b": b}
 
     def starts(self, pilot: tuple[Array, Array] | None) -> list[Params]:
         assert pilot is not None
