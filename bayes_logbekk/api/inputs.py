@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from bayes_logbekk.core.errors import DataError, SpecError
-from bayes_logbekk.core.notices import recorded
+from bayes_logbekk.core.notices import emit, recorded
 from bayes_logbekk.core.record import merged
 from bayes_logbekk.core.wording import listing, option, period_label
 from bayes_logbekk.io.inputs.readers import with_inputs
@@ -19,6 +19,7 @@ from bayes_logbekk.model.spec import Spec
 from bayes_logbekk.series.checks import observed
 from bayes_logbekk.series.data import Data
 from bayes_logbekk.series.inputs import SIGNALS
+from bayes_logbekk.series.week import days_off, of_days_off
 
 
 def series_for(spec: Spec, cov: Any) -> xr.DataArray:
@@ -72,6 +73,10 @@ def data_for(
     with recorded() as findings:
         series, others = series_and_sources(spec, cov, sources, dayfirst)
         data = with_inputs(Data(series), others, dayfirst)
+        if data.rhythm.length == "D" and "week" not in [each.topic for each in findings]:
+            off = days_off(data.observed, data.index.day_of_week.to_numpy())
+            if off.any():
+                emit(of_days_off(off, data.assets))
     if data.named(SIGNALS) and not DYNAMICS[spec.dynamics].takes_signals:
         raise SpecError(
             f"{spec.dynamics} dynamics take no signals. Those of the models 'robust' and 'daily', "

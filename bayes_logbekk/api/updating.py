@@ -18,10 +18,12 @@ from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.io.inputs.readers import Delivery, read_inputs
 from bayes_logbekk.series.appending import NothingNew, appended
 from bayes_logbekk.series.data import Data
+from bayes_logbekk.series.incomplete import of_missing_starts, still_open
 from bayes_logbekk.series.inputs import Input, Lagged, Scheduled
 from bayes_logbekk.series.labels import has_dates
 from bayes_logbekk.series.periods import Rhythm, chronological, is_made_up, kind_of
 from bayes_logbekk.series.returns_alone import without_halts
+from bayes_logbekk.series.settling import Settled, settle
 
 
 def updated(
@@ -31,7 +33,8 @@ def updated(
     with recorded() as findings:
         later, past_has_changed = _later_data(fitted, new_cov, sources, dayfirst)
     added = later.time[min(len(fitted.data), len(later) - 1) :]
-    later = replace(later, findings=tuple(after_update(fitted.data.findings, findings, added)))
+    held = still_open(fitted.data.findings, later.series)
+    later = replace(later, findings=tuple(after_update(held, findings, added)))
     result = fitted.refiltered(later) if past_has_changed else fitted.extended(later)
     for finding in stale_signals(result, len(fitted.data)):
         emit(finding)
@@ -52,10 +55,11 @@ def _later_data(
         new, sources = series_and_sources(spec, new_cov, sources, dayfirst, fitted.data.series)
     places = _places_in_gaps(fitted.data.series, new, fitted.n_fitted)
     old = _with_late_periods(fitted.data, new, places, spec.takes_missing)
-    series, nothing_new = old.series, None
+    settled = settle(old.series, new, spec.takes_missing)
+    series, nothing_new = settled.held, None
     if len(places) < len(new):
         try:
-            rest = new.drop_isel(time=list(places)) if places else new
+            rest = settled.new.drop_isel(time=list(places)) if places else settled.new
             series = appended(series, rest, spec.takes_missing)
         except NothingNew as error:
             nothing_new = error
@@ -65,9 +69,13 @@ def _later_data(
     data = _lengthened(old, series, [len(old)] * (len(series) - len(old)))
     given = read_inputs(sources, Delivery(data, len(old), _span(series, new), len(new), dayfirst))
     _refuse_unknown(given, old)
+    data, given, mended = _with_settled_returns(data, given, settled)
+    incomplete = of_missing_starts(series, len(old), "returns" in given)
+    if incomplete is not None:
+        emit(incomplete)
     merged = {name: _merged(data, name, each, fitted.n_fitted) for name, each in given.items()}
     later = data.with_inputs(merged)
-    refilter = bool(places) or _changes_periods(data, later, len(old))
+    refilter = bool(places) or mended or _changes_periods(data, later, len(old))
     if nothing_new and not refilter and not _changes_schedules(data, later):
         raise nothing_new
     for name in old.inputs:
@@ -77,6 +85,23 @@ def _later_data(
                 DataWarning,
             )
     return later, refilter
+
+
+def _with_settled_returns(
+    data: Data, given: dict[str, Input], settled: Settled
+) -> tuple[Data, dict[str, Input], bool]:
+    """The held and the given inputs with their returns settled, and whether the past changed."""
+    changed = bool(settled.completed.any())
+    if "returns" not in data.inputs:
+        return data, given, changed
+    before = data.inputs["returns"].values
+    if "returns" in given:
+        held, new = settled.returns(before, given["returns"].values)
+        given = given | {"returns": Lagged(new)}
+    else:
+        held = settled.returns(before, None)[0]
+    changed |= not np.array_equal(before, held, equal_nan=True)
+    return data.with_inputs({"returns": Lagged(held)}), given, changed
 
 
 def _lengthened(data: Data, series: xr.DataArray, places: list[int]) -> Data:

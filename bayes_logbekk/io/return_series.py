@@ -19,7 +19,7 @@ from bayes_logbekk.series.returns_alone import check_returns, without_halts
 from bayes_logbekk.series.validate import Raw, put_in_order
 
 # What a table of returns may say of itself, in its attrs.
-_KEPT = ("source", "credit", "calendar", "closes")
+_KEPT = ("source", "credit", "calendar", "closes", "incomplete")
 _FROM_PRICES = "lb.period_returns makes them from prices, and `logbekk fit` takes prices as FILE."
 
 

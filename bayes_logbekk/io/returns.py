@@ -16,9 +16,10 @@ from bayes_logbekk.io.layouts.tables import is_anonymous
 from bayes_logbekk.io.prices.options import PriceOptions
 from bayes_logbekk.io.prices.panel import Panel, read_panel
 from bayes_logbekk.io.request import Request
+from bayes_logbekk.series.agreement import check_units
 from bayes_logbekk.series.labels import default_names
 from bayes_logbekk.series.names import find
-from bayes_logbekk.series.returns import aligned, check_units
+from bayes_logbekk.series.returns import aligned
 
 type Labelled = tuple[Array, pd.Index | None, list[str] | None]
 

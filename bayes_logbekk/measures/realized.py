@@ -16,7 +16,9 @@ from bayes_logbekk.io.series import finish
 from bayes_logbekk.measures.options import Options
 from bayes_logbekk.measures.pipeline import Measured, measure
 from bayes_logbekk.measures.timing import Timing
-from bayes_logbekk.series.incomplete import marked
+from bayes_logbekk.series.agreement import check_correlations
+from bayes_logbekk.series.incomplete import as_marks, marked
+from bayes_logbekk.series.labels import labelled
 from bayes_logbekk.series.validate import Raw
 
 
@@ -229,6 +231,10 @@ def covariances_and_returns(
         attrs = formats.source_name(prices) | {"period": options.period}
         if options.calendar is not None:
             attrs["calendar"] = options.calendar
+        # Another finding on the assets' times would be the cause, and has the remedy.
+        if not request.has("clocks", "hours", "leads", "sampling", "few dates"):
+            series = labelled(matrices, found.labels, found.assets)
+            check_correlations(found.returns, series, request)
         cov = finish(Raw(matrices, "realized", found.labels, found.assets), request, **attrs)
     kept = found.labels.isin(cov["time"].to_index())
     return marked(cov, found.lacks[kept]), _returns(found, request)[kept]
@@ -243,6 +249,7 @@ def timing_of(prices: Any, options: Options, request: Request) -> Timing:
 def _returns(found: Measured, request: Request) -> pd.DataFrame:
     returns = pd.DataFrame(found.returns, found.labels.rename("time"), found.assets)
     returns.attrs.update(request.record())
+    returns.attrs.update(as_marks(found.lacks, found.labels.to_numpy(), np.array(found.assets)))
     return returns
 
 

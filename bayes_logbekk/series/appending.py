@@ -12,6 +12,7 @@ from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.record import as_attrs, merged, stored
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, listing, period_label
+from bayes_logbekk.series.incomplete import INCOMPLETE, lacks_of, marked
 from bayes_logbekk.series.labels import has_dates, has_names, labelled
 from bayes_logbekk.series.likeness import Held
 from bayes_logbekk.series.names import find_alike, suggestion
@@ -23,7 +24,7 @@ class NothingNew(DataError):
     """The fit already holds every period of the new data, with the same values."""
 
 
-def _in_order(old: xr.DataArray, new: xr.DataArray, keep: bool, notes: Notes) -> Array:
+def in_order(old: xr.DataArray, new: xr.DataArray, keep: bool, notes: Notes) -> Array:
     """The new values, with the assets in the fit's order."""
     ours, theirs = list(old["row"].values), list(new["row"].values)
     if not set(ours) <= set(theirs) and not (has_names(old) and has_names(new)):
@@ -149,7 +150,7 @@ def appended(old: xr.DataArray, new: xr.DataArray, keep: bool = False) -> xr.Dat
     there is no period to add.
     """
     notes, rhythm = Notes(), Rhythm.of(old)
-    values = _in_order(old, new, keep, notes)
+    values = in_order(old, new, keep, notes)
     time, labels = old["time"].to_index(), rhythm.as_dates(new["time"].to_index())
     dated = has_dates(new) and kind_of(time) == kind_of(labels)
     if dated:
@@ -184,4 +185,8 @@ def appended(old: xr.DataArray, new: xr.DataArray, keep: bool = False) -> xr.Dat
     if made_up.any():
         attrs[MADE_UP] = json.dumps([period_label(label) for label in time[made_up]])
     joined = np.concatenate([old.values, values[fresh]])
-    return labelled(joined, time, old["row"].values).assign_attrs(attrs)
+    series = labelled(joined, time, old["row"].values).assign_attrs(attrs)
+    if INCOMPLETE not in old.attrs and INCOMPLETE not in new.attrs:
+        return series
+    assets = old["row"].values
+    return marked(series, np.concatenate([lacks_of(old, assets), lacks_of(new, assets)[fresh]]))

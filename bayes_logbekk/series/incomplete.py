@@ -1,12 +1,14 @@
 """Periods that were measured from only a part of their prices, and their marks on a series."""
 
 import json
+from collections.abc import Iterable
 from enum import IntFlag
 
 import numpy as np
 import xarray as xr
 
-from bayes_logbekk.core.wording import period_label
+from bayes_logbekk.core.findings import Finding, found
+from bayes_logbekk.core.wording import listing, period_label
 
 #: The attribute that holds the marks, as JSON: ``{period: {"start": [assets], ...}}``.
 INCOMPLETE = "incomplete"
@@ -23,14 +25,18 @@ class Lacks(IntFlag):
     END = 4
 
 
-def marked(cov: xr.DataArray, lacks: np.ndarray) -> xr.DataArray:
-    """The series, with a mark for the `Lacks` of each period and asset, (T, n)."""
-    assets, time = cov["row"].values, cov["time"].values
+def as_marks(lacks: np.ndarray, time: np.ndarray, assets: np.ndarray) -> dict[str, str]:
+    """The attribute that holds the `Lacks` of each period and asset, (T, n)."""
     marks = {}
     for t in np.flatnonzero(lacks.any(axis=1)):
         named = {str(kind.name).lower(): assets[lacks[t] & kind > 0].tolist() for kind in Lacks}
         marks[period_label(time[t])] = {kind: names for kind, names in named.items() if names}
-    return cov.assign_attrs({INCOMPLETE: json.dumps(marks)})
+    return {INCOMPLETE: json.dumps(marks)}
+
+
+def marked(series: xr.DataArray, lacks: np.ndarray) -> xr.DataArray:
+    """The series, with these `Lacks` (T, n) as its marks."""
+    return series.assign_attrs(as_marks(lacks, series["time"].values, series["row"].values))
 
 
 def lacks_of(cov: xr.DataArray, assets: np.ndarray) -> np.ndarray:
@@ -43,3 +49,34 @@ def lacks_of(cov: xr.DataArray, assets: np.ndarray) -> np.ndarray:
         for kind, names in marks.get(period_label(label), {}).items():
             row[np.isin(assets, names)] |= Lacks[kind.upper()]
     return lacks
+
+
+def of_missing_starts(series: xr.DataArray, first: int, with_returns: bool) -> Finding | None:
+    """The finding on the periods from ``first`` on that lack the price before them, if any do."""
+    assets = series["row"].values
+    lacks = lacks_of(series, assets)[first:]
+    lacking = lacks & Lacks.START > 0
+    concerns = "forecast"
+    if series.ndim == 2:
+        lacking = (lacks & (Lacks.START | Lacks.NIGHT) > 0) & np.isfinite(series.values[first:])
+    elif with_returns and not lacking.any():
+        lacking, concerns = lacks & Lacks.NIGHT > 0, "returns"
+    if not lacking.any():
+        return None
+    names, dates = assets[lacking.any(axis=0)], series["time"].values[first:][lacking.any(axis=1)]
+    message = (
+        f"The new data is incomplete in {listing(dates)}: it lacks the move of {listing(names)} "
+        "from the last price before, such as the night. So the risk may be too low."
+    )
+    remedy = "Update again from prices that start a period earlier, which completes it."
+    return found(INCOMPLETE, message, remedy, assets=names, dates=dates, concerns=concerns)
+
+
+def still_open(findings: Iterable[Finding], series: xr.DataArray) -> list[Finding]:
+    """The findings, less those on incomplete periods that are whole by now."""
+    marks = json.loads(series.attrs.get(INCOMPLETE, "{}"))
+    return [
+        finding
+        for finding in findings
+        if finding.topic != INCOMPLETE or marks.get(finding.end, {}).keys() & {"start", "night"}
+    ]

@@ -31,6 +31,10 @@ class Notes:
         if finding not in self.findings:
             self.findings.append(finding)
 
+    def has(self, *topics: str) -> bool:
+        """Whether a finding on one of these topics has been made, or came with the input."""
+        return any(finding.topic in topics for finding in [*self.inherited, *self.findings])
+
     def notice(self, message: str, topic: str = "reading", **where: Any) -> None:
         """Note an assumption that casts no doubt on a figure. ``where`` is as for `found`."""
         self.add(found(topic, message, level="note", **where))

@@ -5,20 +5,20 @@ import pandas as pd
 import xarray as xr
 
 from bayes_logbekk.core.errors import DataError
-from bayes_logbekk.core.spd import Array, diagonal
+from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, listing, period_label
+from bayes_logbekk.series.agreement import check_agreement, without_padding
 from bayes_logbekk.series.checks import observed
 from bayes_logbekk.series.labels import has_dates, has_names
+from bayes_logbekk.series.leads import note_leads
 from bayes_logbekk.series.names import find_alike, suggestion
 from bayes_logbekk.series.notes import Notes
 from bayes_logbekk.series.periods import Rhythm, chronological, is_made_up, kind_of, length_of
 from bayes_logbekk.series.returns_alone import MAKE_THEM, check_returns
 from bayes_logbekk.series.validate import check_names
 
-# The fewest periods from which returns are judged, and the t-statistic that counts.
-_ENOUGH, _SIGNIFICANT = 40, 3.0
-# A ratio of typical sizes that no change of volatility explains, and that percent and decimals do.
-_OTHER_UNITS = 30
+# An asset with no return in so many periods is named.
+_ENOUGH = 40
 
 
 def _by_asset(values: Array, names: list[str] | None, cov: xr.DataArray, notes: Notes) -> Array:
@@ -82,64 +82,6 @@ def _by_period(values: Array, time: pd.Index, ours: pd.Index, rhythm: Rhythm, co
     return np.where((at >= 0)[:, None], values[at], np.nan)
 
 
-def _standardised(table: pd.DataFrame) -> pd.DataFrame:
-    return ((table - table.mean()) / table.std()).clip(-4, 4)
-
-
-def _t_statistic(products: pd.DataFrame) -> float:
-    """Of the mean over periods, each of which is one observation since assets move together."""
-    means = products.mean(axis=1).dropna()
-    spread = means.sem() if len(means) >= _ENOUGH else 0
-    return float(means.mean() / spread) if spread > 0 else np.nan
-
-
-def _check_timing(returns: Array, cov: Array, notes: Notes) -> None:
-    """A period's return is large when its variance is, and more so than its neighbour's."""
-    logs = np.log(pd.DataFrame(diagonal(cov)).where(observed(cov)))
-    # Neighbouring periods share their level of volatility, so only departures from it show timing.
-    level = logs.rolling(21, center=True, min_periods=1).median()
-    sizes = _standardised(np.sqrt(pd.DataFrame(np.abs(returns)) / np.exp(level / 2)))
-    jumps = _standardised(logs - logs.ewm(alpha=0.5).mean().shift())
-    lags = (-2, -1, 1, 2)
-    gains = {lag: _t_statistic(sizes * (jumps.shift(-lag) - jumps)) for lag in lags}
-    best = max(lags, key=lambda lag: (sizes * jumps.shift(-lag)).mean().mean())
-    if gains[best] > _SIGNIFICANT:
-        notes.notice(
-            "The returns do not line up with the series: their squares match the variances of "
-            f"{counted(abs(best), 'period')} {'later' if best > 0 else 'earlier'} better than "
-            "their own period's. Check for a shift of the dates or rows."
-        )
-        return
-    # log r² rises one for one with the log variance. Test whether its slope is under a quarter.
-    squares = 2 * np.log(pd.DataFrame(np.abs(returns)).where(returns != 0))
-    logs = logs.where(squares.notna())
-    logs, squares = logs - logs.mean(), squares - squares.mean()
-    if _t_statistic(logs * (squares - logs / 4)) < -_SIGNIFICANT:
-        notes.notice(
-            "The returns do not line up with the series: they are no larger when its variances "
-            "are. Check that they have the same assets and periods, in the same order."
-        )
-
-
-def check_units(earlier: Array, later: Array, cov: xr.DataArray, notes: Notes) -> None:
-    """Note later returns that are of another size than the earlier ones, for their variances."""
-    volatility = np.sqrt(np.where(observed(cov.values), diagonal(cov.values), np.nan))
-    before, after = (
-        pd.DataFrame(np.abs(part) / scale).where(part != 0)
-        for part, scale in (
-            (earlier, volatility[: len(earlier)]),
-            (later, volatility[-len(later) :]),
-        )
-    )
-    ratio = (after / before.median()).stack().median()
-    # One small return proves nothing, but one huge return does.
-    if ratio > _OTHER_UNITS or (ratio < 1 / _OTHER_UNITS and after.count().sum() > 2):
-        notes.notice(
-            f"For their variances, the new returns are {ratio:.2g} times as large as the fit's. "
-            "Check that they are returns, and in the same units."
-        )
-
-
 def aligned(
     values: Array,
     time: pd.Index | None,
@@ -180,6 +122,8 @@ def aligned(
             f"There are no returns for {int(empty.sum()):,} of {counted(count, 'period')}: "
             f"{listing(ours[-count:][empty])}. They count as missing."
         )
-    if count >= _ENOUGH:
-        _check_timing(values, matrices, notes)
+    values = without_padding(values, cov[-count:], notes)
+    check_agreement(values, cov[-count:], notes)
+    if rhythm.length in ("D", None):
+        note_leads(values, list(cov["row"].values), notes)
     return np.array(values, dtype=np.float64, order="C")
