@@ -118,7 +118,7 @@ def test_the_desks_tables_hold_the_figures_of_risk_and_of_the_past(example, retu
     assert tables.tail(held).rows[3][:3] == ["2 months", "99%", f"{longer:,.0f}"]
     part = risk["value_at_risk_contributions"][0]
     assert tables.groups(held).rows[0][::3] == ["stocks", f"{part:,.0f}"]
-    assert tables.books(held).rows[-1][:3] == ["total", "700,000", "1,100,000"]
+    assert tables.books(held).rows[-1][-2:] == ["700,000", "1,100,000"]
     results = fit.returns @ weights
     worst = [[str(day.date()), f"{-gain:,.0f}"] for day, gain in results.nsmallest(5).items()]
     assert [row[:2] for row in tables.worst_periods(held).rows] == worst

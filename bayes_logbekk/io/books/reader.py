@@ -14,7 +14,7 @@ from bayes_logbekk.core.files import PathLike
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted
 from bayes_logbekk.io import formats
-from bayes_logbekk.io.books import keys, roles, units, words
+from bayes_logbekk.io.books import keys, roles, sides, units, words
 from bayes_logbekk.io.books.book import MOST_LEVERAGE, Book, BookError
 from bayes_logbekk.io.books.rows import check_totals, drop_totals_of_books, kinds_of_rows
 from bayes_logbekk.io.books.sheet import Sheet, check_columns, stating, titles
@@ -211,18 +211,18 @@ class _Reading:
         """Give the other columns their roles, and add up the rows."""
         sheet, request, positions = self.sheet, self.request, ~self.cash
         roles.find_date(sheet, self.names)
-        roles.find_side(sheet)
+        sides.find_side(sheet)
         roles.find_currency(sheet)
         roles.refuse_options(sheet)
         roles.find_book(sheet, self.names)
-        date, dates = _codes(roles.read_dates(sheet, request), len(sheet), sort=True)
-        book, books = _codes(roles.read_books(sheet, request), len(sheet), sort=False)
+        date, dates = _codes(roles.dates_of(sheet, request), len(sheet), sort=True)
+        book, books = _codes(roles.books_of(sheet, request), len(sheet), sort=False)
 
         has_side = sheet.column("side") is not None
         column, amounts = SizeReader(sheet, self.names, positions, decimal, request).read(benchmark)
         sizes = np.nan_to_num(amounts.values)
         if has_side:
-            sizes = roles.with_sides(sheet, sizes, positions)
+            sizes = sides.with_sides(sheet, sizes, positions)
         held = positions & (sizes != 0)
         asset = keys.locate(np.where(positions, self.names, ""), self.assets, request)
         if (held & (asset < 0)).any():
@@ -247,7 +247,7 @@ class _Reading:
         weights = np.zeros(shape)
         np.add.at(weights, (date[held], book[held], asset[held]), sizes[held])
         names = np.where(asset < 0, self.names, np.array(self.assets, dtype=object)[asset])
-        groups = roles.read_groups(sheet, names, request)
+        groups = roles.groups_of(sheet, names, request)
         _describe(sheet, unit, sizes[self.cash], request)
         if unit is not None and unit != "money":
             unit = "fraction"
