@@ -1,5 +1,6 @@
 from .api.compare_estimates import compare_estimates as compare_estimates
 from .api.examples import example as example
+from .api.findings import findings_of as findings_of
 from .api.fit import Fit as Fit
 from .api.logbekk import LogBEKK as LogBEKK
 from .api.logbekk import load as load

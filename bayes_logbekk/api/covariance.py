@@ -6,8 +6,8 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from bayes_logbekk.api.findings import as_notes, told
 from bayes_logbekk.api.forecasts import MAX_HORIZON
+from bayes_logbekk.api.telling import as_notes, told
 from bayes_logbekk.core.arguments import whole_number
 from bayes_logbekk.core.errors import choose
 from bayes_logbekk.core.wording import listing, option, period_label

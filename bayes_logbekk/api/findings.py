@@ -1,26 +1,52 @@
-"""Telling the findings that bear on a figure: as warnings, and in its attributes."""
+"""The findings that go with a series, returns, a fit or a figure."""
 
-from collections.abc import Iterable
 from typing import Any
 
-from bayes_logbekk.core.findings import LEVELS, Finding, found
-from bayes_logbekk.core.notices import emit
-from bayes_logbekk.core.record import as_attrs
+import numpy as np
+import pandas as pd
+import xarray as xr
 
-# These judge the model and not the day's data. A figure carries them, but a warning at each call
-# would only repeat `Fit.diagnose` or the report.
-_NOT_WARNED_OF = ("optimiser", "mixing", "autocorrelation", "breaches")
-
-
-def as_notes(messages: Iterable[str]) -> list[Finding]:
-    """Findings that say how a question was understood, and cast no doubt on the answer."""
-    return [found("question", message, level="note") for message in messages]
+from bayes_logbekk.api.fit import Fit, fitted_model
+from bayes_logbekk.core.errors import DataError
+from bayes_logbekk.core.findings import Finding
+from bayes_logbekk.core.record import stored
+from bayes_logbekk.diagnostics.bearing import bearing_on
 
 
-def told(findings: Iterable[Finding]) -> dict[str, Any]:
-    """Warn of a figure's findings, and return the attributes in which they go with it."""
-    ordered = sorted(findings, key=lambda finding: LEVELS.index(finding.level))
-    for finding in ordered:
-        if finding.topic not in _NOT_WARNED_OF:
-            emit(finding)
-    return {"note": " ".join(finding.text for finding in ordered)} | as_attrs(ordered)
+def findings_of(source: Any) -> list[Finding]:
+    """What was found in some data, or what bears on a figure.
+
+    Parameters
+    ----------
+    source : DataArray, DataFrame, Fit or Dataset
+        A series or returns give what was found when they were made. A fit gives that for all of its
+        data, and then what bears on its next forecast. The result of `Fit.forecast`, `Fit.risk`,
+        `Fit.covariance` or `Fit.scenario` gives only what bears on that figure.
+
+    Returns
+    -------
+    list of Finding
+        It is empty for clean data. ``pandas.DataFrame`` makes a table of it.
+
+    Examples
+    --------
+    >>> cov = lb.example()
+    >>> cov[-1, 2, :] = cov[-1, :, 2] = np.nan
+    >>> fit = lb.LogBEKK.named("robust").fit(cov, method="map")
+    >>> [(f.topic, f.assets) for f in lb.findings_of(fit)]
+    [('missing', ('WTI',))]
+    >>> lb.findings_of(fit.forecast(weights={"SP500": 1}))
+    []
+    """
+    if isinstance(source, xr.DataArray | xr.Dataset | pd.DataFrame):
+        return stored(source.attrs)
+    if not isinstance(source, Fit):
+        raise DataError(
+            f"Expected a series, returns, a fit or a result of one, but got {type(source).__name__}"
+            ". Read a file with lb.read, lb.read_returns or lb.load."
+        )
+    fitted = fitted_model(source)
+    findings, every_asset = list(fitted.data.findings), np.ones(fitted.structure.n, bool)
+    told = {finding.message for finding in findings}
+    bearing = bearing_on(fitted, every_asset, fitted.correction(None), 1)
+    return findings + [finding for finding in bearing if finding.message not in told]

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_logbekk.api.findings import told
 from bayes_logbekk.api.labelling import with_labels
 from bayes_logbekk.api.measure import Measure
+from bayes_logbekk.api.telling import told
 from bayes_logbekk.core.arguments import check_room, probability, seed_of, whole_number
 from bayes_logbekk.core.errors import DataWarning, choose
 from bayes_logbekk.core.notices import warn

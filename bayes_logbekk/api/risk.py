@@ -20,10 +20,10 @@ from bayes_logbekk.analysis.portfolio import (
 )
 from bayes_logbekk.api import desk
 from bayes_logbekk.api.covariance import is_of_returns, notes_on_returns, what_covariance_is_of
-from bayes_logbekk.api.findings import as_notes, told
 from bayes_logbekk.api.forecasts import MAX_HORIZON, PathOptions, check_paths, dates_ahead
 from bayes_logbekk.api.labelling import with_labels
 from bayes_logbekk.api.risk_findings import of_all_books, portfolio_findings
+from bayes_logbekk.api.telling import as_notes, told
 from bayes_logbekk.api.units import likely_whole
 from bayes_logbekk.core.arguments import seed_of, whole_number
 from bayes_logbekk.core.spd import Array

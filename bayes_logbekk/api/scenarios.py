@@ -10,9 +10,9 @@ import xarray as xr
 from bayes_logbekk.analysis.portfolio import portfolio_volatilities
 from bayes_logbekk.analysis.scenarios import conditional, summed_returns
 from bayes_logbekk.api import desk
-from bayes_logbekk.api.findings import as_notes, told
 from bayes_logbekk.api.forecasts import MAX_HORIZON
 from bayes_logbekk.api.labelling import with_labels
+from bayes_logbekk.api.telling import as_notes, told
 from bayes_logbekk.api.units import whole_of_returns
 from bayes_logbekk.core.arguments import whole_number
 from bayes_logbekk.core.errors import SpecError

@@ -36,19 +36,22 @@ def print_json(result: Any) -> None:
     print(json.dumps(_plain(result), indent=2, default=str, allow_nan=False))
 
 
+def plain_attrs(result: Any) -> dict[str, Any]:
+    """A result's attributes, with its findings as a list and not as one text."""
+    from bayes_logbekk.core.record import RECORD, as_rows, stored
+
+    return result.attrs | {RECORD: as_rows(stored(result.attrs))}
+
+
 def print_dataset(result: "xr.Dataset", **more: Any) -> None:
     """Print a Dataset as one JSON object: its attributes, ``more``, its variables and labels."""
-    from bayes_logbekk.core.record import RECORD, as_rows, stored
     from bayes_logbekk.core.wording import period_label
 
     arrays = {
         name: list(map(period_label, each.values)) if each.dtype.kind == "M" else each.values
         for name, each in result.variables.items()
     }
-    attrs = dict(result.attrs)
-    if "note" in attrs:
-        attrs[RECORD] = as_rows(stored(attrs))
-    print_json(attrs | more | arrays)
+    print_json(plain_attrs(result) | more | arrays)
 
 
 def periods_after(origin: str, count: int, dates: Iterable[Any]) -> str:

@@ -42,6 +42,8 @@ class Finding:
         Whether data were dropped, filled or repaired.
     books : tuple of str
         In the risk of several books, those concerned, unless all are.
+    ends : mapping
+        Each asset's own last period, where the assets were not all concerned at the same time.
 
     Examples
     --------
@@ -61,6 +63,7 @@ class Finding:
     end: str = ""
     changed: bool = False
     books: tuple[str, ...] = ()
+    ends: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def text(self) -> str:

@@ -31,9 +31,11 @@ def _from_row(row: Mapping[str, Any]) -> Finding:
     known = {field.name: row[field.name] for field in fields(Finding) if field.name in row}
     for name in ("assets", "books"):
         known[name] = tuple(known.get(name, ()))
+    for name in ("figures", "ends"):
+        known[name] = dict(known.get(name, {}))
     finding = Finding(**known)
     texts = [finding.topic, finding.message, finding.remedy, finding.start, finding.end]
-    if not all(isinstance(text, str) for text in [*texts, *finding.assets]):
+    if not all(isinstance(text, str) for text in [*texts, *finding.assets, *finding.ends.values()]):
         raise TypeError("a value is not text")
     if finding.level not in LEVELS:
         raise ValueError("a level is not known")
@@ -111,7 +113,9 @@ def with_changes(attrs: Mapping[Any, Any], findings: Iterable[Finding]) -> str:
 
 def renamed(findings: Iterable[Finding], names: Mapping[str, str]) -> list[Finding]:
     """The same findings, on assets that have these new names. Their messages keep the old ones."""
-    return [
-        replace(each, assets=tuple(names.get(asset, asset) for asset in each.assets))
-        for each in findings
-    ]
+    result = []
+    for each in findings:
+        assets = tuple(names.get(asset, asset) for asset in each.assets)
+        ends = {names.get(asset, asset): end for asset, end in each.ends.items()}
+        result.append(replace(each, assets=assets, ends=ends))
+    return result

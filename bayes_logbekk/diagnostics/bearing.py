@@ -1,6 +1,7 @@
 """Which findings bear on a figure. Every forecast, risk and report takes them from here."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -50,26 +51,37 @@ def _place(data: Data, label: str) -> int | None:
         return None
 
 
-def _is_current(finding: Finding, data: Data) -> bool:
-    """Whether a finding's dates lie in the series, and not so long ago that it has faded."""
+def _has_faded(end: str, concerns: str, data: Data) -> bool:
+    """Whether a finding that ended at this label, if it did, is too old to matter."""
+    place = _place(data, end) if end else None
+    return place is not None and place < max(0, len(data) - _FADES_AFTER.get(concerns, 0))
+
+
+def _as_it_holds(finding: Finding, data: Data) -> Finding | None:
+    """The finding, for those of its assets that the data have and for which it has not faded."""
+    # It may have come with a longer series, or with more assets.
     if finding.start and _place(data, finding.start) == len(data):
-        return False
-    end = _place(data, finding.end) if finding.end else None
-    if end is None:
-        return True
-    return end >= max(0, len(data) - _FADES_AFTER.get(finding.concerns, 0))
+        return None
+    if _has_faded(finding.end, finding.concerns, data):
+        return None
+    assets = tuple(
+        asset
+        for asset in finding.assets
+        if asset in data.assets
+        and not _has_faded(finding.ends.get(asset, ""), finding.concerns, data)
+    )
+    if finding.assets and not assets:
+        return None
+    return replace(finding, assets=assets)
 
 
 def current_warnings(data: Data) -> list[Finding]:
     """The warnings that came with the data and still hold. Of two alike, the later is kept."""
     latest = {}
     for finding in data.findings:
-        if finding.level != "warning" or not _is_current(finding, data):
-            continue
-        if not finding.assets:
-            latest[finding.key] = finding
-        elif not set(finding.assets).isdisjoint(data.assets):
-            latest[f"{finding.topic} {finding.assets}"] = finding
+        current = _as_it_holds(finding, data) if finding.level == "warning" else None
+        if current is not None:
+            latest[current.topic, current.assets or current.key] = current
     return list(latest.values())
 
 

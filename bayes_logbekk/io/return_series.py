@@ -11,7 +11,7 @@ from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.io import formats
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.returns import labelled_returns
-from bayes_logbekk.io.series import choose_assets
+from bayes_logbekk.io.series import chosen_assets
 from bayes_logbekk.series.labels import default_names, labelled
 from bayes_logbekk.series.leads import note_leads
 from bayes_logbekk.series.limits import check_size
@@ -53,7 +53,7 @@ def _read(source: Any, expected: list[str], request: Request) -> xr.DataArray:
         values, time, names = labelled_returns(source, expected, request)
         if not np.isfinite(values).any():
             raise DataError("The returns are all missing (NaN)." if values.size else "No returns.")
-        at, names = choose_assets(names or default_names(values.shape[1]), request.assets)
+        at, names = chosen_assets(names or default_names(values.shape[1]), request)
         check_size(len(values), len(at))
         raw = Raw(np.array(values[:, at], dtype=np.float64), "returns", time, names)
         put_in_order(raw, request)

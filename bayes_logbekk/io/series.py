@@ -49,13 +49,18 @@ def finish(raw: Raw, request: Request, **attrs: str) -> xr.DataArray:
 def label(raw: Raw, request: Request) -> None:
     """Give ``raw`` the assets that were asked for, and put it in order."""
     n = raw.values.shape[1]
-    own = raw.assets or default_names(n)
-    at, raw.assets = choose_assets(own, request.assets)
-    names = {own[i]: name for i, name in zip(at, raw.assets, strict=True)}
-    request.inherited = renamed(request.inherited, names)
+    at, raw.assets = chosen_assets(raw.assets or default_names(n), request)
     if at != list(range(n)):
         raw.values, raw.borrowed = raw.values[:, np.array(at)[:, None], at], False
     put_in_order(raw, request)
+
+
+def chosen_assets(own: list[str], request: Request) -> tuple[list[int], list[str]]:
+    """`choose_assets` as the request says. The findings that came with the input follow suit."""
+    at, names = choose_assets(own, request.assets)
+    new_names = {own[i]: name for i, name in zip(at, names, strict=True)}
+    request.inherited = renamed(request.inherited, new_names)
+    return at, names
 
 
 def choose_assets(own: list[str], wanted: list[str] | None) -> tuple[list[int], list[str]]:

@@ -1,12 +1,12 @@
 """The flaws that cleaning finds in single prices, gathered by kind and worded once for each."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayes_logbekk.core.findings import found
-from bayes_logbekk.core.wording import counted, listing, option
+from bayes_logbekk.core.wording import counted, listing, option, period_label
 from bayes_logbekk.measures.sessions import Sessions, as_dates
 from bayes_logbekk.series.notes import Notes
 
@@ -108,13 +108,15 @@ class Flaws:
             many = counted(sum(tally.count for tally in tallies.values()), wording.noun)
             times = [time for tally in tallies.values() for time in (tally.start, tally.end)]
             at = np.searchsorted(self.sessions.start[1:], times, "right")
+            dates = as_dates(self.sessions.day[at])
             finding = found(
                 kind,
                 wording.message.format(many=many, where=listing(list(tallies.values()), 10)),
                 wording.remedy,
                 level="note" if wording.changed else "warning",
                 assets=tallies,
-                dates=as_dates(self.sessions.day[at]),
+                dates=dates,
                 changed=wording.changed,
             )
-            notes.add(finding)
+            ends = dict(zip(tallies, map(period_label, dates[1::2]), strict=True))
+            notes.add(replace(finding, ends=ends))
