@@ -482,9 +482,8 @@ class Fit:
         Warns
         -----
         DataWarning
-            If a few gross outliers raise the mean by over half, through the correction. If a spike
-            that the screen let through doubles a variance. And if the bootstrap has too few
-            residuals for ``ci_prob``.
+            For each finding that bears on the assets, such as a jump that was capped: see
+            `findings_of`. And if the bootstrap has too few residuals for ``ci_prob``.
 
         Examples
         --------
@@ -613,9 +612,8 @@ class Fit:
         -----
         DataWarning
             If the fit has no returns: the variables on ``level`` are then absent. If it has too
-            few for a level, which needs ``1 / level − 1``: those figures are NaN. If returns or
-            the last period lack assets that are held. And if outliers, as in `forecast`, or an
-            extreme loss dominate the figures.
+            few for a level, which needs ``1 / level − 1``: those figures are NaN. And for each
+            other finding that bears on the assets held: see `findings_of`.
 
         References
         ----------

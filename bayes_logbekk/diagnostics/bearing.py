@@ -35,6 +35,8 @@ CHECKS: list[Callable[[FittedModel, np.ndarray], Finding | None]] = [
 ]
 # For how many periods after its end a finding on the data bears on what it concerns.
 _FADES_AFTER = {"forecast": 20, "returns": 250}
+# With less, a residual predicts under a tenth of the next one's variance.
+_MATERIAL_AUTOCORRELATION = 0.3
 
 
 def _place(data: Data, label: str) -> int | None:
@@ -87,7 +89,10 @@ def current_warnings(data: Data) -> list[Finding]:
 
 @once_for_a_fit
 def _of_the_model(fitted: FittedModel) -> list[Finding]:
-    return [*estimation_findings(fitted), autocorrelation(fitted)]
+    findings, left = estimation_findings(fitted), autocorrelation(fitted)
+    if abs(left.figures["largest_lag_1"]) > _MATERIAL_AUTOCORRELATION:
+        findings.append(left)
+    return findings
 
 
 def bearing_on(

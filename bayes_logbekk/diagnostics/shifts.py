@@ -167,12 +167,16 @@ def _not_followed(fitted: FittedModel) -> list[tuple[Shift, float]]:
     judged = _JUDGED if data.has_matrices else _JUDGED_ON_RETURNS
     lagging = []
     for shift in shifts:
-        realized = np.nanmean(variances[shift.periods, shift.asset][-judged:])
-        ratio = float(np.sqrt(forecast[shift.asset] / realized))
-        too_low_after_a_rise = shift.factor > 1 and ratio < 1 / _OFF
-        too_high_after_a_fall = shift.factor < 1 and ratio > _OFF
-        if too_low_after_a_rise or too_high_after_a_fall:
-            lagging.append((shift, ratio))
+        realized = variances[shift.periods, shift.asset]
+        realized = realized[np.isfinite(realized)]
+        if len(realized) < judged // 4:
+            continue
+        # After a crash variances fall back, so the very last periods must bear the level out too.
+        means = [realized[-judged:].mean(), realized[-(judged // 4) :].mean()]
+        if shift.factor > 1 and min(means) > _OFF**2 * forecast[shift.asset]:
+            lagging.append((shift, float(np.sqrt(forecast[shift.asset] / min(means)))))
+        if shift.factor < 1 and 0 < max(means) < forecast[shift.asset] / _OFF**2:
+            lagging.append((shift, float(np.sqrt(forecast[shift.asset] / max(means)))))
     return lagging
 
 

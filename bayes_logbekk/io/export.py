@@ -43,7 +43,7 @@ def write(result: Result, path: PathLike, *, decimals: int | None = None) -> Non
         A forecast gets a row for each step and pair of assets, with the columns ``mean``,
         ``lower`` and ``upper``. `read` gives back the series, or the forecast's mean.
         Its ``origin``, ``quantity``, ``units`` and ``date`` follow, where it has them. The result
-        of `Fit.risk` gets a row for each figure.
+        of `Fit.risk` gets a row for each figure. Both have the columns ``findings`` and ``note``.
     path : path
         Its suffix sets the format: ``.csv``, ``.tsv``, ``.parquet``, ``.xlsx``, ``.nc`` or
         ``.tex``. The LaTeX file compiles alone, and ``\input`` puts its table into a document,

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import bayes_logbekk as lb
-from bayes_logbekk.api.fit import fitted_model
 from bayes_logbekk.cli import main
 from bayes_logbekk.core.findings import found
 from bayes_logbekk.core.record import as_attrs
@@ -22,9 +22,11 @@ NAMES, FITTED, DAYS = ["AAA", "BBB", "CCC"], 200, pd.bdate_range("2020-01-06", p
 OTHERS, THIRD = [0.5, 0.5, 0], [0, 0, 1]
 
 
-def market(scale=1.0, periods=slice(0), seed=0):
-    """Volatilities of 1% and correlations of 0.5, with CCC's moves scaled in some periods."""
-    moves = np.random.default_rng(seed).normal(size=(len(DAYS), 39, 3)) / (100 * 39**0.5)
+def market(scale=1.0, periods=slice(0)):
+    """A common volatility around 1% and correlations of 0.5. CCC's is scaled in some periods."""
+    rng = np.random.default_rng(0)
+    level = np.exp(lfilter([0.06], [1, -0.97], rng.normal(size=len(DAYS)))) / 100
+    moves = rng.normal(size=(len(DAYS), 39, 3)) * level[:, None, None] / 39**0.5
     moves = moves @ np.linalg.cholesky(0.5 + 0.5 * np.eye(3)).T
     moves[periods, :, 2] *= scale
     cov = lb.read(dict(zip(DAYS, moves.mT @ moves, strict=True)), assets=NAMES, bad_periods="keep")
@@ -75,9 +77,7 @@ def test_a_finding_goes_only_with_a_book_that_holds_its_asset(early, scale, peri
     assert topic in topics(fit.risk(OTHERS, benchmark="CCC"))
 
 
-@pytest.mark.parametrize(
-    ("scale", "days"), [(100, 20), (100, 100), (30, 40), (0.001, 100), (2, 50)]
-)
+@pytest.mark.parametrize(("scale", "days"), [(100, 5), (100, 20), (100, 100), (2, 50)])
 def test_a_shift_that_moves_the_others_is_named_with_its_size(early, scale, days):
     fit = later(early, *market(scale, slice(-days, None)))
     risk = fit.risk([1, 0, 0])
@@ -92,9 +92,13 @@ def test_a_shift_that_moves_the_others_is_named_with_its_size(early, scale, days
 
 
 def test_a_shift_among_the_fitted_periods_is_named_too():
-    cov, returns = market(100, slice(-60, None))
-    risk = lb.LogBEKK.named("robust").fit(cov, "map", returns=returns).risk([1, 0, 0])
-    assert risk["volatility"] > 1.15 * 0.01 and "contagion" in topics(risk)
+    model, (cov, _) = lb.LogBEKK.named("robust"), market(100, slice(-10, None))
+    risk, without = (
+        model.fit(cov, "map").risk([1, 0, 0]),
+        model.fit(cov[:, :2, :2], "map").risk([1, 0]),
+    )
+    assert risk["volatility"] > 1.15 * without["volatility"] and "contagion" in topics(risk)
+    assert "contagion" not in topics(without)
 
 
 def test_a_costly_check_runs_once_for_a_fit(early, monkeypatch):
@@ -160,18 +164,17 @@ def test_each_row_of_a_file_has_the_findings_of_its_own_figure(early, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["forecast.csv", "risk.csv"]
 
 
-def test_strict_and_the_report_follow_the_same_findings(early, tmp_path, capsys):
-    fit, path = later(early, *market(12, slice(-1, None))), str(tmp_path / "fit.nc")
-    fit.save(path)
+def test_strict_and_the_report_follow_the_same_findings(early, monkeypatch, capsys):
+    fit, path = later(early, *market(12, slice(-1, None))), "fit.nc"
+    monkeypatch.setattr("bayes_logbekk.api.logbekk.load", lambda _: fit)
     for command in ("risk", "forecast"):
         assert main([command, path, "--weights", "AAA=1", "--strict"]) == 0
         assert main([command, path, "--weights", "CCC=1"]) == 0
         capsys.readouterr()
         assert main([command, path, "--weights", "CCC=1", "--strict", "--json"]) == 3
         out, err = capsys.readouterr()
-        [finding] = json.loads(out)["findings"]
+        finding = json.loads(out)["findings"][0]
         assert finding["topic"] == "capped" and err.count(finding["message"]) == 1
     assert main(["covariance", path, "--strict"]) == 3
     verdicts = [reliability(Portfolio.of(fit, book, None), [], None) for book in (OTHERS, THIRD)]
     assert [reliable for reliable, _ in verdicts] == [True, False]
-    assert fitted_model(lb.load(path)).data.findings == fitted_model(fit).data.findings

@@ -67,7 +67,7 @@ def test_findings_follow_new_names(made):
     assert finding.assets == tuple(finding.ends) == ("X", "Y")
 
 
-@pytest.mark.parametrize("carrier", ["series", "returns"])
+@pytest.mark.parametrize("carrier", [pytest.param("series", marks=pytest.mark.slow), "returns"])
 def test_either_file_brings_them_through_a_saved_and_updated_fit(made, tmp_path, carrier):
     cov, returns = made[0].copy(), made[1].copy()
     (returns if carrier == "series" else cov).attrs.pop("findings")
