@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayes_logbekk.measures.closures import stretches
 from bayes_logbekk.measures.sessions import Sessions
 
 #: An absence is long from this many days on. No exchange's holidays last as long.
@@ -24,9 +25,9 @@ class Absences:
         Only the part of an absence before the event's period counts, since a move within one
         period does belong to it.
         """
-        first = np.flatnonzero(np.diff(session, prepend=-1))
-        if not len(first):
-            return first
+        if not len(session):
+            return np.zeros(0, dtype=np.intp)
+        first = stretches(session[1:] != session[:-1])[0]
         days = self.sessions.day[session[first]]
         before = np.append(self._last_day[asset], days[:-1])
         self._last_day[asset] = days[-1]

@@ -63,13 +63,15 @@ def _padding(track: Track, returns: bool) -> np.ndarray:
     return padded[weekday] & ~moved
 
 
-def from_closes(returns: Array, periods: Periods, notes: Notes) -> tuple[Array, np.ndarray]:
+def from_closes(
+    returns: Array, priced: np.ndarray, periods: Periods, notes: Notes
+) -> tuple[Array, np.ndarray]:
     """Each period's matrix, and the closed days (sessions, n) that its correlations pass over.
 
-    ``returns`` (sessions, n) is NaN where an asset has none.
+    ``returns`` (sessions, n) is NaN where an asset has none. ``priced`` says where it has a price.
     """
     n = returns.shape[1]
-    closed = _closed(returns, periods.sessions.day)
+    closed = _closed(priced, periods.sessions.day)
     filled = np.nan_to_num(returns)
     spans = [
         slice(a, b + 1) for a, b in zip(*stretches(np.diff(periods.of_session) != 0), strict=True)
@@ -91,12 +93,11 @@ def from_closes(returns: Array, periods: Periods, notes: Notes) -> tuple[Array, 
     return matrices, closed & skipped[:, None]
 
 
-def _closed(returns: Array, days: np.ndarray) -> np.ndarray:
-    """Where an asset lacks a return that its next one makes up for, (sessions, n)."""
-    missing = np.isnan(returns)
-    before = np.maximum.accumulate(np.where(missing, -np.inf, days[:, None]))
-    after = np.minimum.accumulate(np.where(missing, np.inf, days[:, None])[::-1])[::-1]
-    return missing & (after - before <= LONG_ABSENCE)
+def _closed(priced: np.ndarray, days: np.ndarray) -> np.ndarray:
+    """Where an asset lacks a price that its next return makes up for, or may yet, (sessions, n)."""
+    before = np.maximum.accumulate(np.where(priced, days[:, None], -np.inf))
+    after = np.minimum.accumulate(np.where(priced, days[:, None], days[-1] + 1)[::-1])[::-1]
+    return ~priced & (after - before <= LONG_ABSENCE)
 
 
 def _to_skip(closed: np.ndarray) -> np.ndarray:

@@ -67,7 +67,13 @@ def find_days(clock: np.ndarray, gaps: Gaps) -> tuple[np.ndarray, bool]:
         return clock // DAY, True
     sizes = last - first + 1
     moment = np.where(np.repeat(span <= DAY, sizes), np.repeat(middle, sizes), clock)
-    return (moment - usual + DAY // 2) // DAY, True
+    days = (moment - usual + DAY // 2) // DAY
+    # Two markets on either side of a quiet midnight are no one session: joining them would make a
+    # week of six days. The ends of the data may add one day in any case.
+    dates = clock // DAY
+    if gaps.pauses[np.diff(dates) > 0].all() and len(np.unique(dates)) + 1 < len(np.unique(days)):
+        return dates, True
+    return days, True
 
 
 def _nights(clock: np.ndarray, gaps: Gaps) -> np.ndarray:

@@ -54,6 +54,8 @@ def jumps_at_ends(level: Array) -> np.ndarray:
         return np.zeros(0, dtype=np.intp)
     at = np.array([0, len(change) - 1])
     size = np.abs(change[at])
+    if size.max() <= 2 * SMALLEST_JUMP:
+        return np.zeros(0, dtype=np.intp)
     large = size > 2 * np.maximum(TIMES_USUAL * _usual(change, at, size), SMALLEST_JUMP)
     return np.array([0, len(change)])[large]
 

@@ -100,7 +100,7 @@ class Sums:
 
     def of_closes(self, closes: Array, keep: bool, notes: Notes) -> tuple[Array, Array]:
         """The same from the returns ``closes``. With ``keep``, an absent asset is not filled."""
-        matrices, passed = from_closes(closes, self.periods, notes)
+        matrices, passed = from_closes(closes, self.prices > 0, self.periods, notes)
         known = np.isfinite(closes)
         filled = (self.prices == 0) & ~passed
         if keep:

@@ -153,7 +153,8 @@ def check_correlations(returns: Array, cov: xr.DataArray, notes: Notes) -> None:
         f"with a longer {option('interval')} if some trade seldom. Or fit the model 'daily' to the "
         "returns."
     )
-    if abs(of_returns[i, j]) < abs(of_matrices[i, j]):
+    # Prices at different times only take a correlation towards zero.
+    if abs(of_matrices[i, j]) > abs(of_returns[i, j]) - _USUAL_GAP:
         remedy = (
             "Check that the returns have the same assets, quoted the same way, and the same dates."
         )
