@@ -5,7 +5,7 @@ after one is what it prints, this package's warnings included, on a terminal 80 
 ``sh`` and ``console`` blocks do not run, but their ``logbekk`` commands must parse.
 
 ``<!-- not run -->`` before a block
-    It needs the reader's own files.
+    It needs the reader's own files, or takes minutes.
 ``<!-- varies -->`` before a block
     Its output comes from a sampler, whose draws differ between processors, so it must only run.
 ``<!-- slow -->`` anywhere
