@@ -20,6 +20,8 @@ from bayes_logbekk.series.agreement import check_units
 from bayes_logbekk.series.labels import default_names
 from bayes_logbekk.series.names import find
 from bayes_logbekk.series.returns import aligned
+from bayes_logbekk.series.returns_alone import check_returns
+from bayes_logbekk.series.validate import Raw, put_in_order
 
 type Labelled = tuple[Array, pd.Index | None, list[str] | None]
 
@@ -69,7 +71,10 @@ def read_returns(
     request = Request(None, assets, dayfirst, variable, percents=True)
     with request.warning(), formats.naming(source):
         panel = read_panel(formats.load(source, request), options, request)[0]
-    returns = pd.DataFrame(panel.values, panel.time, panel.assets).rename_axis("time")
+        raw = Raw(panel.values, "returns", panel.time, panel.assets)
+        put_in_order(raw, request)
+        check_returns(raw.values, np.array(panel.assets))
+    returns = pd.DataFrame(raw.values, raw.time, panel.assets).rename_axis("time")
     returns.attrs.update(request.record())
     return returns
 

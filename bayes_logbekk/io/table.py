@@ -90,8 +90,7 @@ class Column:
         if self.numbers is not None and self.flaw is None:
             return np.isnan(self.numbers)
         if isinstance(self.cells, pa.Array):
-            blanks = pa.array(["", "NaT", None], self.cells.type)
-            return np.array(pc.is_in(self.cells, blanks))
+            return np.array(pc.is_in(self.texts(), pa.array(["", "NaT", None])))
         labels = self.labels()
         if labels.dtype.kind == "O":
             return labels.isna() | labels.isin(["", "NaT"])

@@ -128,6 +128,8 @@ class _Body:
         digits = [cell for cell in row if cell.isascii() and cell.isdigit() and len(cell) < 19]
         if len(digits) < sum(map(is_number, row)) or not digits:
             return False
+        if len(digits) > 2 and all(len(cell) == 8 and looks_like_date(cell) for cell in digits):
+            return True
         numbers = [int(cell) for cell in digits]
         counts = numbers[0] < 2 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
         if counts and (len(numbers) > 2 or numbers[0] == 0):

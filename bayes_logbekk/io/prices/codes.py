@@ -18,8 +18,14 @@ _USUAL_SIZE, _REPEATED_SIZE, _IMPOSSIBLE_SIZE = 8, 25, 100_000
 
 
 def price_codes(values: Array) -> Array:
-    """The usual codes among prices, which are never negative."""
-    return np.intersect1d(values[values < 0], -_NINES)
+    """The usual codes among prices: those that are negative, or far above all the others."""
+    codes = np.intersect1d(values[values < 0], -_NINES)
+    highest = np.fmax.reduce(values, initial=0)
+    if highest in _NINES and highest >= 999:
+        others = values[values < highest]
+        if len(others) and others.max() < highest / 5:
+            return np.append(codes, highest)
+    return codes
 
 
 def return_codes(values: Array) -> Array:

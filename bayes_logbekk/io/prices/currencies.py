@@ -2,9 +2,11 @@
 
 import re
 
+import pandas as pd
+
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.wording import listing
-from bayes_logbekk.io.books.words import CURRENCIES
+from bayes_logbekk.io.books.words import CURRENCIES, currency_code
 from bayes_logbekk.io.prices.options import PriceOptions, titled
 from bayes_logbekk.io.prices.survey import Survey
 from bayes_logbekk.io.roles import stating
@@ -20,7 +22,9 @@ def find_currencies(columns: list[Column], survey: Survey, options: PriceOptions
         return set()
     column = min(found, key=lambda column: not _NAME.fullmatch(column.name))
     survey = survey.whole.within(~column.is_blank()[survey.whole.rows])
-    codes, currencies = column.names()
+    codes, written = column.names()
+    merged, currencies = pd.factorize(pd.Index([currency_code(text) or text for text in written]))
+    codes = merged[codes]
     own = codes[survey.rows]
     changes = survey.follows & (own[1:] != own[:-1])
     if changes.any():

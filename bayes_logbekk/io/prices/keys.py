@@ -20,6 +20,7 @@ from bayes_logbekk.io.prices.survey import Survey
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.roles import stating
 from bayes_logbekk.io.table import Column, Table
+from bayes_logbekk.io.time.columns import holds_dates
 from bayes_logbekk.series.names import find
 
 _SIDE_NAME = re.compile(r".*(side|direction|aggressor|maker).*|b/?s|buy.?sell", re.I)
@@ -83,13 +84,15 @@ class _Split:
 def find_key(
     columns: list[Column], survey: Survey, options: PriceOptions, request: Request, alone: bool
 ) -> list[Column]:
-    """The key among the columns that hold no times. A wide table has none.
+    """The key among the columns that do not time the rows. A wide table has none.
 
     ``alone`` says that no other table comes with this one, so that it should hold several assets.
     """
     if any(at is not None for at in find(options.known, [column.name for column in columns])):
         return []
     labels = _labels([c for c in columns if not options.has_role(c.title)], survey)
+    if options.holds == "signals":
+        labels = [column for column in labels if not names.LABEL.fullmatch(column.name)]
     if not labels:
         return []
     price = None
@@ -168,8 +171,8 @@ def _main(
     columns: list[Column], labels: list[Column], survey: Survey, price: Column | None, alone: bool
 ) -> list[Column]:
     """The column that tells most assets apart, or two if neither does by itself."""
-    labels = [c for c in labels if not _is_side(c) and not names.LABEL.fullmatch(c.name)]
-    splits = [_Split.of(survey, (column,), price) for column in labels]
+    every = [_Split.of(survey, (column,), price) for column in labels]
+    splits = [split for split in every if not _is_side(split.columns[0])]
     found = [split for split in splits if split.unique]
     if not found:
         found = [split for split in splits if split.rank < names.VAGUE_KEY]
@@ -178,11 +181,16 @@ def _main(
     if not found:
         found = [split for split in splits if _is_named(split, alone)]
     if not found and survey.clashes():
-        pairs = [_Split.of(survey, pair, price) for pair in combinations(labels[:6], 2)]
+        pairs = [
+            _Split.of(survey, pair, price)
+            for pair in combinations(labels[:6], 2)
+            if not any(map(_is_side, pair))
+        ]
         found = [split for split in pairs if split.unique]
     if not found and alone and sum(column.numbers is not None for column in columns) == 1:
         # One column of numbers is no table of several assets, unless text says whose they are.
-        found = [s for s in splits if s.columns[0].numbers is None and s.n_assets > 1]
+        texts = [c for c in labels if c.numbers is None and not holds_dates(c)]
+        found = [split for split in every if split.columns[0] in texts and split.n_assets > 1]
     if not found:
         return []
     smoothest = np.fmin.reduce([split.share for split in found])

@@ -19,7 +19,7 @@ from bayes_logbekk.io.prices.survey import Survey
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.roles import stating
 from bayes_logbekk.io.table import Column, Table
-from bayes_logbekk.io.time.columns import split_time
+from bayes_logbekk.io.time.columns import is_clock, split_time
 from bayes_logbekk.io.time.reader import NO_DATES
 from bayes_logbekk.series.limits import check_size
 
@@ -86,9 +86,13 @@ def find_layout(
     if dated and not time:
         raise DataError(NO_DATES)
     survey = Survey.of(table, time, request)
-    key = options.stated("asset", titled(others))
+    # A date that does not time the rows may be in the key, as a future's expiry is.
+    labels = [
+        column for column in table.columns if column in others or _is_spare_date(column, time)
+    ]
+    key = options.stated("asset", titled(labels))
     if not key and time:
-        key = find_key(others, survey, options, request, alone)
+        key = find_key(labels, survey, options, request, alone)
     elif not time:
         _check_not_long(others, len(table))
     survey = survey.split(*key)
@@ -118,6 +122,10 @@ def _split(table: Table, options: PriceOptions) -> tuple[Table, list[Column], li
     if options.known:
         return split_time(table, lambda width: width == len(options.known), time, stated)
     return split_time(table, None, time, stated)
+
+
+def _is_spare_date(column: Column, time: list[Column]) -> bool:
+    return column not in time and not is_clock(column) and not column.is_counter()
 
 
 def _check_not_long(columns: list[Column], n_rows: int) -> None:

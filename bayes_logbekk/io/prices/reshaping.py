@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.wording import listing
-from bayes_logbekk.io.prices.names import VALUES, field_of
+from bayes_logbekk.io.prices.names import VAGUE_KEY, VALUES, field_of, key_rank
 from bayes_logbekk.io.prices.options import PriceOptions
 from bayes_logbekk.io.roles import stating
 from bayes_logbekk.io.table import Column, Table
@@ -73,7 +73,7 @@ def with_fields_across(
 
 def _names_fields(column: Column) -> bool:
     """Whether most of a column's few words name fields. LOW and C alone are tickers."""
-    if column.numbers is not None:
+    if column.numbers is not None or key_rank(column.name) < VAGUE_KEY:
         return False
     first = Column("", 0, column.cells[:1000]).names()[1]
     if not any(field_of(text) in VALUES for text in first + column.sample() if len(text) > 1):

@@ -5,7 +5,7 @@ same cells from those lines.
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Buffer, Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -110,23 +110,29 @@ def _parquet(path: Path) -> Stream:
     return Stream(next(batches(HEAD_BYTES))[0], pieces)
 
 
-def _lines(path: Path, size: int) -> Iterator[tuple[bytes, int]]:
-    """Runs of whole lines, and how many bytes of the file have been read."""
+def _lines(path: Path, size: int) -> Iterator[tuple[memoryview, int]]:
+    """Runs of whole lines, each valid until the next, and how many bytes have been read."""
     packing = {".gz": "gzip", ".bz2": "bz2"}.get(path.suffix.lower())
+    buffer, held = bytearray(size), 0
     with pa.OSFile(str(path)) as file, pa.input_stream(file, packing) as stream:
-        rest = b""
-        while piece := stream.read(size):
-            end = piece.rfind(b"\n") + 1
-            if not end:
+        while True:
+            read = stream.readinto(memoryview(buffer)[held:])
+            if not read:
+                break
+            held += read
+            end = buffer.rfind(b"\n", 0, held) + 1
+            if end:
+                yield memoryview(buffer)[:end], file.tell()
+                buffer[: held - end] = buffer[end:held]
+                held -= end
+            elif held == size:
                 raise Irregular
-            yield b"".join([rest, memoryview(piece)[:end]]), file.tell()
-            rest = piece[end:]
-        if rest.strip():
-            yield rest, file.tell()
+        if buffer[:held].strip():
+            yield memoryview(buffer)[:held], file.tell()
 
 
 def _delimited(path: Path, request: Request) -> Stream:
-    start = next(_lines(path, HEAD_BYTES))[0]
+    start = bytes(next(_lines(path, HEAD_BYTES))[0])
     head = text.load(start, request)
     lines = start.splitlines(keepends=True)
     filled = [i for i, line in enumerate(lines) if line.strip()]
@@ -137,14 +143,15 @@ def _delimited(path: Path, request: Request) -> Stream:
     def pieces(columns: list[Column], report: Callable[[int], None]) -> Iterator[Table]:
         parse = _matching_parser(start[skip:], list(dict.fromkeys(columns)))
         for i, (content, done) in enumerate(_lines(path, PIECE_BYTES)):
-            if body := content[0 if i else skip :]:
+            body = content if i else content[skip:]
+            if len(body):
                 yield parse(body)
             report(done)
 
     return Stream(head, pieces)
 
 
-def _matching_parser(body: bytes, columns: list[Column]) -> Callable[[bytes], Table]:
+def _matching_parser(body: bytes, columns: list[Column]) -> Callable[[Buffer], Table]:
     """A parser that gives these columns from ``body``, the lines that they came from."""
     for separator, point in (",.", ";.", "\t.", "|.", " .", ";,", "\t,"):
         parse = _parser(columns, separator, point)
@@ -162,11 +169,14 @@ def _arrow_type(column: Column) -> pa.DataType:
     try:
         column.cells.cast(pa.timestamp("ns"))
     except pa.ArrowInvalid:
+        if 4 * len(column.cells.unique()) < len(column.cells):
+            # Symbols are quicker to parse, trim and name if each is stored once.
+            return pa.dictionary(pa.int32(), pa.string())
         return pa.string()
     return pa.timestamp("ns")
 
 
-def _parser(columns: list[Column], separator: str, point: str) -> Callable[[bytes], Table]:
+def _parser(columns: list[Column], separator: str, point: str) -> Callable[[Buffer], Table]:
     types = {f"f{column.position}": _arrow_type(column) for column in columns}
     options = (
         pyarrow.csv.ReadOptions(autogenerate_column_names=True),
@@ -176,7 +186,7 @@ def _parser(columns: list[Column], separator: str, point: str) -> Callable[[byte
         ),
     )
 
-    def parse(content: bytes) -> Table:
+    def parse(content: Buffer) -> Table:
         read = pyarrow.csv.read_csv(pa.BufferReader(content), *options)
         return Table([_column(c, cells) for c, cells in zip(columns, read.columns, strict=True)])
 
@@ -185,6 +195,10 @@ def _parser(columns: list[Column], separator: str, point: str) -> Callable[[byte
 
 def _column(like: Column, chunks: pa.ChunkedArray) -> Column:
     cells = chunks.combine_chunks()
+    if pa.types.is_dictionary(cells.type):
+        if pc.utf8_trim_whitespace(cells.dictionary).equals(cells.dictionary):
+            return Column(like.name, like.position, cells)
+        cells = cells.dictionary_decode()
     if cells.type == pa.string():
         return Column(like.name, like.position, pc.utf8_trim_whitespace(cells))
     values = cells.to_numpy(zero_copy_only=False)
@@ -195,5 +209,7 @@ def _column(like: Column, chunks: pa.ChunkedArray) -> Column:
 def _same(general: Column, fast: Column) -> bool:
     if general.numbers is not None:
         return np.array_equal(general.numbers, np.asarray(fast.numbers), equal_nan=True)
+    if isinstance(fast.cells, pa.Array):
+        return bool(general.texts().equals(fast.texts()))
     cells = pa.array(fast.cells)
     return bool(general.cells.cast(cells.type).equals(cells))

@@ -135,14 +135,18 @@ class Survey:
 
     def is_price(self, column: Column) -> bool:
         """Whether a column behaves as a price: it is positive, and wanders in small steps."""
-        return self.wanders(column) and self.typical_step(column) < ROUGH
+        return (
+            self.wanders(column) and self.typical_step(column) < ROUGH and not self.is_noise(column)
+        )
 
     def is_noise(self, column: Column) -> bool:
         """Whether a column jumps in most rows and comes back, as a volume does and no price."""
         steps = self.steps(column)
-        if len(steps) < FEWEST_STEPS or np.median(np.abs(steps)) < ROUGH:
+        if len(steps) < FEWEST_STEPS or steps[1:] @ steps[:-1] >= -0.2 * steps @ steps:
             return False
-        return bool(steps[1:] @ steps[:-1] < -0.2 * steps @ steps)
+        size = np.median(np.abs(steps))
+        # Smaller jumps may be a price's bounce, unless the level goes nowhere.
+        return bool(size > ROUGH or (size > ROUGH / 5 and steps.cumsum().std() < steps.std()))
 
     def is_count(self, column: Column) -> bool:
         """Whether a column's whole numbers grow from nearly every row to the next."""

@@ -133,8 +133,7 @@ def holds_one_price(columns: list[Column], survey: Survey) -> bool:
     """Whether columns hold bars, or one price beside what is plainly none."""
     if find_bars(columns, survey):
         return True
-    prices = [column for column in columns if survey.is_price(column)]
-    return len(prices) == 1 and len(_no_prices(columns, survey)) == len(columns) - 1
+    return len(columns) > 1 and len(_no_prices(columns, survey)) == len(columns) - 1
 
 
 def _no_prices(columns: list[Column], survey: Survey) -> list[Column]:

@@ -47,7 +47,9 @@ def test_published_returns_have_no_codes(shared):
         np.testing.assert_allclose(lb.read_returns(file), pd.read_csv(file, index_col=0))
 
 
-@pytest.mark.parametrize("mark", ["#N/A N/A", "#N/A Field Not Applicable", "n.d.", "—", "-999"])
+@pytest.mark.parametrize(
+    "mark", ["#N/A N/A", "#N/A Field Not Applicable", "n.d.", "—", "-999", "99999"]
+)
 def test_marks_among_prices_are_missing(closes, tmp_path, mark):
     late = closes.assign(BBB=closes.loc["2024-03-20":, "BBB"])
     late.to_csv(tmp_path / "late.csv", na_rep=mark)

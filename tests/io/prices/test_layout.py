@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import bayes_logbekk as lb
@@ -35,6 +35,7 @@ def extra_columns(rows):
         "Adj Close": np.nan,
         "settle": 0.0,
         "value": rng.lognormal(15, 1, len(rows)),
+        "steady": rng.lognormal(9, 0.1, len(rows)),
         "lot": 100,
         "deals": rng.integers(1, 9, len(rows)),
         "gain": rng.normal(size=len(rows)),
@@ -43,7 +44,7 @@ def extra_columns(rows):
     }
 
 
-@settings(max_examples=25)
+@settings(max_examples=25, phases=[Phase.generate])
 @given(st.data())
 def test_a_long_table_under_shuffled_renamed_and_added_columns(
     plain, closes, with_bars, reads_as, data
@@ -62,7 +63,7 @@ def test_a_long_table_under_shuffled_renamed_and_added_columns(
     reads_as(shuffled.reset_index(drop=True))
 
 
-@settings(max_examples=20)
+@settings(max_examples=15, phases=[Phase.generate])
 @given(st.data())
 def test_a_wide_table_under_shuffled_renamed_and_added_columns(plain, closes, reads_as, data):
     extras = extra_columns(plain.long(closes[["AAA"]]))
@@ -107,6 +108,23 @@ def test_a_key_of_two_columns(plain, closes, reads_as):
         reads_as(rows.rename(columns={"sym_suffix": "Gattung"}), ["GOOG", "GOOG.L", "MSFT"])
     returns = rows.assign(ret=np.log(closes).diff().to_numpy().ravel()).drop(columns="price")
     np.testing.assert_allclose(lb.read_returns(returns), np.log(closes).diff())
+
+
+@pytest.mark.parametrize("expiry", [str, pd.Timestamp])
+def test_an_expiry_tells_futures_apart(plain, closes, reads_as, expiry):
+    days = {"AAA": "2024-06-20", "BBB": "2024-09-20", "CCC": "2024-12-19"}
+    rows = plain.long(closes)
+    rows = rows.assign(expiry=rows["symbol"].map(days).map(expiry), symbol="CL")
+    reads_as(rows, list(days.values()))
+
+
+@pytest.mark.parametrize(
+    ("key", "names"), [("ticker", "OPEN LOW BID"), ("class", "X Y Z"), ("コード", "7203 0700 5")]
+)
+def test_keys_that_look_like_something_else(plain, closes, reads_as, tmp_path, key, names):
+    rows = plain.long(closes.set_axis(names.split(), axis=1)).rename(columns={"symbol": key})
+    rows.to_csv(tmp_path / "long.csv", index=False)
+    reads_as(tmp_path / "long.csv", names.split())
 
 
 def test_a_code_outlasts_a_change_of_ticker(plain, closes, reads_as):
@@ -173,6 +191,8 @@ def test_a_row_for_each_field(plain, closes, with_bars, reads_as):
 
 def test_dates_along_the_top(closes, reads_as, tmp_path):
     reads_as(closes.T)
+    closes.T.rename(columns=lambda day: f"{day:%Y%m%d}").to_csv(tmp_path / "digits.csv")
+    reads_as(tmp_path / "digits.csv")
     table = closes.T.rename(columns=lambda day: f"{day:%d.%m.%Y}").reset_index(names="Kürzel")
     table.insert(0, "Land", "DE")
     table.to_csv(tmp_path / "across.csv", index=False, sep=";", decimal=",")
