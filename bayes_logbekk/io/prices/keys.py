@@ -117,7 +117,7 @@ def _labels(columns: list[Column], survey: Survey) -> list[Column]:
     """The columns that could be in a key: text, and whole numbers that keep coming back."""
     most_at_once = int(np.unique(survey.moment[survey.rows], return_counts=True)[1].max())
     numeric = sum(column.numbers is not None for column in columns)
-    labels = []
+    order = {}
     for column in columns:
         named = names.key_rank(column.name) < names.NO_KEY
         if column.numbers is None:
@@ -128,10 +128,10 @@ def _labels(columns: list[Column], survey: Survey) -> list[Column]:
             most = len(survey.rows) / 20
         else:
             most = 0
-        if survey.split(column).n_assets <= max(most, 4 * most_at_once - 3):
-            labels.append(column)
-    labels.sort(key=lambda c: (names.key_rank(c.name), c.numbers is not None, c.name))
-    return labels[:_MOST_TRIED]
+        count = survey.split(column).n_assets
+        if count <= max(most, 4 * most_at_once - 3) and (named or count > 1):
+            order[column] = (names.key_rank(column.name), -count, column.name)
+    return sorted(order, key=order.__getitem__)[:_MOST_TRIED]
 
 
 def _is_whole(column: Column, survey: Survey) -> bool:

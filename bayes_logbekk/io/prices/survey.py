@@ -146,7 +146,13 @@ class Survey:
             return False
         size = np.median(np.abs(steps))
         # Smaller jumps may be a price's bounce, unless the level goes nowhere.
-        return bool(size > ROUGH or (size > ROUGH / 5 and steps.cumsum().std() < steps.std()))
+        return bool(size > ROUGH or (size > ROUGH / 5 and self._spread(column) < steps.std()))
+
+    def _spread(self, column: Column) -> float:
+        """The standard deviation of a column's logarithm about each asset's mean."""
+        values = pd.Series(self.values(column))
+        logs = np.log(values.where(values > 0))
+        return float((logs - logs.groupby(self.asset).transform("mean")).std())
 
     def is_count(self, column: Column) -> bool:
         """Whether a column's whole numbers grow from nearly every row to the next."""
