@@ -19,7 +19,7 @@ from bayes_logbekk.io.table import Column, Table
 from bayes_logbekk.io.time.reader import read_stamps
 from bayes_logbekk.io.time.stamps import Stamps, Written
 from bayes_logbekk.io.time.units import SECOND
-from bayes_logbekk.io.time.zones import offset_of_local
+from bayes_logbekk.io.time.zones import comes_twice, offset_of_local
 
 
 @dataclass
@@ -32,6 +32,8 @@ class RowReader:
     options: PriceOptions
     request: Request
     elsewhere: Written = field(default_factory=Written)
+    # Whether a file's pieces run backwards in time, once one of them has shown it.
+    newest_first: bool | None = None
 
     def append(self, table: Table, *, whole: bool) -> np.ndarray:
         """Put a table's values on the tape. Returns its rows' local times, if it has one set."""
@@ -51,13 +53,25 @@ class RowReader:
             self._add_own_times(table, found)
         else:
             local = self._add_shared_times(table, found, asset, names)
+        if not whole:
+            self._check_edges(local, names or list(found))
+            if self.newest_first is None and local[0] != local[-1]:
+                self.newest_first = bool((local[1:] <= local[:-1]).all())
         self._blank_codes(list(found.values()), whole)
         for name, rows in found.items():
             rows = _filled(rows)
+            if self.newest_first:
+                rows = {key: column[::-1] for key, column in rows.items()}
             if len(rows["value"]):
                 self.member.filled.add(name)
                 self.tape.append(rows)
         return local
+
+    def _check_edges(self, local: np.ndarray, names: list[str]) -> None:
+        """An hour that comes twice is known by its times' starting again, so it must not be cut."""
+        zones = {self.member.zone(name, self.options) for name in names}
+        if any(comes_twice(local[[0, -1]], zone).any() for zone in zones if zone is not None):
+            raise Irregular
 
     def _tape_codes(self, names: list[str]) -> np.ndarray:
         codes = self.member.codes

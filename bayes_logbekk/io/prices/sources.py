@@ -174,10 +174,14 @@ def _read_pieces(
     layout = rows.member.layout
     stream.check(layout)
     rows.elsewhere = stream.written(layout.time)
+    start = len(rows.tape.batches)
     for piece in stream.pieces(stream.to_read(layout, every=sample is not None), report):
         moment = rows.append(piece, whole=False)
         if sample is not None:
             sample.add(piece, moment)
+    if rows.newest_first:
+        # Trades that share a time may lie in two pieces.
+        rows.tape.batches[start:] = rows.tape.batches[start:][::-1]
 
 
 def _choices(layout: Layout) -> tuple[object, ...]:

@@ -62,20 +62,24 @@ def offset_of_utc(utc: np.ndarray, zone: tzinfo) -> np.ndarray:
     return (local.asi8 - utc) // 10**6
 
 
+def _offset(local: np.ndarray, zone: tzinfo, summer: bool) -> np.ndarray:
+    index, flags = pd.DatetimeIndex(local.view("M8[us]")), np.full(len(local), summer)
+    moments = index.tz_localize(zone, ambiguous=flags, nonexistent=pd.Timedelta(hours=1))
+    return (local - moments.asi8) // 10**6
+
+
+def comes_twice(local: np.ndarray, zone: tzinfo) -> np.ndarray:
+    """Which of these times the zone's clock shows twice, as it goes back."""
+    return _offset(local, zone, True) != _offset(local, zone, False)
+
+
 def offset_of_local(local: np.ndarray, zone: tzinfo, asset: np.ndarray | None = None) -> np.ndarray:
     """The offset of ``zone`` when its clock shows these times.
 
     When clocks go back, an hour comes twice. An asset's rows are in the second one from where
     their times start again.
     """
-    index = pd.DatetimeIndex(local.view("M8[us]"))
-
-    def offset(summer: bool) -> np.ndarray:
-        flags = np.full(len(local), summer)
-        moments = index.tz_localize(zone, ambiguous=flags, nonexistent=pd.Timedelta(hours=1))
-        return (local - moments.asi8) // 10**6
-
-    summer, winter = offset(True), offset(False)
+    summer, winter = _offset(local, zone, True), _offset(local, zone, False)
     twice = np.flatnonzero(summer != winter)
     first, second = np.maximum(summer, winter), np.minimum(summer, winter)
     keys = [local[twice] // DAY, np.zeros(len(twice)) if asset is None else asset[twice]]

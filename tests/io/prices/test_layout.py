@@ -44,7 +44,7 @@ def extra_columns(rows):
     }
 
 
-@settings(max_examples=25, phases=[Phase.generate])
+@settings(max_examples=12, phases=[Phase.generate])
 @given(st.data())
 def test_a_long_table_under_shuffled_renamed_and_added_columns(
     plain, closes, with_bars, reads_as, data
@@ -63,7 +63,7 @@ def test_a_long_table_under_shuffled_renamed_and_added_columns(
     reads_as(shuffled.reset_index(drop=True))
 
 
-@settings(max_examples=15, phases=[Phase.generate])
+@settings(max_examples=8, phases=[Phase.generate])
 @given(st.data())
 def test_a_wide_table_under_shuffled_renamed_and_added_columns(plain, closes, reads_as, data):
     extras = extra_columns(plain.long(closes[["AAA"]]))

@@ -286,3 +286,18 @@ def test_a_zone_is_judged_once_for_a_file(plain, tmp_path, monkeypatch):
         monkeypatch.setattr(streaming, name, size)
     cov = lb.realized(tmp_path / "prices.csv", session="09:30-16:00", tz="America/New_York")
     np.testing.assert_allclose(cov, plain.within_days(prices))
+
+
+@pytest.mark.parametrize("case", ["clocks go back", "ties, newest first"])
+def test_the_edges_of_pieces_do_not_show(plain, tmp_path, monkeypatch, case):
+    times = pd.date_range("2024-10-26 22:00", periods=300, freq="min", tz="UTC")
+    rows = plain.long(plain.walk(times.tz_convert("Europe/Paris").tz_localize(None)).round(3))
+    if case == "ties, newest first":
+        rows = rows.assign(time=pd.Timestamp("2024-03-04") + pd.to_timedelta(rows.index // 30, "m"))
+        rows = rows[::-1]
+    rows.to_csv(tmp_path / "trades.csv", index=False)
+    options = {"data_tz": "Europe/Paris", "tz": "Asia/Tokyo", "assets": ["AAA", "BBB"]}
+    expected = lb.realized(tmp_path / "trades.csv", **options)
+    for name, size in {"LARGE_BYTES": 0, "HEAD_BYTES": 1500, "PIECE_BYTES": 2500}.items():
+        monkeypatch.setattr(streaming, name, size)
+    np.testing.assert_array_equal(lb.realized(tmp_path / "trades.csv", **options), expected)
