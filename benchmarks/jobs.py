@@ -79,6 +79,20 @@ def singular(name: str, n: int, periods: int) -> dict[str, float]:
     return result | {"matrices": _matrices(cov + np.eye(n))}
 
 
+def daily(name: str, n: int, periods: int) -> dict[str, float]:
+    """Returns of one factor whose volatility drifts. One asset in twenty lists late."""
+    rng, model = np.random.default_rng(0), lb.LogBEKK.named(name)
+    levels = np.exp(0.5 * np.sin(np.arange(periods) / 30))[:, None]
+    returns = levels * (rng.normal(size=(periods, 1)) + rng.standard_t(5, size=(periods, n)))
+    returns[: periods // 4, ::20] = np.nan
+    model.fit(returns=returns[-50:], method="map")
+    fit, fitting = timed(lambda: model.fit(returns=returns, method="map"))
+    result = {"fit": fitting, "one": timed(fit.covariance)[1], "peak": _peak()}
+    # The baseline is taken on a tenth of the periods, which spares the memory.
+    some = rng.normal(size=(periods // 10, n, 2 * n))
+    return result | {"matrices": 10 * _matrices(some @ some.mT)}
+
+
 def _fit(method: str, name: str, n: int, periods: int) -> dict[str, float]:
     model, cov = lb.LogBEKK.named(name), simulated(name, n, periods)
     if method == "nuts":
@@ -114,6 +128,7 @@ JOBS: dict[str, Callable[[str, int, int], dict[str, float]]] = {
     "map": map_and_forecast,
     "update": update,
     "singular": singular,
+    "daily": daily,
     "ml": partial(_fit, "ml"),
     "nuts": partial(_fit, "nuts"),
     "backtest": backtest,

@@ -148,6 +148,13 @@ def scale(_: xr.DataArray) -> Iterator[Row]:
     yield work, f"{mine:.1f} s", f"{other:.1f} s", f"{mine / other:.2f} times the cost"
 
 
+def daily(_: xr.DataArray) -> Iterator[Row]:
+    for n, periods in ((100, 4000), (400, 2000)):
+        job = _job("daily", "daily", n, periods)
+        work = f"`daily` by MAP and `covariance()`, n = {n}, T = {periods:,}"
+        yield _beside_matrices(work, job["fit"] + job["one"], job)
+
+
 def posteriors(_: xr.DataArray) -> Iterator[Row]:
     for name, n in (("robust", 10), ("robust", 100), ("paper", 30)):
         job = _job("nuts", name, n)
@@ -156,7 +163,8 @@ def posteriors(_: xr.DataArray) -> Iterator[Row]:
 
 
 SECTIONS = {
-    section.__name__: section for section in (gradients, processes, commands, scale, posteriors)
+    section.__name__: section
+    for section in (gradients, processes, commands, scale, daily, posteriors)
 }
 
 

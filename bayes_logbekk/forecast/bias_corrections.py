@@ -167,7 +167,7 @@ def _capped(z: Array) -> Array:
 _ROBUST = Memory(decays=(0.8, 0.97, 0.995), weights=(0.1, 0.3, 0.3), cap=_capped)
 
 
-def _mean_errors(request: Request, at_first_step: Array) -> list[Array]:
+def _mean_errors(request: Request, at_first_step: Errors) -> list[Array]:
     """``K_h`` at each step: linear in ``log h`` between the steps at which it is measured."""
     longest = max(1, request.history.n_fitted // 2)
     grid = np.unique(np.minimum(_MEASURED_STEPS, longest))
@@ -176,9 +176,9 @@ def _mean_errors(request: Request, at_first_step: Array) -> list[Array]:
         for step in request.steps
     ]
     needed = grid[np.any(shares, axis=0) & (grid > 1)].tolist()
-    means = np.zeros((len(grid), at_first_step.size))
-    means[0] = at_first_step
-    for errors in request.errors(Memory(), needed):
+    means = np.zeros((len(grid), at_first_step.mean.size))
+    means[0] = at_first_step.mean
+    for errors in request.errors(Memory(bound=at_first_step.memory.bound), needed):
         means[grid == errors.step] = errors.mean
     return list(shares @ means)
 
@@ -197,7 +197,7 @@ def _robust(request: Request) -> list[Adjust]:
         return smeared(spectrum, k + vech(change))
 
     # R = K_h^½ K̃^−½ gives back, on average, what the cap took.
-    return [partial(adjust, k, _root(k, 0.5) @ uncap) for k in _mean_errors(request, errors.mean)]
+    return [partial(adjust, k, _root(k, 0.5) @ uncap) for k in _mean_errors(request, errors)]
 
 
 def _root(mean: Array, exponent: float) -> Array:
@@ -210,12 +210,19 @@ def _mean_eigenvalue(z: Array) -> Array:
     return z[..., diagonal_elements(side(z.shape[-1]))].mean(axis=-1)
 
 
-def _scaled_down(z: Array) -> Array:
-    """``Z̃``: each ``Z_t`` scaled down, if need be, to a mean eigenvalue of 8."""
-    return z * (_CAP / np.maximum(_mean_eigenvalue(z), _CAP))[:, None]
+def _scaled_down(most: float, z: Array) -> Array:
+    """Each ``Z_t`` scaled down, if need be, to a mean eigenvalue of ``most``."""
+    return z * (most / np.maximum(_mean_eigenvalue(z), most))[:, None]
 
 
-DAILY = Memory(decays=(0.97, 0.995), weights=(0.05, 0.45), cap=_scaled_down)
+# A wrong close in one of two near twins, such as two funds on one index, has a k of thousands even
+# after the clip. Without the bound, that one day would lift every forecast by half.
+DAILY = Memory(
+    decays=(0.97, 0.995),
+    weights=(0.05, 0.45),
+    cap=partial(_scaled_down, _CAP),
+    bound=partial(_scaled_down, 50.0),
+)
 
 
 def daily_ratio(errors: Errors, mean_error: Array, origins: Index) -> Array:
@@ -236,7 +243,7 @@ def _daily(request: Request) -> list[Adjust]:
     def adjust(mean_error: Array, spectrum: Spectrum, origins: Index) -> Array:
         return smeared(spectrum, daily_ratio(errors, mean_error, origins))
 
-    return [partial(adjust, mean_error) for mean_error in _mean_errors(request, errors.mean)]
+    return [partial(adjust, mean_error) for mean_error in _mean_errors(request, errors)]
 
 
 @dataclass(frozen=True)

@@ -27,12 +27,14 @@ class Memory:
     """How a correction follows the errors: by an average with each of these decays and weights.
 
     ``cap`` maps errors (k, m), in the order of time, to the ``Z̃`` that the averages take. It may
-    look one period back. With no decays, only the errors of the fitted periods count.
+    look one period back. With no decays, only the errors of the fitted periods count. ``bound``
+    is a wider cap, on each error by itself, that holds for their mean too.
     """
 
     decays: tuple[float, ...] = ()
     weights: tuple[float, ...] = ()
     cap: Callable[[Array], Array] | None = None
+    bound: Callable[[Array], Array] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +107,8 @@ class _Tally:
     def add(self, z: Array) -> None:
         """Take in the next errors, (k, m)."""
         old, memory = self.errors, self.errors.memory
+        if memory.bound is not None:
+            z = memory.bound(z)
         capped = z if memory.cap is None else memory.cap(np.vstack([old.latest, z]))[1:]
         fitted = slice(max(0, old.fitted - old.count))
         averages, followed = old.averages.copy(), np.zeros((len(z), z.shape[1]))

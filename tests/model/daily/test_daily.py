@@ -83,6 +83,14 @@ def test_whatever_is_clipped_or_completed_is_named(daily_fit, daily_returns):
     assert variances[302:320].max() < 30 * variances[280:300].mean()
 
 
+def test_a_wrong_close_in_one_of_two_near_twins_lifts_no_other_asset(daily_returns):
+    twins = daily_returns.copy()
+    twins["NASDAQ"] = twins["SP500"] + 0.01 * np.random.default_rng(0).normal(size=500)
+    clean = fitted(twins).covariance()
+    twins.iloc[50:52, 1] += [5, -5]
+    assert fitted(twins).covariance().loc["WTI", "WTI"] < 1.3 * clean.loc["WTI", "WTI"]
+
+
 def test_padding_counts_as_missing_and_a_lone_zero_does_not(early, daily_returns):
     padded = daily_returns[:400].copy()
     padded.iloc[:40, 2] = 0

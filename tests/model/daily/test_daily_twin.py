@@ -124,11 +124,15 @@ def test_daily_equals_its_plain_twin(daily_fit, daily_returns):
     first, second = (expm(means) for means in plain_cascade(gammas, u, daily_fit.params, 400))
     z, k = errors(first, products)
     ratios, scale = memories(z, k, 400), np.outer(units, units)
-    expected = k[:400].mean() * scale * np.array(list(map(smeared, first, ratios)))
+    expected = k[:400].clip(max=50).mean() * scale * np.array(list(map(smeared, first, ratios)))
     assert_allclose(daily_fit.fitted(), expected[:-1], rtol=1e-4, atol=1e-6)
     assert_allclose(daily_fit.covariance(), expected[-1], rtol=1e-4)
 
-    later = errors(second, products[1:400])[1].mean() * scale * smeared(second[-1], ratios[-1])
+    later = (
+        errors(second, products[1:400])[1].clip(max=50).mean()
+        * scale
+        * smeared(second[-1], ratios[-1])
+    )
     assert_allclose(daily_fit.covariance(2), expected[-1] + later, rtol=1e-4)
 
 
@@ -152,7 +156,7 @@ def test_the_covariance_of_returns_equals_its_plain_twin(ml_fit, example, return
     z, k = errors(plain, list(map(completed, u * volatilities[:240] / units, plain)))
     ratios = memories(z, k, 200)
     expected = np.array(list(map(smeared, plain, [*ratios, ratios[-1]])))
-    expected *= k[:200].mean() * np.outer(units, units)
+    expected *= k[:200].clip(max=50).mean() * np.outer(units, units)
     assert_allclose(fit.covariance(2), expected[240:].sum(axis=0), rtol=1e-8)
     assert_allclose(fit.fitted(of="returns"), expected[:240], rtol=1e-7, atol=1e-12)
 
