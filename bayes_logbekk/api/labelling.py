@@ -109,19 +109,26 @@ def element_label(structure: Structure, first: Any, second: Any) -> str:
     return f"{structure.assets[max(i, j)]},{structure.assets[min(i, j)]}"
 
 
-def inference_data(fitted: FittedModel) -> xr.DataTree:
-    """The draws, or an estimate as one chain of one draw, beside the ``γ_t`` that were fitted.
+def observed_data(fitted: FittedModel) -> xr.Dataset:
+    """The ``γ_t`` that were fitted. A filled element is NaN."""
+    sample = fitted.fitted_sample
+    gamma = sample.gamma
+    gamma[~sample.data.observed_elements] = np.nan
+    variables = {"gamma": (("time", "element"), gamma)}
+    return with_labels(fitted.structure, variables, time=sample.data.time)
 
-    Everything is a copy, which the user may change. A filled element of ``γ_t`` is NaN.
+
+def inference_data(fitted: FittedModel, observed: bool = True) -> xr.DataTree:
+    """The draws, or an estimate as one chain of one draw, beside any ``observed`` ``γ_t``.
+
+    Everything is a copy, which the user may change.
     """
-    structure, estimate, sample = fitted.structure, fitted.estimate, fitted.fitted_sample
-    observed = np.where(sample.data.observed_elements, sample.gamma, np.nan)
-    gamma, fixed = {"gamma": (("time", "element"), observed)}, structure.scale.fixed(estimate.theta)
-    constants = dataset(structure, fixed | transform_params(fitted.transform))
-    groups = {
-        "observed_data": with_labels(structure, gamma, time=sample.data.time),
-        "constant_data": constants,
-    }
+    structure, estimate = fitted.structure, fitted.estimate
+    groups = {}
+    if observed:
+        groups["observed_data"] = observed_data(fitted)
+    fixed = structure.scale.fixed(estimate.theta)
+    groups["constant_data"] = dataset(structure, fixed | transform_params(fitted.transform))
     if estimate.posterior is not None:
         stats = {name: (SAMPLE_DIMS, value) for name, value in estimate.posterior.stats.items()}
         groups["sample_stats"] = with_labels(structure, stats).assign_attrs(

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_logbekk import __version__
-from bayes_logbekk.api.labelling import dataset, dims_of, inference_data, with_labels
+from bayes_logbekk.api.labelling import dataset, dims_of, inference_data, observed_data, with_labels
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.files import PathLike, atomic
 from bayes_logbekk.core.record import as_rows, from_rows
@@ -44,10 +44,14 @@ def _checksum(cov: np.ndarray, values: Params) -> int:
 
 
 def _arviz_groups(fitted: FittedModel, idata: xr.DataTree | None) -> dict[str, xr.Dataset]:
-    own = {k: node.to_dataset() for k, node in inference_data(fitted).children.items()}
+    """With returns alone, ``γ_t`` would be most of the file. So `load` makes it again."""
+    tree = inference_data(fitted, observed=fitted.data.has_matrices)
+    own = {name: node.to_dataset() for name, node in tree.children.items()}
     if idata is None:
         return own
     groups = {name: node.to_dataset() for name, node in idata.children.items()}
+    if not fitted.data.has_matrices:
+        groups.pop("observed_data", None)
     for name, spare in _DRAWS.items() if fitted.estimate.posterior else ():
         if name not in groups or not groups[name].equals(own[name]):
             groups[spare] = own[name]
@@ -198,4 +202,6 @@ def load(path: PathLike, spec_type: type[Spec]) -> tuple[FittedModel, xr.DataTre
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise DataError(f"{file} is a damaged fit: {cause}.") from None
     groups = {name: node.to_dataset() for name, node in tree.children.items() if name not in _OURS}
+    if not fitted.data.has_matrices:
+        groups["observed_data"] = observed_data(fitted)
     return fitted, xr.DataTree.from_dict(groups)

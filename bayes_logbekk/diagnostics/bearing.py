@@ -12,6 +12,7 @@ from bayes_logbekk.core.wording import period_label
 from bayes_logbekk.diagnostics import last_periods, shifts
 from bayes_logbekk.diagnostics.estimator import estimation_findings
 from bayes_logbekk.diagnostics.events import ended_lists
+from bayes_logbekk.diagnostics.falls import still_too_high
 from bayes_logbekk.diagnostics.inputs import input_findings
 from bayes_logbekk.diagnostics.once import once_for_a_fit
 from bayes_logbekk.diagnostics.outliers import MEAN_RATIOS, outliers
@@ -30,6 +31,7 @@ CHECKS: list[Callable[[FittedModel, np.ndarray], Finding | None]] = [
     last_periods.floored,
     stays_floored,
     spikes,
+    still_too_high,
     shifts.lags_its_level,
     shifts.moved_by_another,
 ]

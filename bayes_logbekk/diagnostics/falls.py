@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_logbekk.core.findings import Finding, found
 from bayes_logbekk.core.spd import Array, diagonal
 from bayes_logbekk.core.wording import listing, period_label
+from bayes_logbekk.diagnostics.once import once_for_a_fit
 from bayes_logbekk.forecast.fitted_model import FittedModel
 
 # The mean size of an asset's recent returns is set against that of the year before.
@@ -43,6 +44,7 @@ def _squares_over_forecasts(fitted: FittedModel) -> Array:
     return pd.DataFrame(fitted.data.series.values[recent] ** 2 / forecasts).mean().to_numpy()
 
 
+@once_for_a_fit
 def lasting_fall(fitted: FittedModel) -> Finding:
     """A warning while the forecasts of such an asset are too high, and a note after that."""
     data, shares = fitted.data, _shares(fitted.data.series.values)
@@ -77,3 +79,10 @@ def lasting_fall(fitted: FittedModel) -> Finding:
         dates=[start, data.time[periods[-1]]],
         ongoing=ongoing,
     )
+
+
+def still_too_high(fitted: FittedModel, held: np.ndarray) -> Finding | None:
+    """The warning of `lasting_fall`, if there is one. It names the assets, ``held`` or not."""
+    if fitted.data.has_matrices or lasting_fall(fitted).level != "warning":
+        return None
+    return lasting_fall(fitted)

@@ -14,6 +14,7 @@ from bayes_logbekk.core.findings import Finding, found
 from bayes_logbekk.core.notices import collected
 from bayes_logbekk.core.spd import Array, diagonal
 from bayes_logbekk.core.wording import counted, listing, period_label, times
+from bayes_logbekk.diagnostics.falls import still_too_high
 from bayes_logbekk.diagnostics.once import once_for_a_fit
 from bayes_logbekk.estimate.requirements import sample_to_fit
 from bayes_logbekk.forecast.fitted_model import FittedModel
@@ -183,6 +184,9 @@ def _not_followed(fitted: FittedModel) -> list[tuple[Shift, float]]:
 def lags_its_level(fitted: FittedModel, held: np.ndarray) -> Finding | None:
     """The assets ``held`` (n,) whose forecast has not followed them to a new level."""
     data = fitted.data
+    fall = still_too_high(fitted, held)
+    if fall is not None:
+        held = held & ~np.isin(data.assets, fall.assets)
     lagging = [(shift, ratio) for shift, ratio in _not_followed(fitted) if held[shift.asset]]
     if not lagging:
         return None

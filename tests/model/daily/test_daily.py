@@ -111,6 +111,9 @@ def test_a_lasting_fall_is_named_while_the_forecasts_lag(early, daily_fit, daily
         fallen = early.update(returns=daily_returns[400:450] * [1, 1, 0.1])
     finding = fallen.diagnose()["fall"]
     assert (finding.level, finding.assets) == ("warning", ("WTI",))
+    with collected():
+        assert "WTI fell" in fallen.covariance().attrs["note"]
+        assert "WTI fell" not in fallen.risk({"SP500": 1}).attrs["note"]
 
 
 def test_returns_that_are_none_are_refused(daily_returns, closes, example):
@@ -204,6 +207,10 @@ def test_a_saved_fit_holds_returns_and_comes_back_whole(daily_fit, tmp_path):
         assert {name: each.ndim for name, each in tree["series"].data_vars.items()} == {
             "returns": 2
         }
+        assert "observed_data" not in tree.children
+    assert (
+        lb.load(tmp_path / "fit.nc").idata["observed_data"].equals(daily_fit.idata["observed_data"])
+    )
     for copy in (lb.load(tmp_path / "fit.nc"), pickle.loads(pickle.dumps(daily_fit))):
         assert_allclose(copy.covariance(2), daily_fit.covariance(2), rtol=1e-10)
         assert copy.screened.equals(daily_fit.screened)
@@ -222,3 +229,18 @@ def test_the_scan_has_the_density_of_the_fast_form(daily_returns):
     fast, scan = (DAILY.to_pymc(returns=daily_returns, engine=name) for name in ("auto", "scan"))
     point = {name: value + 0.1 for name, value in fast.initial_point().items()}
     assert_allclose(scan.compile_logp()(point), fast.compile_logp()(point), rtol=1e-8)
+
+
+@pytest.mark.slow
+def test_every_result_works_after_nuts(daily_returns, early, tmp_path):
+    fit = DAILY.fit(returns=daily_returns[:400], draws=300, random_seed=1)
+    assert_allclose(fit.covariance(), early.covariance(), rtol=0.1)
+    assert "noise_var" not in fit.idata["posterior"]
+    forecast = fit.forecast(2, quantity="volatility", innovations="model", random_seed=1)
+    assert (forecast["lower"] < forecast["mean"]).all()
+    assert (forecast["mean"] < forecast["upper"]).all()
+    assert np.isfinite(fit.add_log_likelihood()["log_likelihood"]["gamma"]).all()
+    assert np.isfinite(fit.add_predictive(2)["posterior_predictive"]["gamma"]).all()
+    fit.save(tmp_path / "fit.nc")
+    loaded = lb.load(tmp_path / "fit.nc")
+    assert_allclose(loaded.fitted_bands(last=2)["variance"], fit.fitted_bands(last=2)["variance"])
