@@ -5,6 +5,7 @@ import numpy as np
 from bayes_logbekk.core.batches import one_blas_thread
 from bayes_logbekk.engines.likelihoods import Engine
 from bayes_logbekk.model.backend import NUMPY, Params
+from bayes_logbekk.model.structure import Structure
 
 
 def _scale_draws(engine: Engine, theta: Params, seed: int) -> Params:
@@ -20,13 +21,21 @@ def _scale_draws(engine: Engine, theta: Params, seed: int) -> Params:
     return scale
 
 
+def _draws_its_scale(structure: Structure) -> bool:
+    """Whether a scale that was integrated out is drawn afterwards, with n² numbers for each draw.
+
+    Under the expansion it is the noise of a working value, for which the mode's estimate will do.
+    """
+    return structure.scale.conjugate is not None and not structure.spec.expand
+
+
 def kept_draws(engine: Engine, free: Params, seed: int) -> Params:
     """Draws (chain, draw, ...) of ``theta`` and of the dynamics' free variables."""
     structure, shape = engine.structure, next(iter(free.values())).shape[:2]
     flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in free.items()}
     with one_blas_thread():
         theta = structure.theta(NUMPY, flat)
-        if structure.scale.conjugate:
+        if _draws_its_scale(structure):
             theta |= _scale_draws(engine, theta, seed)
     kept = theta | {p.name: flat[p.name] for p in structure.dynamics.parameters()}
     return {name: values.reshape(shape + values.shape[1:]) for name, values in kept.items()}

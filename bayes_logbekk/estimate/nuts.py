@@ -184,8 +184,9 @@ def sample_posterior(engine: Engine, arrays: Params, start: Params, run: Run) ->
     """Draws of the dynamics' free variables and of ``theta``. ``start`` is near the mode."""
     structure = engine.structure
     coordinates = Coordinates(structure.parameters())
-    # Every model keeps about n² numbers of each draw, beside its free variables.
-    values = run.settings["chains"] * run.settings["draws"] * (coordinates.size + structure.n**2)
+    # A model of matrices keeps about n² numbers of each draw, beside its free variables.
+    further = 0 if structure.spec.expand else structure.n**2
+    values = run.settings["chains"] * run.settings["draws"] * (coordinates.size + further)
     check_room("The posterior", values, "Ask for fewer draws or chains.")
     point = coordinates.to_real(coordinates.inside(coordinates.flatten(start), 1e-3))
     with one_blas_thread():

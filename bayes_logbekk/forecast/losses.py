@@ -106,16 +106,21 @@ def all_losses(forecast: Array, realized: Array) -> Array:
     return losses
 
 
+def gaussian(forecast: Array, returns: Array) -> Array:
+    """``(log det H + r' H⁻¹ r) / n``, over the returns (..., n) that are not NaN."""
+    present = np.isfinite(returns)
+    counts = _if_any(present, present.sum(axis=-1))
+    return -2 * normal_log_density(forecast, returns) / counts - np.log(2 * np.pi)
+
+
 def losses_on_returns(forecast: Array, returns: Array) -> Array:
     """`all_losses` with each period's ``r r'`` for its matrix, from returns (T, n).
 
-    QLIKE is then the Gaussian loss, ``(log det H + r' H⁻¹ r) / n``. A zero is a return like any
-    other, and NaN is a missing one.
+    QLIKE is then the `gaussian` loss. A zero is a return like any other, and NaN is a missing one.
     """
     present = np.isfinite(returns)
     forecast, known = padded(forecast, present), np.where(present, returns, 0.0)
-    counts = _if_any(present, present.sum(axis=-1))
-    gaussian = -2 * normal_log_density(forecast, returns) / counts - np.log(2 * np.pi)
     errors = forecast - padded(known[:, :, None] * known[:, None, :], present)
     least_variance = np.vecdot(_least_variance(forecast, present), known) ** 2
-    return np.array([gaussian, _if_any(present, (errors**2).sum(axis=(-2, -1))), least_variance])
+    squared = _if_any(present, (errors**2).sum(axis=(-2, -1)))
+    return np.array([gaussian(forecast, returns), squared, least_variance])

@@ -66,7 +66,8 @@ def units(portfolio: Portfolio) -> str:
 
 
 def data_facts(fit: Fit) -> dict[str, str]:
-    cov, attrs = fit.cov, fit.cov.attrs
+    cov = fitted_model(fit).data.series
+    attrs = cov.attrs
     facts = {
         # The page is handed on, so it names the file and not the folders that led to it.
         "Source": PureWindowsPath(str(attrs.get("source") or "")).name,
@@ -99,10 +100,11 @@ def model_facts(fit: Fit) -> dict[str, str]:
         for name, prior in model.all_priors.items()
         if name in used
     ]
+    steps = {"standardised": model.standardize, "screened": model.screen, "expanded": model.expand}
     facts = {
         "Name": model.name or "",
         "Description": model.description,
-        "Preparation": listing(["standardised"] * model.standardize + ["screened"] * model.screen),
+        "Preparation": listing([step for step, taken in steps.items() if taken]),
         "Dynamics": model.dynamics + f", in the {model.region} region" * ("a" in fit.params),
         "Noise": f"{model.noise}, with {model.tails} tails and {model.scale} scale",
         "Correction": model.correction,
@@ -133,7 +135,9 @@ def recipe(portfolio: Portfolio, forecast: xr.Dataset) -> str:
 
     def data(periods: slice) -> str:
         cut = f"[{periods.start or ''}:{periods.stop or ''}]" if updated else ""
-        given = [f"saved.cov{cut}"]
+        given = []
+        if fitted.data.has_matrices:
+            given.append(f"saved.cov{cut}")
         # Returns may have first come through an update.
         if fit.returns is not None and fit.returns.iloc[periods].notna().any(axis=None):
             given.append(f"returns=saved.returns{cut}")

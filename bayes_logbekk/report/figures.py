@@ -65,22 +65,24 @@ def _of_portfolio(portfolio: Portfolio) -> dict[str, Captioned]:
 
 def _through_time(fit: Fit, assets: list[str]) -> dict[str, Captioned]:
     shown: dict[str, Any] = {"assets": assets, "last": RECENT}
+    has_matrices = fitted_model(fit).data.has_matrices
     figures = {
         "volatility": Captioned(
             "Volatilities",
-            "Over one period, on a log scale.",
+            "Over one period, on a log scale." if has_matrices else "Over one period.",
             tiled(
                 plot_fitted, fit, size=WIDE, whole=whole_of_series(fitted_model(fit).data), **shown
             ),
         ),
-        "corrections": Captioned(
+    }
+    if has_matrices:
+        figures["corrections"] = Captioned(
             "The corrections through time",
             "The factor by which each correction raises the variance, and the delta method's "
             "factor under each source of the coefficients' variance. It dips where the "
             "coefficients leave the forecast less sure.",
             tiled(plot_corrections, fit, **shown),
-        ),
-    }
+        )
     if len(assets) > 1:
         figures["correlation"] = Captioned(
             "Correlations",
@@ -142,9 +144,10 @@ def figures_of(
 ) -> dict[str, Captioned]:
     """The figures, under the names by which the template places them."""
     fit = portfolio.fit
+    past = "realized" if portfolio.fitted.data.has_matrices else "fitted"
     fan = Captioned(
         "The forecast fan",
-        "The last realized volatilities, and the forecast from there.",
+        f"The last {past} volatilities, and the forecast from there.",
         tiled(
             plot_forecast,
             forecast,

@@ -16,6 +16,7 @@ from bayes_logbekk.core.notices import collected
 from bayes_logbekk.core.wording import listing
 from bayes_logbekk.diagnostics.findings import Diagnosis
 from bayes_logbekk.evaluate.scoring.corrections import FEWEST_ADDED, pooled_and_by_asset
+from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.plots.coefficients import has_many_pairs
 from bayes_logbekk.plots.selection import SHOWN, Assets, positions
 from bayes_logbekk.report import content, headline, portfolio_tables, tables
@@ -67,23 +68,33 @@ def _for_the_manager(portfolio: Portfolio, diagnosis: Diagnosis) -> dict[str, An
     }
 
 
+def _of_the_corrections(fitted: FittedModel) -> dict[str, Any]:
+    """Returns alone have no realized matrices to set the corrections against."""
+    if not fitted.data.has_matrices:
+        return {}
+    comparison, by_asset = pooled_and_by_asset(fitted, "auto")
+    return {
+        "corrections": tables.corrections(comparison),
+        "biases": tables.biases(fitted, by_asset),
+        "scored": comparison.attrs,
+    }
+
+
 def _for_the_analyst(fit: Fit) -> dict[str, Any]:
     fitted = fitted_model(fit)
-    comparison, by_asset = pooled_and_by_asset(fitted, "auto")
     screened, more_screened = tables.screened(fitted)
     return {
         "data": content.data_facts(fit),
         "assets": tables.assets(fitted),
-        "screens": fit.model.screen,
+        "has_matrices": fitted.data.has_matrices,
+        "screens": fit.model.screen or fit.model.expand,
         "screened": screened,
         "more_screened": more_screened,
         "model": content.model_facts(fit),
         "estimates": tables.estimates(fit),
         # Where each element has its own half-life, the heat map shows them.
         "persistence": None if has_many_pairs(fitted) else tables.persistence(fit),
-        "corrections": tables.corrections(comparison),
-        "biases": tables.biases(fitted, by_asset),
-        "scored": comparison.attrs,
+        **_of_the_corrections(fitted),
         "added": fitted.data.time.size - fit.n_fitted,
         "fewest_added": FEWEST_ADDED,
         "some_periods": RECENT if fitted.data.time.size > RECENT else 0,

@@ -19,9 +19,12 @@ def plot_volatility(portfolio: Portfolio, *, ax: c.Canvas) -> c.Panels:
     drawn = draw_realized(panel, x, realized, portfolio.factor * portfolio.volatilities[first:-1])
     capped = observed_changes(fitted)["capped"][first:, portfolio.held].any(axis=1)
     marks = mark_periods(panel, x, realized, capped, fitted.n_fitted - first)
-    c.log_scale(panel)
+    name = "absolute return"
+    if fitted.data.has_matrices:
+        name = "realized"
+        c.log_scale(panel)
     set_title(panel, "volatility" + (", annualised" if portfolio.periods_a_year else ""))
-    ax.legend({"realized": drawn["realized"], "forecast": drawn["fitted"]} | marks)
+    ax.legend({name: drawn["realized"], "forecast": drawn["fitted"]} | marks)
     return axes
 
 

@@ -131,8 +131,12 @@ def outlook(portfolio: Portfolio, forecast: xr.Dataset) -> Table:
     data = portfolio.fitted.data
     rate = Style(whole_of_series(data)).rate
     frame = pd.DataFrame(index=pd.Index(data.assets, name="asset"))
-    frame["last"] = portfolio.factor * np.sqrt(diagonal(data.observed_cov(-1)[0]))
-    columns = {"last": ("last realized", rate)}
+    if data.has_matrices:
+        last, head = data.observed_cov(-1)[0], "last realized"
+    else:
+        last, head = portfolio.forecasts[-2], "forecast before"
+    frame["last"] = portfolio.factor * np.sqrt(diagonal(last))
+    columns = {"last": (head, rate)}
     for step in (1, forecast.sizes["horizon"]):
         for end, head in {"mean": f"step {step}", "lower": "5%", "upper": "95%"}.items():
             frame[f"{end} {step}"] = forecast[end].sel(horizon=step).values

@@ -7,10 +7,10 @@ import numpy as np
 from bayes_logbekk.analysis.breaches import SIGNIFICANT, Breaches, count_breaches
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.diagnostics.screening import observed_changes
-from bayes_logbekk.evaluate.forecasters.baselines import FEWEST, baseline_forecasts
+from bayes_logbekk.evaluate.forecasters.baselines import FEWEST, forecasts_of
 from bayes_logbekk.evaluate.scoring.corrections import FEWEST_ADDED
 from bayes_logbekk.evaluate.scoring.equal_loss import diebold_mariano
-from bayes_logbekk.forecast.losses import is_singular, qlike
+from bayes_logbekk.forecast.losses import gaussian, is_singular, qlike
 from bayes_logbekk.report.portfolio import Portfolio
 
 
@@ -45,20 +45,24 @@ def record_of(portfolio: Portfolio) -> Record | None:
     if (seen < n_fitted).sum() < FEWEST:
         return None
     periods = seen[(seen >= n_fitted) == out_of_sample]
-    cov = fitted.data.series.values
     try:
-        ewma = baseline_forecasts("ewma", cov, n_fitted, fitted.data.assets)(periods, 1)
+        ewma = forecasts_of("ewma", fitted.data, n_fitted)(periods, 1)
     except DataError:
         return None
-    realized = cov[periods]
-    ours, theirs = qlike(portfolio.forecasts[periods], realized), qlike(ewma, realized)
+    came = fitted.data.series.values[periods]
+    forecasts = portfolio.forecasts[periods]
+    if fitted.data.has_matrices:
+        ours, theirs = qlike(forecasts, came), qlike(ewma, came)
+        singular = bool(is_singular(came).any())
+    else:
+        ours, theirs, singular = gaussian(forecasts, came), gaussian(ewma, came), True
     return Record(
         out_of_sample,
         periods.size,
         float(ours.mean()),
         float(theirs.mean()),
         diebold_mariano(ours, theirs, 1)[3],
-        bool(is_singular(realized).any()),
+        singular,
     )
 
 

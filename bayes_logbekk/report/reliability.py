@@ -18,6 +18,7 @@ _PLAIN = {
     "outliers": "a few extreme periods inflate it",
     "spike": "it takes a recent spike as real, which may be a wrong price",
     "floor": "it is too high where variances have stayed far under their usual level",
+    "fall": "it is still too high after a lasting fall in volatility",
     "floored": "it discounts a recent fall in variance, which may be real",
     "capped": "it discounts a jump in the last period, which may be real",
     "missing": "the last period lacks data",

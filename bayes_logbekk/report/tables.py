@@ -14,6 +14,7 @@ from bayes_logbekk.core.wording import listing, period_label
 from bayes_logbekk.diagnostics.screening import observed_changes
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.report.style import Style, amount
+from bayes_logbekk.series.data import Data
 
 _LONG = 20
 _MOST_SCREENED = 500
@@ -92,19 +93,34 @@ def _by_asset(fitted: FittedModel, columns: Mapping[str, tuple[object, Form]]) -
     return table_of(frame, {head: (head, form) for head, (_, form) in columns.items()})
 
 
-def assets(fitted: FittedModel) -> Table:
-    """Each asset's own observations, and how many of its periods the model changed."""
-    cov, n = fitted.data.observed_cov(), len(fitted.data.assets)
+def _of_matrices(data: Data) -> dict[str, tuple[object, Form]]:
+    cov, rate = data.observed_cov(), Style(whole_of_series(data)).rate
     volatility = pd.DataFrame(np.sqrt(diagonal(cov)))
     correlations = np.ma.masked_invalid(correlation(cov)).mean(axis=0)
-    correlations[np.diag_indices(n)] = np.ma.masked
-    rate = Style(whole_of_series(fitted.data)).rate
-    columns: dict[str, tuple[object, Form]] = {
+    correlations[np.diag_indices(len(data.assets))] = np.ma.masked
+    return {
         "median volatility": (volatility.median().to_numpy(), rate),
         "lowest": (volatility.min().to_numpy(), rate),
         "highest": (volatility.max().to_numpy(), rate),
         "mean correlation": (correlations.mean(axis=1).filled(np.nan), "z.2f"),
     }
+
+
+def _of_returns(data: Data) -> dict[str, tuple[object, Form]]:
+    returns, rate = pd.DataFrame(data.returns), Style(whole_of_series(data)).rate
+    correlations = returns.corr().mask(np.eye(len(data.assets), dtype=bool))
+    return {
+        "volatility": (returns.std().to_numpy(), rate),
+        "lowest return": (returns.min().to_numpy(), rate),
+        "highest return": (returns.max().to_numpy(), rate),
+        "mean correlation": (correlations.mean().to_numpy(), "z.2f"),
+    }
+
+
+def assets(fitted: FittedModel) -> Table:
+    """Each asset's own observations, and how many of its periods the model changed."""
+    data = fitted.data
+    columns = _of_matrices(data) if data.has_matrices else _of_returns(data)
     for verb, where in observed_changes(fitted).items():
         if where.any():
             columns[f"periods {verb}"] = where.sum(axis=0), ","

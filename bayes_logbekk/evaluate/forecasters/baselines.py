@@ -67,6 +67,14 @@ def baseline_forecasts(name: str, values: Array, n_fitted: int, assets: Sequence
     return _estimated(name, complete(values, observed, n_fitted), observed, n_fitted, assets)
 
 
+def forecasts_of(name: str, data: Data, n_fitted: int) -> Forecasts:
+    """The same, of the data's matrices, or of the products of its returns if it has none."""
+    if data.has_matrices:
+        return baseline_forecasts(name, data.cov, n_fitted, data.assets)
+    products = outer_products(data.series.values, n_fitted)
+    return _estimated(name, products, data.observed, n_fitted, data.assets)
+
+
 def _estimated(
     name: str, values: Array, observed: Mask, n_fitted: int, assets: Sequence[str]
 ) -> Forecasts:
@@ -100,9 +108,5 @@ class BaselineForecaster(Forecaster):
         return BASELINES[self.name].needs(horizon)
 
     def train(self, data: Data, n_fitted: int, seed: int, start: Params | None) -> Trained:
-        if data.has_matrices:
-            forecasts = baseline_forecasts(self.name, data.cov, n_fitted, data.assets)
-        else:
-            products = outer_products(data.series.values, n_fitted)
-            forecasts = _estimated(self.name, products, data.observed, n_fitted, data.assets)
+        forecasts = forecasts_of(self.name, data, n_fitted)
         return TrainedBaseline(data, forecasts, BASELINES[self.name].lags)
