@@ -17,6 +17,7 @@ from bayes_logbekk.core.wording import counted, listing, period_label, times
 from bayes_logbekk.diagnostics.falls import still_too_high
 from bayes_logbekk.diagnostics.once import once_for_a_fit
 from bayes_logbekk.estimate.requirements import sample_to_fit
+from bayes_logbekk.forecast.bias_corrections import CORRECTIONS
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.model.centre import recentred
 from bayes_logbekk.series.data import Data
@@ -50,6 +51,14 @@ def _variances(data: Data) -> Array:
     if data.has_matrices:
         return np.where(data.observed, diagonal(data.cov), np.nan)
     return data.series.values**2
+
+
+def _next_variances(fitted: FittedModel) -> Array:
+    """The forecast, (n,). A correction for the coefficients' variance is small and costly."""
+    correction = fitted.correction(None)
+    if CORRECTIONS[correction].uses_variance:
+        correction = "none"
+    return diagonal(fitted.ahead(1, correction)[0])
 
 
 def _log_levels(data: Data) -> pd.DataFrame:
@@ -133,7 +142,7 @@ def _effect_on_others(fitted: FittedModel) -> tuple[list[Shift], Array]:
         without = _with_the_same_coefficients(fitted, _undone(data, shifts))
     except DataError:
         return [], np.ones(n)
-    factors = np.sqrt(diagonal(fitted.ahead(1)[0]) / diagonal(without.ahead(1)[0]))
+    factors = np.sqrt(_next_variances(fitted) / _next_variances(without))
     factors[[shift.asset for shift in shifts]] = 1
     return shifts, factors
 
@@ -164,7 +173,7 @@ def _not_followed(fitted: FittedModel) -> list[tuple[Shift, float]]:
     shifts = _shifts(_log_levels(data).to_numpy(), len(data) - 1)
     if not shifts:
         return []
-    variances, forecast = _variances(data), diagonal(fitted.ahead(1)[0])
+    variances, forecast = _variances(data), _next_variances(fitted)
     judged = _JUDGED if data.has_matrices else _JUDGED_ON_RETURNS
     lagging = []
     for shift in shifts:

@@ -43,7 +43,8 @@ def write(result: Result, path: PathLike, *, decimals: int | None = None) -> Non
         A forecast gets a row for each step and pair of assets, with the columns ``mean``,
         ``lower`` and ``upper``. `read` gives back the series, or the forecast's mean.
         Its ``origin``, ``quantity``, ``units`` and ``date`` follow, where it has them. The result
-        of `Fit.risk` gets a row for each figure. Both have the columns ``findings`` and ``note``.
+        of `Fit.risk` gets a row for each figure. Their last columns are ``findings`` and ``note``,
+        which a forecast has only if something bears on it.
     path : path
         Its suffix sets the format: ``.csv``, ``.tsv``, ``.parquet``, ``.xlsx``, ``.nc`` or
         ``.tex``. The LaTeX file compiles alone, and ``\input`` puts its table into a document,
@@ -228,7 +229,7 @@ def _latex_table(result: Result) -> pd.DataFrame:
     if isinstance(result, pd.DataFrame):
         return result
     table = flat_table(result, 0)
-    if "note" in result.attrs and is_figure(result):
+    if is_figure(result) and "findings" in table:
         # A printed table has room for the topics alone, and needs those only if there are any.
         table = table.drop(columns="note")
         if table["findings"].isna().all():

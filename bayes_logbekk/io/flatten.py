@@ -55,7 +55,8 @@ def flat_table(result: Result, most_columns: float = np.inf) -> pd.DataFrame:
     if "date" in dataset.coords and dataset["date"].dims == ("horizon",):
         about["date"] = frame["horizon"].map(dataset["date"].to_series())
     frame = frame.assign(**{name: value for name, value in about.items() if name not in frame})
-    if "note" in dataset.attrs:
+    # A clean forecast keeps the columns that every release reads back.
+    if dataset.attrs.get("note") or ("note" in dataset.attrs and "measure" in frame):
         frame = with_findings(frame, dataset)
     if "measure" in frame:
         # Columns that only some results have come last, so that the others keep their places.

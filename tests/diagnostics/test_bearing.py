@@ -178,3 +178,12 @@ def test_strict_and_the_report_follow_the_same_findings(early, monkeypatch, caps
     assert main(["covariance", path, "--strict"]) == 3
     verdicts = [reliability(Portfolio.of(fit, book, None), [], None) for book in (OTHERS, THIRD)]
     assert [reliable for reliable, _ in verdicts] == [True, False]
+
+
+def test_a_shift_moves_the_others_under_daily_too(daily_returns):
+    returns = daily_returns.iloc[:200].dropna()
+    fit = lb.LogBEKK.named("daily").fit(returns=returns[:-20], method="map")
+    calm, shifted = (fit.update(returns=returns[-20:] * [1, 1, scale]) for scale in (1, 100))
+    before, after = calm.risk([1, 0, 0]), shifted.risk([1, 0, 0])
+    assert after["volatility"] > 1.15 * before["volatility"]
+    assert topics(after) - topics(before) == {"contagion"}
