@@ -17,9 +17,12 @@ from bayes_logbekk.series.checks import chunks
 
 # Keeps a recursion from reaching the last matrix alone, or a unit root.
 EDGE = 1e-6
+#: Decays to start from where one period says little, as a matrix of low rank does.
+LONG_MEMORIES = (0.97, 0.99, 0.997)
 
 #: From ``a`` and ``b`` to a loss and its gradient.
 type Objective = Callable[[float, float], tuple[float, Array]]
+type Starts = Sequence[Sequence[float]]
 
 
 def caw_filter(values: Array, mean: Array, a: float, b: float) -> Array:
@@ -74,9 +77,13 @@ def _qlike_of(sample: Array, observed: Mask) -> Objective:
 
 
 def _minimum(
-    loss: Objective, coefficients: Callable[[Array], tuple[Array, Array]], start: Sequence[float]
+    loss: Objective, coefficients: Callable[[Array], tuple[Array, Array]], starts: Starts
 ) -> tuple[float, float]:
-    """The best ``(a, b)``, over free numbers in (0, 1) that map to them and to their Jacobian."""
+    """The best ``(a, b)``, over free numbers in (0, 1) that map to them and to their Jacobian.
+
+    The search begins at the best of the ``starts``. From a poor one its first step can leap to an
+    edge, where the loss is flat.
+    """
 
     # The optimiser moves log(1 − x): the loss bends ever more sharply as x nears 1.
     def objective(point: Array) -> tuple[float, Array]:
@@ -84,9 +91,13 @@ def _minimum(
         value, gradient = loss(a, b)
         return value, -np.exp(point) * (gradient @ jacobian)
 
+    points = np.log1p(-np.array(starts))
+    start = points[0]
+    if len(points) > 1:
+        start = min(points, key=lambda point: objective(point)[0])
     found = minimize(
         objective,
-        np.log1p(-np.array(start)),
+        start,
         jac=True,
         method="L-BFGS-B",
         bounds=[(np.log(EDGE), 0.0)] * len(start),
@@ -99,31 +110,35 @@ def _minimum(
     return a, b
 
 
-def stationary_minimum(loss: Objective, start: Sequence[float]) -> tuple[float, float]:
-    """The best ``a, b ≥ 0`` with ``a + b < 1``. ``start`` is ``a + b``, and ``b``'s share of it."""
+def stationary_minimum(loss: Objective, starts: Starts) -> tuple[float, float]:
+    """The best ``a, b ≥ 0`` with ``a + b < 1``. A start is ``a + b``, and ``b``'s share of it."""
 
     def coefficients(free: Array) -> tuple[Array, Array]:
         persistence, share = free
         jacobian = np.array([[1 - share, -persistence], [share, persistence]])
         return persistence * np.array([1 - share, share]), jacobian
 
-    return _minimum(loss, coefficients, start)
+    return _minimum(loss, coefficients, starts)
 
 
 def ewma(values: Array, observed: Mask, n_fitted: int) -> Forecasts:
     """An exponentially weighted mean, with the decay that gives the least QLIKE."""
     sample = values[:n_fitted]
-    # A short average of singular matrices is singular too, unless it holds a trace of the mean.
-    kept = 1 - EDGE if is_singular(sample).any() else 1.0
+    kept, starts = 1.0, [[0.8]]
+    if is_singular(sample).any():
+        # A short average of singular matrices is singular too, unless it holds a trace of the mean.
+        kept = 1 - EDGE
+        starts += [[decay] for decay in LONG_MEMORIES]
 
     def coefficients(free: Array) -> tuple[Array, Array]:
         return kept * np.array([1 - free[0], free[0]]), kept * np.array([[-1.0], [1.0]])
 
-    a, b = _minimum(_qlike_of(sample, observed[:n_fitted]), coefficients, [0.8])
+    a, b = _minimum(_qlike_of(sample, observed[:n_fitted]), coefficients, starts)
     if a < 2 * EDGE:
         warn(
             "EWMA's decay of least QLIKE is 1, so its forecast stays at the mean of the fitted "
-            "periods. One extreme period can cause that, and makes this baseline easy to beat.",
+            "periods, and it is easy to beat. One extreme period can cause that, and so can the "
+            "returns of very many assets.",
             BoundaryWarning,
         )
     h = caw_filter(values, sample.mean(axis=0), a, b)
@@ -134,7 +149,10 @@ def caw(values: Array, observed: Mask, n_fitted: int) -> Forecasts:
     """The scalar conditional autoregressive Wishart model, with its mean targeted."""
     sample = values[:n_fitted]
     mean = sample.mean(axis=0)
-    a, b = stationary_minimum(_qlike_of(sample, observed[:n_fitted]), [0.97, 0.75])
+    starts = [[0.97, 0.75]]
+    if is_singular(sample).any():
+        starts += [[0.99, share] for share in LONG_MEMORIES]
+    a, b = stationary_minimum(_qlike_of(sample, observed[:n_fitted]), starts)
     h = caw_filter(values, mean, a, b)
 
     def predict(origins: Index, horizon: int) -> Array:

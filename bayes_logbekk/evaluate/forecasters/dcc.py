@@ -16,6 +16,7 @@ from bayes_logbekk.core import spd
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.evaluate.forecasters.base import Forecasts
 from bayes_logbekk.evaluate.forecasters.caw import (
+    LONG_MEMORIES,
     caw,
     caw_filter,
     caw_objective,
@@ -36,7 +37,8 @@ def dcc_forecasts(
     Past one step, the correlations approach the target's at the rate ``a + b``.
     """
     sample = standardised[:n_fitted], observed[:n_fitted], target
-    a, b = stationary_minimum(partial(caw_objective, *sample, as_correlations=True), [0.97, 0.97])
+    starts = [[0.97, share] for share in LONG_MEMORIES]
+    a, b = stationary_minimum(partial(caw_objective, *sample, as_correlations=True), starts)
     q = caw_filter(standardised, target, a, b)
 
     def predict(origins: Index, horizon: int) -> Array:

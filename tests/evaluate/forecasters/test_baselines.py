@@ -116,3 +116,14 @@ def test_forecasts_follow_the_units_and_the_order_of_the_assets(series, name):
 def test_a_constant_series_is_forecast_exactly(name):
     values = np.tile(2 * np.eye(2), (150, 1, 1))
     assert_allclose(forecasts(name, values, 2), values[:50], atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["ewma", "caw"])
+def test_matrices_of_rank_one_get_the_long_memory_that_made_them(name):
+    rng, h, products = np.random.default_rng(0), np.eye(10), []
+    for _ in range(1000):
+        r = np.linalg.cholesky(h) @ rng.normal(size=10)
+        products.append(np.outer(r, r))
+        h = 0.001 * np.eye(10) + 0.02 * products[-1] + 0.979 * h
+    found = baselines.baseline_forecasts(name, np.array(products), 1000, "ABCDEFGHIJ").coefficients
+    assert list(found.values())[-1] == pytest.approx(0.979, abs=0.01)
