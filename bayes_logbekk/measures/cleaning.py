@@ -202,7 +202,7 @@ class Cleaner:
             self._flaws.add("absence", asset, time[back])
             starts[back] = True
             change[starts] = 0
-            moved = np.flatnonzero(change.astype(bool) | starts)
+            moved = np.flatnonzero((change != 0) | starts)
             moved = moved[self._still.ended(asset, session[moved])]
             self._flaws.add("standstill", asset, time[moved[~starts[moved]]])
         counts = (~overnight | self.options.overnight) & ~starts

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.io.time.units import DAY, MINUTE
-from bayes_logbekk.measures.cleaning import Moves, is_last
+from bayes_logbekk.measures.cleaning import Moves
 from bayes_logbekk.measures.sessions import Sessions
 
 _MINUTES = DAY // MINUTE
@@ -43,10 +43,9 @@ class Hours:
         self.counts = np.zeros((len(assets), _MINUTES))
 
     def add(self, moves: list[Moves]) -> None:
-        """Count the moves of some sessions."""
+        """Count the moves of some sessions, of which each asset has at most one a minute."""
         for counts, own in zip(self.counts, moves, strict=True):
-            moved = np.flatnonzero(own.change)
-            moved = moved[is_last(own.time[moved] // MINUTE)]
+            moved = np.flatnonzero((own.change != 0) | own.overnight)
             minutes = (own.time[moved] + self.sessions.offsets[own.session[moved]]) // MINUTE
             counts += np.bincount(minutes % _MINUTES, minlength=_MINUTES)
 

@@ -60,12 +60,12 @@ class Offsets:
         self._signs: list[np.ndarray] = []
 
     def add(self, moves: list[Moves]) -> None:
-        """Take in the moves of some sessions."""
+        """Take in the moves of some sessions, less those across a closure."""
         ends, sums = [], []
         for own in moves:
             interval = -(-own.time // self.step)
             last = is_last(interval)
-            level = np.cumsum(np.where(own.overnight, 0, own.change))
+            level = np.cumsum(own.change)
             ends.append(interval[last])
             sums.append(np.diff(level[last], prepend=0))
         intervals = np.unique(np.concatenate(ends))

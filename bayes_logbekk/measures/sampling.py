@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_logbekk.core.spd import Array
+from bayes_logbekk.io.time.units import MINUTE
 from bayes_logbekk.measures.cleaning import Moves, is_last
 from bayes_logbekk.measures.sessions import Sessions
 
@@ -44,7 +45,9 @@ def sample(
     for own in moves:
         end, change = own.time, own.change
         if step:
-            end = end + (sessions.origin[own.session] + shift - end) % step
+            origin = sessions.origin[own.session] + shift
+            # NumPy divides by a constant several times as fast as it takes a remainder.
+            end = origin - (origin - end) // step * step
             end = np.minimum(end, limit[own.session])
             # The overnight returns are an interval of their own, though the assets' first trades
             # come moments apart.
@@ -83,3 +86,13 @@ def with_tail(earlier: list[Moves], moves: list[Moves], since: int) -> list[Move
         columns = zip(vars(old).values(), vars(new).values(), strict=True)
         joined.append(Moves(*(np.concatenate([a[start:], b]) for a, b in columns)))
     return joined
+
+
+def by_minute(own: Moves) -> Moves:
+    """An asset's last move of each minute, with all of that minute's change but the night's."""
+    last = np.flatnonzero(is_last((own.time - 1) // MINUTE))
+    result = Moves(*(column[last] for column in vars(own).values()))
+    if len(last):
+        within = np.where(own.overnight, 0, own.change)
+        result.change = np.add.reduceat(within, np.append(0, last[:-1] + 1))
+    return result

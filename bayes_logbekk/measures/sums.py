@@ -11,6 +11,7 @@ from bayes_logbekk.io.prices.sources import Kind
 from bayes_logbekk.io.time.units import MINUTE
 from bayes_logbekk.measures.cleaning import Moves, is_last
 from bayes_logbekk.measures.closes import from_closes
+from bayes_logbekk.measures.closures import stretches
 from bayes_logbekk.measures.covariance import add_products
 from bayes_logbekk.measures.kernel import session_kernel
 from bayes_logbekk.measures.options import Options
@@ -35,8 +36,8 @@ class Sums:
         self.matrices = np.zeros((count, n, n)) if intraday else None
         # The number of returns in each matrix.
         self.count = np.zeros(count)
-        # For each session and asset: the sum of its returns, its prices, those of them that no
-        # return leads up to, and the returns that enter a matrix.
+        # For each session and asset: the sum of its returns, the number of its prices, whether
+        # no return leads up to the first of them, and whether any return enters a matrix.
         self._change, self.prices, self.starts, self.counted = np.zeros(
             (4, len(self.sessions.day), n)
         )
@@ -54,16 +55,15 @@ class Sums:
     def add(self, block: range, moves: list[Moves]) -> None:
         """Sample and estimate these sessions."""
         sessions, options = self.sessions, self.options
-        length = len(sessions.day)
         for i, own in enumerate(moves):
-            self._change[:, i] += np.bincount(own.session, own.change, length)
-            self.prices[:, i] += np.bincount(own.session, minlength=length)
-            self.starts[:, i] += np.bincount(own.session[own.starts], minlength=length)
-            self.counted[:, i] += np.bincount(own.session, own.counts, length)
-            last = np.flatnonzero(is_last(own.session))
-            first = np.append(0, last + 1)[:-1]
-            self.first[own.session[last], i] = own.time[first]
-            self.last[own.session[last], i] = own.time[last]
+            if len(own.time):
+                first, last = stretches(own.session[1:] != own.session[:-1])
+                at = own.session[first]
+                self._change[at, i] = np.add.reduceat(own.change, first)
+                self.prices[at, i] = last - first + 1
+                self.starts[at, i] = own.starts[first]
+                self.counted[at, i] = np.logical_or.reduceat(own.counts, first)
+                self.first[at, i], self.last[at, i] = own.time[first], own.time[last]
         if self.matrices is not None and not options.step and not options.kernel:
             times = np.sort(np.concatenate([own.time for own in moves]), kind="stable")
             self._times += int(is_last(times).sum())

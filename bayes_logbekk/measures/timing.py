@@ -15,6 +15,7 @@ from bayes_logbekk.measures.hours import Hours, MixedHours
 from bayes_logbekk.measures.offsets import Offset, Offsets, bar_length, duration
 from bayes_logbekk.measures.options import Options
 from bayes_logbekk.measures.periods import COUNTING_STEP
+from bayes_logbekk.measures.sampling import by_minute
 from bayes_logbekk.measures.sessions import Sessions, as_dates
 from bayes_logbekk.series.leads import Leads, find_leads, of_leads
 from bayes_logbekk.series.week import days_off, of_days_off
@@ -80,6 +81,7 @@ class Watch:
         """Take in the moves of some sessions."""
         if self.sessions.daily:
             return
+        moves = [by_minute(own) for own in moves]
         if self._offsets is None:
             self.bar = bar_length(moves)
             step = max(self.bar, min(self.options.step, COUNTING_STEP))
@@ -105,7 +107,10 @@ class Watch:
         options, result = self.options, []
         of_closes = not timing.intraday or not matrices or options.synchronize
         if not of_closes:
-            result += [_of_offset(offset, self.sessions) for offset in timing.offsets[:_MOST]]
+            result += [
+                _of_offset(offset, timing.offsets, self.sessions)
+                for offset in timing.offsets[:_MOST]
+            ]
             # Stamps on another clock also move an asset's hours.
             if timing.hours is not None and not timing.offsets:
                 result.append(_of_hours(timing.hours))
@@ -139,7 +144,7 @@ def _of_hours(hours: MixedHours) -> Finding:
     return found("hours", message, remedy, assets=[*hours.closed, *hours.open])
 
 
-def _of_offset(offset: Offset, sessions: Sessions) -> Finding:
+def _of_offset(offset: Offset, every: list[Offset], sessions: Sessions) -> Finding:
     """The finding that some assets' stamps are on another clock."""
     early, late, lag = offset.early, offset.late, duration(offset.lag)
     start, end = (sessions.label(time)[:10] for time in (offset.start, offset.end))
@@ -157,4 +162,10 @@ def _of_offset(offset: Offset, sessions: Sessions) -> Finding:
         f"Add {lag} to the stamps of {listing(early)}, or give each file's own zone with "
         f"{option('data_tz')}. For stamps with no zone, data_tz={zones} removes this offset."
     )
+    alike = [each for each in every if {*each.early} & {*early} and {*each.late} & {*late}]
+    if len(alike) > 1:
+        remedy = (
+            "The offset changes, as with summer time. Give each file's own zone with "
+            f"{option('data_tz')}, in the form {{'A': 'America/New_York', '*': 'UTC'}}."
+        )
     return found("clocks", message, remedy, assets=[*early, *late])
