@@ -17,7 +17,7 @@ from bayes_logbekk.measures.options import Options
 from bayes_logbekk.measures.pipeline import Measured, measure
 from bayes_logbekk.measures.timing import Timing
 from bayes_logbekk.series.agreement import check_correlations
-from bayes_logbekk.series.incomplete import as_marks, marked
+from bayes_logbekk.series.incomplete import as_marks, marked, of_missing_starts
 from bayes_logbekk.series.labels import labelled
 from bayes_logbekk.series.validate import Raw
 
@@ -231,13 +231,21 @@ def covariances_and_returns(
         attrs = formats.source_name(prices) | {"period": options.period}
         if options.calendar is not None:
             attrs["calendar"] = options.calendar
-        # Another finding on the assets' times would be the cause, and has the remedy.
-        if not request.has("clocks", "hours", "leads", "sampling", "few dates"):
-            series = labelled(matrices, found.labels, found.assets)
-            check_correlations(found.returns, series, request)
+        _check_matrices(labelled(matrices, found.labels, found.assets), found, options, request)
         cov = finish(Raw(matrices, "realized", found.labels, found.assets), request, **attrs)
     kept = found.labels.isin(cov["time"].to_index())
     return marked(cov, found.lacks[kept]), _returns(found, request)[kept]
+
+
+def _check_matrices(cov: xr.DataArray, found: Measured, options: Options, request: Request) -> None:
+    # Another finding on the assets' times would be the cause, and has the remedy.
+    if not request.has("clocks", "hours", "leads", "sampling", "few dates"):
+        check_correlations(found.returns, cov, request)
+    # Every series lacks its first night. That matters once the first period is the only one.
+    if options.overnight and len(cov) == 1:
+        finding = of_missing_starts(marked(cov, found.lacks), 0, with_returns=False)
+        if finding is not None:
+            request.add(finding)
 
 
 def timing_of(prices: Any, options: Options, request: Request) -> Timing:

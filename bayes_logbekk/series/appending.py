@@ -12,7 +12,7 @@ from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.core.record import as_attrs, merged, stored
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import counted, listing, period_label
-from bayes_logbekk.series.incomplete import INCOMPLETE, lacks_of, marked
+from bayes_logbekk.series.incomplete import lacks_of, marked
 from bayes_logbekk.series.labels import has_dates, has_names, labelled
 from bayes_logbekk.series.likeness import Held
 from bayes_logbekk.series.names import find_alike, suggestion
@@ -186,7 +186,8 @@ def appended(old: xr.DataArray, new: xr.DataArray, keep: bool = False) -> xr.Dat
         attrs[MADE_UP] = json.dumps([period_label(label) for label in time[made_up]])
     joined = np.concatenate([old.values, values[fresh]])
     series = labelled(joined, time, old["row"].values).assign_attrs(attrs)
-    if INCOMPLETE not in old.attrs and INCOMPLETE not in new.attrs:
-        return series
     assets = old["row"].values
-    return marked(series, np.concatenate([lacks_of(old, assets), lacks_of(new, assets)[fresh]]))
+    lacks = np.concatenate([lacks_of(old, assets), lacks_of(new, assets)[fresh]])
+    if lacks.any():
+        return marked(series, lacks)
+    return series

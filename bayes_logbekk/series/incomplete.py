@@ -8,10 +8,12 @@ import numpy as np
 import xarray as xr
 
 from bayes_logbekk.core.findings import Finding, found
+from bayes_logbekk.core.record import stored
 from bayes_logbekk.core.wording import listing, period_label
 
 #: The attribute that holds the marks, as JSON: ``{period: {"start": [assets], ...}}``.
 INCOMPLETE = "incomplete"
+_KINDS = {"night", "start", "end"}
 
 
 class Lacks(IntFlag):
@@ -39,10 +41,23 @@ def marked(series: xr.DataArray, lacks: np.ndarray) -> xr.DataArray:
     return series.assign_attrs(as_marks(lacks, series["time"].values, series["row"].values))
 
 
+def _marks(series: xr.DataArray) -> dict[str, dict[str, list[str]]]:
+    try:
+        marks = json.loads(series.attrs[INCOMPLETE])
+        return {
+            period: {kind: list(named[kind]) for kind in named.keys() & _KINDS}
+            for period, named in marks.items()
+        }
+    except (AttributeError, KeyError, TypeError, ValueError):
+        # A CSV file loses the marks, but keeps its findings beside it.
+        findings = [each for each in stored(series.attrs) if each.topic == INCOMPLETE]
+        return {each.end: {"start": list(each.assets)} for each in findings}
+
+
 def lacks_of(cov: xr.DataArray, assets: np.ndarray) -> np.ndarray:
     """The `Lacks` that the series marks for each of its periods and these assets, (T, n)."""
     lacks = np.zeros((len(cov), len(assets)), dtype=np.int64)
-    marks = json.loads(cov.attrs.get(INCOMPLETE, "{}"))
+    marks = _marks(cov)
     if not marks:
         return lacks
     for row, label in zip(lacks, cov["time"].to_index(), strict=True):
@@ -65,16 +80,16 @@ def of_missing_starts(series: xr.DataArray, first: int, with_returns: bool) -> F
         return None
     names, dates = assets[lacking.any(axis=0)], series["time"].values[first:][lacking.any(axis=1)]
     message = (
-        f"The new data is incomplete in {listing(dates)}: it lacks the move of {listing(names)} "
+        f"The data are incomplete in {listing(dates)}: they lack the move of {listing(names)} "
         "from the last price before, such as the night. So the risk may be too low."
     )
-    remedy = "Update again from prices that start a period earlier, which completes it."
+    remedy = "Give prices that start a period earlier. In an update, they complete it."
     return found(INCOMPLETE, message, remedy, assets=names, dates=dates, concerns=concerns)
 
 
 def still_open(findings: Iterable[Finding], series: xr.DataArray) -> list[Finding]:
     """The findings, less those on incomplete periods that are whole by now."""
-    marks = json.loads(series.attrs.get(INCOMPLETE, "{}"))
+    marks = _marks(series)
     return [
         finding
         for finding in findings

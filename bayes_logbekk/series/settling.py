@@ -70,7 +70,8 @@ def settle(old: xr.DataArray, new: xr.DataArray, keep: bool) -> Settled:
     assets, held = old["row"].values, Held.of(old)
     values = in_order(old, new, keep, Notes())[theirs]
     had, has = lacks_of(old, assets), lacks_of(new, assets)[theirs]
-    if INCOMPLETE not in new.attrs and theirs[0] == 0 and ours[0] > 0:
+    was_marked = had.any()
+    if INCOMPLETE not in new.attrs and theirs[0] == 0 and ours[0] > 0 and not has[0].any():
         has[0] = _unmarked_start(old.values[ours[0]], values[0], len(ours))
     differs = ~held.agree(ours, values, dated=True)
     gains, losses, settled = _compared(held, ours, values, had[ours], has)
@@ -96,7 +97,7 @@ def settle(old: xr.DataArray, new: xr.DataArray, keep: bool) -> Settled:
         emit(found("completed", message, level="note", assets=names, dates=time[completed]))
     if worse.any():
         new = _with_values(new, theirs[worse], np.nan)
-    if had.any() or INCOMPLETE in old.attrs:
+    if was_marked or had.any():
         old = marked(old, had)
     return Settled(old, new, completed, outdated, firm)
 

@@ -94,6 +94,14 @@ def test_a_window_through_files_contradicts_nothing(prices, early, tmp_path, suf
     assert_whole(early.update(lb.read(tmp_path / f"rc.{suffix}"), tmp_path / "returns.csv"), prices)
 
 
+def test_a_day_alone_in_a_csv_file_is_completed(prices, early, tmp_path):
+    cov, returns = made(prices[-3 * BARS : -2 * BARS])
+    lb.write(cov, tmp_path / "rc.csv")
+    first = early.update(lb.read(tmp_path / "rc.csv"), returns.to_numpy())
+    assert "incomplete" in [finding.topic for finding in fitted_model(first).data.findings]
+    assert_whole(first.update(*made(prices[-10 * BARS :])), prices)
+
+
 def test_a_revision_is_still_refused(prices, early):
     revised = prices.copy()
     revised.iloc[-3 * BARS - 5, 0] *= 1.002
