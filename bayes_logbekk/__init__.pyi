@@ -21,6 +21,8 @@ from .io.books.reader import read_positions as read_positions
 from .io.export import write as write
 from .io.reader import read as read
 from .io.returns import read_returns as read_returns
+from .job.result import RunResult as RunResult
+from .job.run import run as run
 from .measures.realized import period_returns as period_returns
 from .measures.realized import realized as realized
 from .measures.windowed import windowed as windowed

@@ -34,6 +34,21 @@ def variance_shares(cov: Array, weights: Array) -> Array:
     return parts / parts.sum() + 0.0
 
 
+def compounded(cov: Array, weights: Array, returns: Array) -> Array:
+    """What the positions make, ``Σ w_i (exp(r_i) − 1)``, when ``w'r`` has each of these values.
+
+    Given ``w'r = x``, normal log returns with covariance ``H`` have the means ``β_i x``, where
+    ``β = Hw / w'Hw``, and the variances ``H_ii − β_i² w'Hw``. The result is the mean over them.
+    """
+    variance = float(weights @ cov @ weights)
+    if variance <= 0:
+        return returns
+    held = weights != 0
+    slopes = (cov @ weights)[held] / variance
+    rest = np.maximum(diagonal(cov)[held] - slopes**2 * variance, 0)
+    return np.expm1(np.outer(returns, slopes) + rest / 2) @ weights[held]
+
+
 def beta(cov: Array, weights: Array, benchmark: Array) -> float:
     """The slope of the portfolio's return on the benchmark's, ``w'Hb / b'Hb``."""
     return float(weights @ cov @ benchmark / (benchmark @ cov @ benchmark))

@@ -55,11 +55,11 @@ def past_returns(fitted: FittedModel, weights: Array, correction: str) -> PastRe
     return PastReturns(periods, standardised[periods])
 
 
-def one_step_tails(past: PastReturns, volatility: float, levels: Sequence[float]) -> Tails:
-    """The next period's figures. Nothing is simulated, so they have no Monte Carlo error."""
-    multipliers = one_step.tail_multipliers(past.standardised, levels, [len(past.periods)])
-    value_at_risk, shortfall = (volatility * each[:, 0] for each in multipliers)
-    return Tails(value_at_risk, shortfall, np.zeros(len(levels)), np.zeros(len(levels)))
+def one_step_tails(returns: Array, levels: Sequence[float]) -> Tails:
+    """The figures of past returns at today's scale. They have no Monte Carlo error."""
+    value_at_risk, shortfall = one_step.tail_multipliers(returns, levels, [len(returns)])
+    no_error = np.zeros(len(levels))
+    return Tails(value_at_risk[:, 0], shortfall[:, 0], no_error, no_error.copy())
 
 
 def simulated_returns(

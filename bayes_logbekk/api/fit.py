@@ -550,6 +550,7 @@ class Fit:
         benchmark: Any = None,
         columns: Mapping[str, Any] | None = None,
         of: str = "series",
+        compound: bool = False,
     ) -> xr.Dataset:
         """A portfolio's volatility, value at risk and expected shortfall over the next periods.
 
@@ -588,6 +589,10 @@ class Fit:
         of : str
             ``series``, or ``returns`` to take the volatility and the contributions from
             `covariance`. Value at risk and expected shortfall are of the returns either way.
+        compound : bool
+            Whether the value at risk and the expected shortfall are changes of the positions'
+            values, and not weights times log returns. A long position then never loses more
+            than it is worth. It needs returns that are plainly in decimals or in percent.
 
         Returns
         -------
@@ -636,7 +641,7 @@ class Fit:
         book = portfolio_book(weights, self._fitted.data.assets, columns)
         return risk.risk(
             self._fitted, book, levels, horizon, year, correction, draws,
-            groups=groups, benchmark=benchmark, of=of,
+            groups=groups, benchmark=benchmark, of=of, compound=compound,
         )  # fmt: skip
 
     def scenario(

@@ -14,6 +14,7 @@ from bayes_logbekk.analysis.historical_simulation import (
 )
 from bayes_logbekk.analysis.portfolio import (
     beta,
+    compounded,
     contributions,
     portfolio_volatilities,
     variance_shares,
@@ -24,7 +25,7 @@ from bayes_logbekk.api.forecasts import MAX_HORIZON, PathOptions, check_paths, d
 from bayes_logbekk.api.labelling import with_labels
 from bayes_logbekk.api.risk_findings import of_all_books, portfolio_findings
 from bayes_logbekk.api.telling import as_notes, told
-from bayes_logbekk.api.units import likely_whole
+from bayes_logbekk.api.units import certain_whole, likely_whole
 from bayes_logbekk.core.arguments import seed_of, whole_number
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.core.wording import period_label
@@ -52,6 +53,8 @@ class _Question:
     seed: int
     #: Whether the volatility is that of the returns, and so in their units.
     of_returns: bool
+    #: To compound the losses, the return that stands for 100%.
+    whole: int | None
 
 
 def risk(
@@ -66,6 +69,7 @@ def risk(
     groups: Any = None,
     benchmark: Any = None,
     of: str = "series",
+    compound: bool = False,
 ) -> xr.Dataset:
     """See `Fit.risk`. ``year`` is the number of periods to annualise by."""
     levels, horizon = check_levels(levels), whole_number("horizon", horizon, 1, MAX_HORIZON)
@@ -73,7 +77,8 @@ def risk(
     paths = check_paths(fitted, options.paths if horizon > 1 else 1000, 1000)
     in_returns = is_of_returns(of) or not fitted.data.has_matrices
     in_returns = in_returns and what_covariance_is_of(fitted) == "returns"
-    question = _Question(levels, horizon, year, correction, paths, seed, in_returns)
+    whole = certain_whole(fitted.data) if compound else None
+    question = _Question(levels, horizon, year, correction, paths, seed, in_returns, whole)
     portfolios, notes = desk.portfolios(book), desk.notes_on_books(book)
     benchmarks = None
     if benchmark is not None:
@@ -94,7 +99,7 @@ def risk(
         variables = _volatility(cov, weights, question)
         if has_tails:
             forecast = float(portfolio_volatilities(of_series, weights))
-            variables |= _tails(fitted, weights, past, forecast, question)
+            variables |= _tails(fitted, weights, past, forecast, of_returns, question)
         variables["weights"] = "asset", weights
         variables["contributions"] = "asset", contributions(cov, weights)
         if has_tails:
@@ -105,11 +110,16 @@ def risk(
         held = weights != 0
         if benchmarks is not None:
             held |= np.nan_to_num(benchmarks[k]) != 0
-        findings.append(portfolio_findings(fitted, results[k], held, past, correction, horizon))
+        own = portfolio_findings(fitted, results[k], held, past, correction, horizon)
+        if compound:
+            own = [finding for finding in own if finding.topic != "log-returns"]
+        findings.append(own)
     result = desk.with_groups(desk.by_book(results, book), _PARTS, groups, book)
 
     books = [] if book.books is None else [*book.books, desk.TOTAL]
     attrs = _attributes(fitted, pasts[-1], question)
+    if question.whole == 1 and in_returns:
+        attrs["units"] = _money_or_fractions(book)
     attrs |= events_named(fitted, question.horizon, np.any(np.array(portfolios) != 0, axis=0))
     return result.assign_attrs(attrs | told(of_all_books(findings, books) + as_notes(notes)))
 
@@ -127,21 +137,30 @@ def _tails(
     weights: Array,
     past: figures.PastReturns,
     volatility: float,
+    of_returns: Array,
     question: _Question,
 ) -> dict[str, Any]:
-    """The value at risk and the expected shortfall, NaN at levels that lack returns."""
+    """The value at risk and the expected shortfall, NaN at levels that lack returns.
+
+    ``volatility`` is by the series' own forecast, and ``of_returns`` the covariance of returns.
+    """
     levels, names = question.levels, [field.name for field in fields(figures.Tails)]
     if not weights.any():
         return {name: ("level", np.zeros(len(levels))) for name in names}
     if not len(past.periods):
         return {name: ("level", np.full(len(levels), np.nan)) for name in names}
     if question.horizon == 1:
-        tails = figures.one_step_tails(past, volatility, levels)
+        returns, importance = volatility * past.standardised, None
     else:
         how = question.correction, question.horizon, question.paths, question.seed
-        tails = figures.weighted_tails(
-            *figures.simulated_returns(fitted, past, weights, *how), levels
-        )
+        returns, importance = figures.simulated_returns(fitted, past, weights, *how)
+    whole = question.whole
+    if whole is not None:
+        returns = whole * compounded(of_returns / whole**2, weights, returns / whole)
+    if importance is None:
+        tails = figures.one_step_tails(returns, levels)
+    else:
+        tails = figures.weighted_tails(returns, importance, levels)
     enough = [len(past.periods) >= fewest_values(level) for level in levels]
     return {name: ("level", np.where(enough, getattr(tails, name), np.nan)) for name in names}
 
@@ -178,9 +197,17 @@ def _attributes(
         attrs |= {"start": period_label(dates[0]), "end": period_label(dates[-1])}
     if question.year:
         attrs["periods_a_year"] = question.year
+    if question.whole is not None:
+        attrs["losses"] = "compounded"
     if len(past.periods) and question.horizon > 1:
         attrs |= {"paths": question.paths, "random_seed": question.seed}
     return attrs
+
+
+def _money_or_fractions(book: Book) -> str:
+    if not book.is_money:
+        return "fractions of the portfolio's value"
+    return book.currency or "the money of the positions"
 
 
 def _units(fitted: FittedModel, past: figures.PastReturns, of_returns: bool) -> str:

@@ -141,8 +141,7 @@ def _on_the_size(data: Data, weights: Array, shortfalls: Array) -> Iterator[Find
         "log-returns",
         f"The expected shortfall is up to {share:.0%} of the positions' size. A log return that "
         f"large {meaning}.",
-        "A figure x, as a fraction of one position, is 1 − exp(−x) in money if that is long, and "
-        "exp(x) − 1 if it is short.",
+        f"{option('compound', True)} gives the changes of the positions' values.",
     )
 
 

@@ -13,7 +13,7 @@ from bayes_logbekk.api import desk
 from bayes_logbekk.api.forecasts import MAX_HORIZON
 from bayes_logbekk.api.labelling import with_labels
 from bayes_logbekk.api.telling import as_notes, told
-from bayes_logbekk.api.units import whole_of_returns
+from bayes_logbekk.api.units import certain_whole, whole_of_returns
 from bayes_logbekk.core.arguments import whole_number
 from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.spd import Array, Index, diagonal
@@ -36,10 +36,8 @@ def scenario(
     """See `Fit.scenario`."""
     data, horizon = fitted.data, whole_number("horizon", horizon, 1, MAX_HORIZON)
     whole, held = whole_of_returns(data), book.by_book().any(axis=0)
-    if compound and whole is None:
-        raise SpecError(
-            f"{option('compound', True)} needs returns that are plainly in decimals or in percent."
-        )
+    if compound:
+        whole = certain_whole(data)
     attrs: dict[str, Any] = {"origin": period_label(data.time[-1])}
     findings = []
     if isinstance(moves, Mapping | pd.Series):

@@ -18,6 +18,7 @@ from bayes_logbekk.core.errors import DataError, LogBEKKWarning, SpecError
 
 COMMANDS: tuple[str, ...] = (
     "demo",
+    "run",
     "fit",
     "inspect",
     "realized",

@@ -8,7 +8,7 @@ from bayes_logbekk.cli.reading import add_columns_option, add_file_options, name
 from bayes_logbekk.core.errors import DataError, SpecError
 
 # The flags that become arguments of `bayes_logbekk.realized`.
-_FOR_PRICES: dict[str, dict[str, Any]] = {
+FOR_PRICES: dict[str, dict[str, Any]] = {
     "interval": {"metavar": "TIME", "help": "sample intraday prices this often, such as 5min"},
     "subsamples": {
         "type": int,
@@ -84,7 +84,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     prices.add_argument(
         "--returns-out", metavar="FILE", help="also write each period's close-to-close log returns"
     )
-    for name, settings in _FOR_PRICES.items():
+    for name, settings in FOR_PRICES.items():
         prices.add_argument(_flag(name), default=None, **settings)
     reading = parser.add_argument_group("reading the file")
     reading.add_argument(
@@ -107,7 +107,7 @@ def run(args: argparse.Namespace) -> None:
 
     _check_outputs(args)
     source = args.files if len(args.files) > 1 else args.files[0]
-    given = {name: value for name in _FOR_PRICES if (value := getattr(args, name)) is not None}
+    given = {name: value for name in FOR_PRICES if (value := getattr(args, name)) is not None}
     reading = {n: getattr(args, n) for n in ("assets", "dayfirst", "variable", "bad_periods")}
     if args.window is None:
         options = Options.checked(args.period, columns=args.columns, **given)

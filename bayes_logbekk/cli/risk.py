@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def _levels(text: str) -> list[float]:
+def level_list(text: str) -> list[float]:
+    """The levels in ``0.01,0.05``."""
     try:
         return [float(item) for item in text.split(",")]
     except ValueError:
@@ -35,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_benchmark_option(parser)
     parser.add_argument(
         "--levels",
-        type=_levels,
+        type=level_list,
         default="0.01,0.025,0.05",
         metavar="P,P",
         help="the probabilities of a greater loss (default: %(default)s)",
@@ -50,6 +51,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="series",
         help="take the volatility and its contributions from the forecast of the series (default), "
         "or from the covariance of returns, which includes the night",
+    )
+    parser.add_argument(
+        "--compound",
+        action="store_true",
+        help="give losses as changes of the positions' values, and not by log returns",
     )
     parser.add_argument("--correction", help="the bias correction (default: the model's own)")
     parser.add_argument(
@@ -142,7 +148,8 @@ def _books(result: "xr.Dataset") -> str:
     return table.rename_axis(None).map(figure).to_string()
 
 
-def _show(result: "xr.Dataset", equal: bool) -> None:
+def show_risk(result: "xr.Dataset", equal: bool) -> None:
+    """Print the figures. With ``equal``, no weights were given."""
     from bayes_logbekk.api.desk import total_of
 
     total = total_of(result)
@@ -169,12 +176,12 @@ def run(args: argparse.Namespace) -> int:
     result = load(args.fit).risk(
         weights_of(args), args.levels, args.horizon, annualize=args.annualize,
         correction=args.correction, paths=args.paths, random_seed=args.seed,
-        groups=args.groups, benchmark=args.benchmark, of=args.of,
+        groups=args.groups, benchmark=args.benchmark, of=args.of, compound=args.compound,
     )  # fmt: skip
     if args.out:
         write(result, args.out, decimals=args.decimals)
     if args.json:
         print_dataset(result)
     else:
-        _show(result, args.weights is None)
+        show_risk(result, args.weights is None)
     return status_of(result, args)

@@ -78,7 +78,7 @@ def _in_sessions(
     marks = tape.marks(options.tz)
     if not len(marks.time):
         raise DataError("The table has no values.")
-    daily = _is_daily(tape, marks)
+    daily = is_daily(tape, marks)
     _check_options(options, daily, matrices)
     if not daily:
         sessions = intraday_sessions(marks, kind, options, request)
@@ -133,7 +133,7 @@ def _blocks(tape: Tape, bounds: np.ndarray) -> list[range]:
     return [range(*ends) for ends in pairwise([*cuts, len(bounds) - 1])]
 
 
-def _is_daily(tape: Tape, marks: Marks) -> bool:
+def is_daily(tape: Tape, marks: Marks) -> bool:
     """Whether every asset has about one time a day, whatever that time is."""
     dates = np.unique((marks.time + marks.offset[0]) // DAY)
     bounds = np.append(dates, dates[-1] + 1) * DAY - marks.offset[0]

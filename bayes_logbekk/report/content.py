@@ -154,6 +154,8 @@ def recipe(portfolio: Portfolio, forecast: xr.Dataset) -> str:
         arguments_of_risk.insert(0, repr(weights))
     if not is_own_forecast(fitted):
         arguments_of_risk.append("of='returns'")
+    if portfolio.compound:
+        arguments_of_risk.append("compound=True")
     steps = [str(forecast.sizes["horizon"]), "quantity='volatility'", *annualize]
     fitting = f"model.fit({data(slice(fit.n_fitted))}, {arguments})"
     if fitted.estimate.is_external:
@@ -177,6 +179,8 @@ def _longer_risk(portfolio: Portfolio) -> list[str]:
         return []
     about = portfolio.longer.attrs
     options = ", ".join(f"{name}={about[name]}" for name in ("horizon", "paths", "random_seed"))
+    if portfolio.compound:
+        options += ", compound=True"
     return [f'longer = fit.risk(risk["weights"], {options})']
 
 

@@ -1,10 +1,13 @@
 """A fit as one self-contained HTML page."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
 import jinja2
+import pandas as pd
 
 from bayes_logbekk.api.fit import Fit, fitted_model
 from bayes_logbekk.api.forecasts import MAX_HORIZON
@@ -24,9 +27,23 @@ from bayes_logbekk.report.figures import figures_of
 from bayes_logbekk.report.portfolio import RECENT, Portfolio
 from bayes_logbekk.report.record import breaches_of, record_of
 from bayes_logbekk.report.reliability import by_concern, caveats, reliability, why_no_tail
+from bayes_logbekk.report.reported import reported_of
 
 #: The most assets with panels of their own. Their correlations alone then take 105.
 MOST_SHOWN = 15
+
+
+@dataclass(frozen=True)
+class Page:
+    """The HTML, whether its forecast is reliable, that in words, and the fit's checks."""
+
+    html: str
+    reliable: bool
+    sentence: str
+    diagnosis: Diagnosis
+
+    def write(self, path: Path) -> None:
+        path.write_text(self.html, encoding="utf-8", errors="replace")
 
 
 def _render(values: dict[str, Any]) -> str:
@@ -63,6 +80,7 @@ def _for_the_manager(portfolio: Portfolio, diagnosis: Diagnosis) -> dict[str, An
         "worst": portfolio_tables.worst_periods(portfolio),
         "longer": None if portfolio.longer is None else portfolio.longer.attrs,
         "noun": portfolio.noun,
+        "compound": portfolio.compound,
         "record": record,
         "breaches": breaches,
     }
@@ -135,6 +153,28 @@ def write_page(
     )
     if assets is None and weights is not None:
         chosen = list(portfolio.held[:SHOWN])
+    page = page_of(portfolio, chosen, horizon, random_seed, title, weighted=weights is not None)
+    with atomic(path) as scratch:
+        page.write(scratch)
+    return page.reliable, page.sentence, page.diagnosis
+
+
+def page_of(
+    portfolio: Portfolio,
+    chosen: Iterable[int],
+    horizon: int,
+    random_seed: int,
+    title: str | None,
+    *,
+    weighted: bool,
+    history: pd.DataFrame | None = None,
+    reason: str = "",
+) -> Page:
+    """The page, with panels for the ``chosen`` assets.
+
+    A daily job gives its ``history``, and the ``reason`` for its choice of model.
+    """
+    fit, fitted, annualize = portfolio.fit, portfolio.fitted, portfolio.periods_a_year
     shown = [fitted.data.assets[i] for i in chosen]
     # The page itself prints what `Fit.forecast` would warn of.
     with collected():
@@ -145,8 +185,9 @@ def write_page(
     values = _for_the_manager(portfolio, diagnosis) | _for_the_analyst(fit)
     values |= {
         "title": (title or "").strip() or content.default_title(fitted),
-        "lead": content.lead(portfolio, weighted=weights is not None),
+        "lead": content.lead(portfolio, weighted),
         "verdict": diagnosis.verdict,
+        "reason": reason,
         "findings_by_concern": by_concern(portfolio, forecast, diagnosis),
         "outlook": portfolio_tables.outlook(portfolio, forecast),
         "forecast": forecast.attrs,
@@ -155,10 +196,11 @@ def write_page(
         * (len(shown) < len(fitted.data.assets)),
         "recipe": content.recipe(portfolio, forecast),
     }
-    html = _render(values)
-    with atomic(path) as scratch:
-        scratch.write_text(html, encoding="utf-8", errors="replace")
-    return values["reliable"], values["sentence"], diagnosis
+    values["reported"] = None
+    if history is not None:
+        values["reported"] = reported = reported_of(history, portfolio.style)
+        values["figures"] |= reported.figures
+    return Page(_render(values), values["reliable"], values["sentence"], diagnosis)
 
 
 def write_report(

@@ -52,9 +52,10 @@ class Portfolio:
         annualize: bool | float | None,
         horizon: int = 1,
         random_seed: int = 1,
+        compound: bool = False,
         **options: Any,
     ) -> "Portfolio":
-        """``options`` are the ``groups`` and the ``benchmark`` of `Fit.risk`."""
+        """``compound`` and the ``options``, such as ``groups``, are those of `Fit.risk`."""
         fitted = fitted_model(fit)
         book, longer = portfolio_book(weights, fitted.data.assets), None
         if not book.vector().any():
@@ -63,11 +64,12 @@ class Portfolio:
         of = "series" if is_own_forecast(fitted) else "returns"
         # The page itself prints what `Fit.risk` would warn of.
         with collected():
-            risk = fit.risk(book, annualize=annualize, of=of, **options)
+            risk = fit.risk(book, annualize=annualize, of=of, compound=compound, **options)
             if horizon > 1 and "level" in risk.dims and risk["value_at_risk"].notnull().any():
                 longer = fit.risk(
-                    book.vector(), horizon=horizon, paths=paths, random_seed=random_seed
-                )
+                    book.vector(), list(risk["level"].values), horizon, paths=paths,
+                    random_seed=random_seed, compound=compound,
+                )  # fmt: skip
         return cls(fit, book, risk, longer, fitted.means(np.arange(len(fitted.data) + 1), 1))
 
     @cached_property
@@ -79,9 +81,15 @@ class Portfolio:
     def style(self) -> Style:
         return Style(whole_of_returns(self.fitted.data), self.book.is_money, self.book.currency)
 
+    @property
+    def compound(self) -> bool:
+        """Whether losses are changes of the positions' values, and not by log returns."""
+        return "losses" in self.by_book.attrs
+
     def replay(self, period: int) -> xr.Dataset:
         """A past period's returns on today's positions."""
-        return self.fit.scenario(self.fitted.data.time[period], self.weights)
+        when = self.fitted.data.time[period]
+        return self.fit.scenario(when, self.weights, compound=self.compound)
 
     @property
     def fitted(self) -> FittedModel:

@@ -50,6 +50,11 @@ _PLAIN = {
     "extreme-loss": "its tail rests on an extreme loss, which may be a wrong price",
     "breaches": "losses have exceeded the value at risk too often",
     "percents": "its losses seem to be 100 times those in money",
+    "left out": "it leaves out a position that has no history",
+    "old prices": "the prices are days older than the book",
+    "early end": "the last day's prices end early",
+    "missed days": "days are missing from the prices",
+    "jump": "a price jumps as at a split",
     "log-returns": "its losses are log returns, which at this size differ from money",
 }
 _WITHOUT_A_TAIL = ("no-returns", "few-returns")

@@ -1,5 +1,6 @@
 """Every file or table of prices, read onto one tape."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -40,8 +41,18 @@ class Kind:
     unlike: tuple[str, str] | None
 
 
+class AlreadyRead(ABC):
+    """Prices that were read earlier, and can be put on a tape again."""
+
+    @abstractmethod
+    def onto(self, tape: Tape, options: PriceOptions) -> Kind:
+        """As `read_sources`."""
+
+
 def read_sources(prices: Any, tape: Tape, options: PriceOptions, request: Request) -> Kind:
     """Put the rows of ``prices`` on the tape, name its assets, and say what the rows are."""
+    if isinstance(prices, AlreadyRead):
+        return prices.onto(tape, options)
     return kind_of(read_members(prices, tape, options, request), options)
 
 

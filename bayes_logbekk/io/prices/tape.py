@@ -96,7 +96,7 @@ class Tape:
         assert self._file is not None
         return np.asarray(np.memmap(self._file, column[1], "r", column[0], (length,)))
 
-    def _rows(self, start: int = -(2**63), end: int = 2**63 - 1) -> Iterator[Rows]:
+    def rows(self, start: int = -(2**63), end: int = 2**63 - 1) -> Iterator[Rows]:
         """Each batch's rows of the chosen assets from ``start`` to before ``end``."""
         for length, batch in self.batches:
             time = self._get(batch["time"], length)
@@ -117,7 +117,7 @@ class Tape:
         """Each asset's number of rows, and its first and last time as they were written."""
         n = len(self.assets)
         counts, first, last = np.zeros(n, np.intp), np.full(n, 2**63 - 1), np.full(n, -(2**63))
-        for rows in self._rows():
+        for rows in self.rows():
             local = rows["time"] + rows.get("offset", np.int32(0)).astype(np.int64) * 10**6
             counts += np.bincount(rows["asset"], minlength=n)
             np.minimum.at(first, rows["asset"], local)
@@ -127,7 +127,7 @@ class Tape:
     def marks(self, zone: tzinfo | None) -> Marks:
         """The occupied minutes, on the clock of ``zone``, or else on that of the stamps."""
         time, offset, mixed = np.zeros(0, np.int64), np.zeros(0, np.int64), False
-        for rows in self._rows():
+        for rows in self.rows():
             marks = rows["time"] // MINUTE * MINUTE
             marks += marks != rows["time"]
             ahead = rows.get("offset", np.zeros(len(marks), np.int32))
@@ -151,7 +151,7 @@ class Tape:
         With ``dates``, a row's time is its date: as written if that is at midnight or there is no
         ``zone``, and else in ``zone``.
         """
-        parts = list(self._rows(start, end))
+        parts = list(self.rows(start, end))
         for rows in parts if dates else ():
             local = rows["time"] + rows.get("offset", np.int32(0)).astype(np.int64) * 10**6
             if zone is not None:
