@@ -7,7 +7,7 @@ import numpy as np
 from bayes_logbekk.analysis import portfolio
 from bayes_logbekk.analysis.coverage_tests import BASEL_PERIODS, kupiec
 from bayes_logbekk.analysis.historical_simulation import tail_multipliers
-from bayes_logbekk.analysis.risk import PastReturns
+from bayes_logbekk.analysis.risk import standardised_past
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.forecast.fitted_model import FittedModel
 
@@ -39,19 +39,12 @@ def count_breaches(returns: Array, limits: Array, level: float) -> Breaches | No
 
 
 def recent_breaches(
-    fitted: FittedModel, weights: Array, past: PastReturns, level: float, correction: str
+    fitted: FittedModel, weights: Array, level: float, correction: str
 ) -> Breaches | None:
     """Those of the last `BASEL_PERIODS`, in which every asset that is held has a return."""
     returns = fitted.data.returns
     assert returns is not None
-    standardised = np.full(len(returns), np.nan)
-    # The tails of the recent periods reach further back than that of the next.
-    periods = portfolio.periods_with_returns(returns, weights)
-    earlier = periods[periods < past.periods[0]][-BASEL_PERIODS:]
-    if earlier.size:
-        predict = fitted.predictor(1, correction, first=int(earlier[0]))
-        standardised = portfolio.standardised_history(returns, predict, weights, earlier)
-    standardised[past.periods] = past.standardised
+    standardised = standardised_past(fitted, weights, correction)
     recent = np.arange(len(returns))[-BASEL_PERIODS:]
     [limits], _ = tail_multipliers(standardised, [level], recent)
     whole = np.isfinite(portfolio.portfolio_returns(returns[recent], weights))

@@ -14,6 +14,7 @@ import numpy as np
 
 from bayes_logbekk.analysis import historical_simulation as one_step
 from bayes_logbekk.analysis import portfolio
+from bayes_logbekk.analysis.coverage_tests import BASEL_PERIODS
 from bayes_logbekk.core.batches import cores, one_blas_thread
 from bayes_logbekk.core.spd import Array, Index, log_spectrum
 from bayes_logbekk.forecast.fitted_model import FittedModel
@@ -21,6 +22,7 @@ from bayes_logbekk.forecast.origin import Step
 from bayes_logbekk.forecast.paths import residual_pool
 
 PATHS = 10_000
+_MOST_KEPT = 100
 # Importance sampling moves the sum of a path's standardised returns down by about this many of its
 # standard deviations. One period's share of that move is capped, so no crash takes over the draws.
 _SHIFT, _LARGEST_TILT = 1.5, 3.0
@@ -44,15 +46,33 @@ class PastReturns:
     standardised: Array
 
 
+def standardised_past(fitted: FittedModel, weights: Array, correction: str) -> Array:
+    """``z_t`` (T,) as far back as the tails of the last `BASEL_PERIODS` reach, and NaN before.
+
+    It costs a forecast for each period, so the fit keeps those of the last few portfolios.
+    """
+    returns = fitted.data.returns
+    assert returns is not None
+    asked, known = (correction, weights.tobytes()), fitted.portfolio_histories
+    standardised = known.get(asked)
+    if standardised is None:
+        periods = portfolio.periods_with_returns(returns, weights)
+        periods = periods[-one_step.WINDOW - BASEL_PERIODS :]
+        predict = fitted.predictor(1, correction, first=int(periods.min(initial=len(returns))))
+        standardised = portfolio.standardised_history(returns, predict, weights, periods)
+        if len(known) >= _MOST_KEPT:
+            known.clear()
+        known[asked] = standardised
+    return standardised
+
+
 def past_returns(fitted: FittedModel, weights: Array, correction: str) -> PastReturns:
     """The latest periods in which an asset that is held has a return."""
     returns = fitted.data.returns
     if returns is None:
         return PastReturns(np.empty(0, np.intp), np.empty(0))
     periods = portfolio.periods_with_returns(returns, weights)[-one_step.WINDOW :]
-    predict = fitted.predictor(1, correction, first=int(periods.min(initial=len(returns))))
-    standardised = portfolio.standardised_history(returns, predict, weights, periods)
-    return PastReturns(periods, standardised[periods])
+    return PastReturns(periods, standardised_past(fitted, weights, correction)[periods])
 
 
 def one_step_tails(returns: Array, levels: Sequence[float]) -> Tails:

@@ -107,7 +107,7 @@ def _on_the_record(
     known = [level for level in levels if len(past.periods) >= fewest_values(level)]
     if not known:
         return
-    breaches = recent_breaches(fitted, weights, past, min(known), correction)
+    breaches = recent_breaches(fitted, weights, min(known), correction)
     if breaches is not None and breaches.too_many:
         yield found(
             "breaches",

@@ -58,6 +58,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--annualize", type=float, metavar="N", help="the days in a year (default: 252 or 365)"
     )
+    parser.add_argument(
+        "--horizon",
+        type=int,
+        metavar="H",
+        help="the days that the report's simulations look ahead (default: 10, or 1 with over 50 "
+        "assets)",
+    )
     parser.add_argument("--title", metavar="TEXT", help="the report's heading")
     add_strict(parser)
 

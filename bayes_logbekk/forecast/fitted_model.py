@@ -146,6 +146,11 @@ class FittedModel:
         return self.estimate.thinned(count, self.structure.dynamics.required)
 
     @cached_property
+    def portfolio_histories(self) -> dict[Hashable, Array]:
+        """Room for what `analysis` works out for a portfolio. An update does not carry it on."""
+        return {}
+
+    @cached_property
     def _parameter_variances(self) -> dict[str, Array]:
         return {}
 

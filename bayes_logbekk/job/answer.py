@@ -1,6 +1,7 @@
 """The steps of a run from the fit on: the figures, the report, and the folder's files."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,13 +25,18 @@ from bayes_logbekk.report.portfolio import Portfolio
 
 # The span of the report's longer value at risk, and the seed of its paths.
 _HORIZON, _SEED = 10, 1
+#: With more assets, looking further than a day takes several times as long as all the rest.
+MANY_ASSETS = 50
 
 
 def answer(place: Path, morning: Morning, before: Kept | None) -> tuple[Kept, list[Finding]]:
     """Fit, and replace the folder's files. Returns what it now keeps, and the findings to tell."""
     question, settings = morning.question, morning.settings
+    horizon = settings.horizon or _usual_horizon(question)
     with collected() as warnings:
-        portfolio = _portfolio(question)
+        portfolio = _portfolio(question, horizon)
+    if horizon == 1 and settings.horizon is None:
+        portfolio = replace(portfolio, scaled_to=_HORIZON)
     risk = portfolio.by_book
     bearing = stored(risk.attrs)
     findings = [*bearing, *morning.findings, *news.of_warnings(warnings)]
@@ -50,7 +56,7 @@ def answer(place: Path, morning: Morning, before: Kept | None) -> tuple[Kept, li
     record = history.with_results(reported, question.actual, morning.renamed)
     with collected():
         page = page_of(
-            portfolio, portfolio.held[:SHOWN], _HORIZON, _SEED, settings.title,
+            portfolio, portfolio.held[:SHOWN], horizon, _SEED, settings.title,
             weighted=settings.weights is not None, history=record, reason=morning.choice.reason,
         )  # fmt: skip
     kept = Kept(
@@ -79,10 +85,16 @@ def answer(place: Path, morning: Morning, before: Kept | None) -> tuple[Kept, li
     return kept, told
 
 
-def _portfolio(question: Question) -> Portfolio:
+def _usual_horizon(question: Question) -> int:
+    if len(question.data.assets) > MANY_ASSETS:
+        return 1
+    return _HORIZON
+
+
+def _portfolio(question: Question, horizon: int) -> Portfolio:
     fit = Fit(fit_model(question.model, question.data, Estimator("map", progress=None)))
     return Portfolio.of(
-        fit, question.book, question.year, _HORIZON, _SEED, compound=True,
+        fit, question.book, question.year, horizon, _SEED, compound=True,
         levels=question.levels, groups=question.groups, benchmark=question.benchmark,
     )  # fmt: skip
 

@@ -41,7 +41,8 @@ class Morning:
     @property
     def digest(self) -> str:
         options = sorted(self.settings.lasting().items())
-        return self.question.digest(self.merged.prices, options, self.choice, self.settings.title)
+        of_report = self.settings.title, self.settings.horizon
+        return self.question.digest(self.merged.prices, options, self.choice, of_report)
 
 
 def prepare(source: Any, settings: JobOptions, before: Kept | None, reset: bool) -> Morning:

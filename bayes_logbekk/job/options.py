@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from bayes_logbekk.api.forecasts import MAX_HORIZON
+from bayes_logbekk.core.arguments import whole_number
 from bayes_logbekk.core.errors import SpecError, choose
 from bayes_logbekk.core.files import PathLike
 from bayes_logbekk.io.books.reader import BookFile
@@ -45,6 +47,7 @@ class JobOptions:
     groups: Any = None
     benchmark: Any = None
     levels: Any = None
+    horizon: int | None = None
     annualize: float | None = None
     title: str | None = None
     book_columns: Any = None
@@ -68,6 +71,8 @@ class JobOptions:
             raise SpecError("assets must be a list of names, such as ['BAC', 'JPM'].")
         if not isinstance(values.get("title", ""), str):
             raise SpecError("title must be text.")
+        if "horizon" in values:
+            values["horizon"] = whole_number("horizon", values["horizon"], 1, MAX_HORIZON)
         _check_splits(values.get("splits", {}))
         settings = cls(**values)
         settings.measuring()

@@ -71,8 +71,9 @@ def run(
         ``synchronize``, ``interval``, ``session``, ``calendar``, ``tz``, ``data_tz``, ``stamps``,
         ``bad_ticks``, ``columns``, ``dayfirst`` and ``variable``, as for `realized`, and
         ``assets``, those to model. The folder keeps these and ``splits`` until they are given
-        again. Also ``annualize``, the days in a year, and for the book's file ``book_columns``,
-        ``decimal_mark`` and ``sheet``, as for `read_positions`.
+        again. Also ``horizon``, the days that the report looks ahead, ``annualize``, the days in a
+        year, and for the book's file ``book_columns``, ``decimal_mark`` and ``sheet``, as for
+        `read_positions`.
 
     Returns
     -------

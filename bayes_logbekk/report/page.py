@@ -81,6 +81,7 @@ def _for_the_manager(portfolio: Portfolio, diagnosis: Diagnosis) -> dict[str, An
         "longer": None if portfolio.longer is None else portfolio.longer.attrs,
         "noun": portfolio.noun,
         "compound": portfolio.compound,
+        "scaled_to": portfolio.scaled_to,
         "record": record,
         "breaches": breaches,
     }

@@ -11,8 +11,8 @@ from bayes_logbekk.analysis import historical_simulation as tails
 from bayes_logbekk.analysis.portfolio import (
     portfolio_returns,
     portfolio_volatilities,
-    standardised_returns,
 )
+from bayes_logbekk.analysis.risk import standardised_past
 from bayes_logbekk.api.desk import total_of
 from bayes_logbekk.api.fit import Fit, fitted_model
 from bayes_logbekk.api.portfolio import portfolio_book
@@ -33,16 +33,17 @@ _PATHS, _FEWER_PATHS, _MANY_ASSETS = 10_000, 1000, 15
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
-    """``by_book`` is from `Fit.risk`, and ``forecasts`` (T + 1, n, n) end with the next period.
+    """``by_book`` is from `Fit.risk`.
 
-    ``longer`` is the total's risk over several periods, where that has a value at risk.
+    ``longer`` is the total's risk over several periods, where that has a value at risk. Without
+    it, the page may give one period's losses ``scaled_to`` so many, by the square root of time.
     """
 
     fit: Fit
     book: Book
     by_book: xr.Dataset
     longer: xr.Dataset | None
-    forecasts: Array
+    scaled_to: int | None = None
 
     @classmethod
     def of(
@@ -70,7 +71,7 @@ class Portfolio:
                     book.vector(), list(risk["level"].values), horizon, paths=paths,
                     random_seed=random_seed, compound=compound,
                 )  # fmt: skip
-        return cls(fit, book, risk, longer, fitted.means(np.arange(len(fitted.data) + 1), 1))
+        return cls(fit, book, risk, longer)
 
     @cached_property
     def risk(self) -> xr.Dataset:
@@ -125,19 +126,24 @@ class Portfolio:
         return max(0, self.fitted.data.time.size - RECENT)
 
     @cached_property
+    def forecasts(self) -> Array:
+        """The series' own forecasts, from `first_recent` to the next period."""
+        return self.fitted.means(np.arange(self.first_recent, len(self.fitted.data) + 1), 1)
+
+    @cached_property
     def covariances(self) -> Array:
         """The forecasts that the page's figures rest on, from `first_recent` to the next period.
 
         They are of the returns, which may cover a night that the series leaves out.
         """
         if is_own_forecast(self.fitted):
-            return self.forecasts[self.first_recent :]
+            return self.forecasts
         predict = returns_predictor(self.fitted, first=self.first_recent)
-        return predict(np.arange(self.first_recent, len(self.forecasts)))
+        return predict(np.arange(self.first_recent, len(self.fitted.data) + 1))
 
     @cached_property
     def volatilities(self) -> Array:
-        """The portfolio's volatility by the series' own forecast for each period, (T + 1,)."""
+        """The portfolio's volatility by each of the `forecasts`."""
         return portfolio_volatilities(self.forecasts, self.weights)
 
     def realized_volatilities(self) -> Array:
@@ -160,20 +166,15 @@ class Portfolio:
         return min(map(float, self.risk["value_at_risk"].dropna("level")["level"]), default=None)
 
     @cached_property
-    def _standardised(self) -> Array:
-        returns = self.fit.returns
-        assert returns is not None
-        return standardised_returns(returns.to_numpy(), self.forecasts[:-1], self.weights)
-
-    @cached_property
     def past_value_at_risk(self) -> tuple[Array, Array]:
         """The recent periods' returns, and the value at risk of each from the periods before it.
 
         A return is NaN unless every asset that is held has one.
         """
-        returns, first = self.fit.returns, self.first_recent
+        returns = self.fitted.data.returns
         assert returns is not None and self.level is not None
-        values, recent = returns.to_numpy(), np.arange(first, len(returns))
-        multipliers = tails.tail_multipliers(self._standardised, [self.level], recent)[0][0]
-        limits = multipliers * self.volatilities[recent]
-        return portfolio_returns(values[recent], self.weights), limits
+        recent = np.arange(self.first_recent, len(returns))
+        standardised = standardised_past(self.fitted, self.weights, self.fitted.correction(None))
+        multipliers = tails.tail_multipliers(standardised, [self.level], recent)[0][0]
+        limits = multipliers * self.volatilities[:-1]
+        return portfolio_returns(returns[recent], self.weights), limits

@@ -16,7 +16,7 @@ def plot_volatility(portfolio: Portfolio, *, ax: c.Canvas) -> c.Panels:
     (panel,) = axes = ax.panels(1, c.WIDE, 1)
     x = c.time_axis(axes, fitted.data.time[first:])
     realized = portfolio.factor * portfolio.realized_volatilities()
-    drawn = draw_realized(panel, x, realized, portfolio.factor * portfolio.volatilities[first:-1])
+    drawn = draw_realized(panel, x, realized, portfolio.factor * portfolio.volatilities[:-1])
     capped = observed_changes(fitted)["capped"][first:, portfolio.held].any(axis=1)
     marks = mark_periods(panel, x, realized, capped, fitted.n_fitted - first)
     name = "absolute return"

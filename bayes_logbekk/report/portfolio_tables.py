@@ -28,6 +28,9 @@ def tail(portfolio: Portfolio) -> Table:
         if risk is not None:
             frame = risk[["value_at_risk", "expected_shortfall"]].to_pandas().rename(confidence)
             frames[counted(risk.attrs["horizon"], portfolio.noun)] = frame
+    if portfolio.scaled_to is not None:
+        scaled = frames[counted(1, portfolio.noun)] * np.sqrt(portfolio.scaled_to)
+        frames[f"{counted(portfolio.scaled_to, portfolio.noun)}, scaled"] = scaled
     both = pd.concat(frames, names=["over", "confidence"])
     return table_of(both, {name: (name.replace("_", " "), portfolio.style.result) for name in both})
 
