@@ -54,7 +54,6 @@ _PLAIN = {
     "old prices": "the prices are days older than the book",
     "early end": "the last day's prices end early",
     "missed days": "days are missing from the prices",
-    "jump": "a price jumps as at a split",
     "log-returns": "its losses are log returns, which at this size differ from money",
 }
 _WITHOUT_A_TAIL = ("no-returns", "few-returns")
