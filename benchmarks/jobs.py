@@ -79,12 +79,18 @@ def singular(name: str, n: int, periods: int) -> dict[str, float]:
     return result | {"matrices": _matrices(cov + np.eye(n))}
 
 
-def daily(name: str, n: int, periods: int) -> dict[str, float]:
+def factor_returns(n: int, periods: int) -> np.ndarray:
     """Returns of one factor whose volatility drifts. One asset in twenty lists late."""
-    rng, model = np.random.default_rng(0), lb.LogBEKK.named(name)
+    rng = np.random.default_rng(0)
     levels = np.exp(0.5 * np.sin(np.arange(periods) / 30))[:, None]
     returns = levels * (rng.normal(size=(periods, 1)) + rng.standard_t(5, size=(periods, n)))
     returns[: periods // 4, ::20] = np.nan
+    return returns
+
+
+def daily(name: str, n: int, periods: int) -> dict[str, float]:
+    rng, model = np.random.default_rng(0), lb.LogBEKK.named(name)
+    returns = factor_returns(n, periods)
     model.fit(returns=returns[-50:], method="map")
     fit, fitting = timed(lambda: model.fit(returns=returns, method="map"))
     result = {"fit": fitting, "one": timed(fit.covariance)[1], "peak": _peak()}

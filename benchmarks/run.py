@@ -15,9 +15,10 @@ from pathlib import Path
 
 import baseline
 import numpy as np
+import pandas as pd
 import pymc as pm
 import xarray as xr
-from jobs import simulated, timed
+from jobs import factor_returns, simulated, timed
 from threadpoolctl import threadpool_limits
 
 import bayes_logbekk as lb
@@ -155,6 +156,29 @@ def daily(_: xr.DataArray) -> Iterator[Row]:
         yield _beside_matrices(work, job["fit"] + job["one"], job)
 
 
+def morning(_: xr.DataArray) -> Iterator[Row]:
+    """A morning's `logbekk run` on 100 stocks, beside a process that only fits their returns."""
+    days = pd.bdate_range("2005-01-03", periods=4000, name="date")
+    returns = pd.DataFrame(0.01 * factor_returns(100, len(days)), days).add_prefix("S")
+    closes = 100 * np.exp(returns.cumsum())
+    fit = (
+        "import bayes_logbekk as lb; "
+        "lb.LogBEKK.named('daily').fit(returns='returns.csv', method='map')"
+    )
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        returns.to_csv(folder / "returns.csv")
+        closes[:-1].to_csv(folder / "history.csv")
+        closes[-10:].to_csv(folder / "window.csv")
+        (folder / "book.csv").write_text("".join(f"{asset},10000\n" for asset in closes))
+        flags = ["--weights", "book.csv", "--out", "desk"]
+        _seconds([*LOGBEKK, "run", "history.csv", *flags], folder, "ours")
+        mine = _seconds([*LOGBEKK, "run", "window.csv", *flags], folder, "ours")
+        other = _seconds([sys.executable, "-c", fit], folder, "ours")
+    work = "`logbekk run`, whole process, n = 100, T = 4,000, beside its MAP fit"
+    yield work, f"{mine:.1f} s", f"{other:.1f} s", f"{mine / other:.2f} times the cost"
+
+
 def posteriors(_: xr.DataArray) -> Iterator[Row]:
     for name, n in (("robust", 10), ("robust", 100), ("paper", 30)):
         job = _job("nuts", name, n)
@@ -164,7 +188,7 @@ def posteriors(_: xr.DataArray) -> Iterator[Row]:
 
 SECTIONS = {
     section.__name__: section
-    for section in (gradients, processes, commands, scale, daily, posteriors)
+    for section in (gradients, processes, commands, scale, daily, morning, posteriors)
 }
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from fnmatch import fnmatchcase
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -69,7 +70,7 @@ class Prices(AlreadyRead):
     def assets(self) -> list[str]:
         return list(self.rows)
 
-    @property
+    @cached_property
     def dates(self) -> pd.DatetimeIndex:
         """The dates on which any asset has a price."""
         own = [np.unique(dates_of(rows)) for rows in self.rows.values()]

@@ -16,10 +16,10 @@ from bayes_logbekk.estimate.requirements import MIN_PERIODS
 from bayes_logbekk.io.request import Request
 from bayes_logbekk.job.options import JobOptions
 from bayes_logbekk.job.prices import Prices, dates_of
+from bayes_logbekk.measures.options import Options
 from bayes_logbekk.measures.pipeline import measure
 from bayes_logbekk.measures.realized import covariances_and_returns
 from bayes_logbekk.series.incomplete import Lacks, lacks_of
-from bayes_logbekk.series.leads import synchronized
 from bayes_logbekk.series.names import positions
 from bayes_logbekk.series.notes import Notes
 
@@ -132,15 +132,16 @@ def measure_series(
     if matrices:
         with collected():
             cov, actual = covariances_and_returns(prices, options, request)
-        lacks = lacks_of(cov, cov["row"].values)
+        actual.attrs.clear()
+        returns, lacks = actual, lacks_of(cov, cov["row"].values)
+    elif settings.synchronize:
+        actual, _ = _returns(prices, options, Request(bad_periods="keep"))
+        returns, lacks = _returns(prices, replace(options, synchronize=True), request)
     else:
-        measured = measure(prices, options, request, matrices=False)
-        actual = pd.DataFrame(measured.returns, measured.labels.rename("time"), measured.assets)
-        lacks = measured.lacks
-    actual.attrs.clear()
+        actual, lacks = _returns(prices, options, request)
+        returns = actual
     for finding in request.findings:
-        if finding.topic != "leads" or not settings.synchronize:
-            notes.add(_with_our_remedy(finding))
+        notes.add(_with_our_remedy(finding))
     _note_early_end(actual, lacks[-1], notes)
 
     moved = actual.columns[(actual.fillna(0) != 0).any()]
@@ -148,15 +149,21 @@ def measure_series(
     if len(still):
         message = f"Left out {listing(still, 10)}, with no move of price to model yet."
         notes.notice(message, "no returns", assets=still)
-    returns = actual.loc[actual.notna().any(axis=1), moved]
+    returns = returns.loc[returns.notna().any(axis=1), moved]
     if cov is not None:
         days = cov.indexes["time"].isin(returns.index)
         cov = cov.sel(time=days, row=moved.to_numpy(), col=moved.to_numpy())
-    if settings.synchronize:
-        returns = pd.DataFrame(synchronized(returns.to_numpy()), returns.index, returns.columns)
     if options.calendar is not None:
         returns.attrs["calendar"] = options.calendar
     return Measurements(cov, returns, actual)
+
+
+def _returns(prices: Prices, options: Options, request: Request) -> tuple[pd.DataFrame, np.ndarray]:
+    """Each day's returns, and what each asset's prices lack in it."""
+    measured = measure(prices, options, request, matrices=False)
+    return pd.DataFrame(
+        measured.returns, measured.labels.rename("time"), measured.assets
+    ), measured.lacks
 
 
 def _with_our_remedy(finding: Finding) -> Finding:

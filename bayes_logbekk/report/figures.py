@@ -20,6 +20,8 @@ from bayes_logbekk.report.portfolio_plots import plot_value_at_risk, plot_volati
 from bayes_logbekk.report.style import confidence
 from bayes_logbekk.report.tiles import Plot, tiled
 
+# Beyond so many residuals, drawing their replicates takes longer than all the other plots.
+_MOST_RESIDUALS = 2_000_000
 _PARTS = (
     "The matrix logarithm has four parts: the mean of its diagonal, the mean of the rest, and the "
     "deviations from each. "
@@ -120,16 +122,16 @@ def _estimates(fit: Fit, assets: list[str]) -> dict[str, Captioned]:
 
 
 def _checks(fit: Fit) -> dict[str, Captioned]:
-    figures = {
-        "residuals": Captioned(
+    figures, fitted = {}, fitted_model(fit)
+    if fitted.sample.x.size <= _MOST_RESIDUALS:
+        figures["residuals"] = Captioned(
             "Residuals against the model's noise",
             "If the model is right, the residuals of the matrix logarithm lie among the grey "
             "replicates, coverage follows the grey line, and most autocorrelations lie between "
             "the grey bounds.",
             tiled(plot_residuals, fit),
         )
-    }
-    if has_chains_to_plot(fitted_model(fit)):
+    if has_chains_to_plot(fitted):
         figures["sampler"] = Captioned(
             "The sampler",
             "Rank plots of the two coefficients that mixed least: chains that agree stay near 0. "

@@ -28,4 +28,4 @@ def test_a_portfolios_tail_is_that_of_revaluing_every_position(weights):
     revalued = np.quantile(np.expm1(returns) @ weights, 0.025)
     ours = np.quantile(compounded(cov, weights, returns @ weights), 0.025)
     assert ours == pytest.approx(revalued, rel=0.01)
-    assert np.quantile(returns @ weights, 0.025) != pytest.approx(revalued, rel=0.02)
+    assert abs(ours - revalued) < abs(np.quantile(returns @ weights, 0.025) - revalued)

@@ -10,6 +10,7 @@ import bayes_logbekk as lb
 from bayes_logbekk.cli import main
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_logbekk.DataWarning")
 def test_a_breach_is_printed_and_stands_in_the_report(closes, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

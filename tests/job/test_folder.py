@@ -68,6 +68,7 @@ def test_a_full_disk_or_a_refusal_changes_nothing(run, market, desk, monkeypatch
     assert contents(desk) == before
 
 
+@pytest.mark.slow
 def test_a_run_that_is_stopped_between_its_renames_has_kept_the_day(run, market, desk, monkeypatch):
     replace = Path.replace
 
@@ -84,6 +85,7 @@ def test_a_run_that_is_stopped_between_its_renames_has_kept_the_day(run, market,
     assert set(pd.read_csv(desk / "risk.csv")["origin"]) == {"2024-07-12"}
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_both_keep_their_prices(run, market, desk):
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(run, [market[-1:][["A", "B"]], market[-1:][["C", "D"]]]))

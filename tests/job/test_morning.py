@@ -71,9 +71,10 @@ def test_a_dated_book_gives_the_positions_of_the_last_day(market):
             "value": [100, 200, 300],
         }
     )
-    assert first(market, weights=book).question.book.vector().tolist() == [0, 200, 0, 0]
+    options = {"weights": book, "book_columns": {"date": "date"}}
+    assert first(market, **options).question.book.vector().tolist() == [0, 200, 0, 0]
     with pytest.raises(lb.SpecError, match="GONE"):
-        first(market[:-1], weights=book)
+        first(market[:-1], **options)
 
 
 def test_an_asset_that_has_left_is_modelled_only_while_it_is_held(market):
@@ -99,7 +100,7 @@ def test_a_toml_file_names_its_files_from_its_own_folder(market, tmp_path):
     assert morning.question.levels == (0.05,)
     assert morning.inputs == ["events:fed"]
     config.write_text("modle = 'daily'")
-    with pytest.raises(lb.SpecError, match="desk.toml: Unknown option 'modle'"):
+    with pytest.raises(lb.SpecError, match=r"desk\.toml: Unknown option 'modle'"):
         first(market, config)
 
 

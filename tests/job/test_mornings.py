@@ -86,6 +86,7 @@ def test_a_new_day_alone_in_a_vendors_own_dates(run, market, tmp_path):
     assert not result.news
 
 
+@pytest.mark.slow
 def test_a_split_with_no_overlap_is_in_doubt_until_it_is_stated(run, market):
     run(market[:-1])
     raw = market[-1:] / [2, 1, 1, 1]
@@ -97,6 +98,7 @@ def test_a_split_with_no_overlap_is_in_doubt_until_it_is_stated(run, market):
         np.testing.assert_allclose(result.fit.returns, np.log(market).diff()[1:], atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_renamed_asset_keeps_its_history_and_its_results(run, market):
     run(market[:-1])
     result = run(market[-10:].rename(columns={"A": "Z"}), {"Z": 600, "B": -200})
@@ -105,6 +107,7 @@ def test_a_renamed_asset_keeps_its_history_and_its_results(run, market):
     assert result.history["result"][0] == pytest.approx(600 * moves["A"] - 200 * moves["B"])
 
 
+@pytest.mark.slow
 def test_missed_days_are_in_doubt_until_they_come(run, market):
     run(market[:-5])
     assert "missed days" in topics(run(market[-1:]).doubts)
@@ -113,6 +116,7 @@ def test_missed_days_are_in_doubt_until_they_come(run, market):
     assert len(late.fit.returns) == len(market) - 1
 
 
+@pytest.mark.slow
 def test_intraday_prices_take_robust_and_a_day_is_completed_later(run, bars):
     early = run(bars[:-3])
     assert early.model == "robust"

@@ -22,10 +22,8 @@ def test_it_speaks_of_returns_and_its_recipe_gives_its_figures(daily_fit, tmp_pa
     assert "Bias corrections" not in words
 
     forecasts, returns = daily_fit.fitted().values[400:], daily_fit.returns.to_numpy()[400:]
-    losses = []
-    for cov, r in zip(forecasts, returns, strict=True):
-        cov, r = cov[np.ix_(np.isfinite(r), np.isfinite(r))], r[np.isfinite(r)]
-        losses.append((np.linalg.slogdet(cov)[1] + r @ np.linalg.solve(cov, r)) / len(r))
+    variances, results = forecasts.mean(axis=(1, 2)), returns.mean(axis=1)
+    losses = (np.log(variances) + results**2 / variances)[np.isfinite(results)]
     assert f"{np.mean(losses):.3f} for this model" in words
 
     daily_fit.save("fit.nc")

@@ -104,6 +104,6 @@ def parse_dates(texts: list[str], request: Request) -> pd.DatetimeIndex | None:
             f"no other date settles it. Pass {option('dayfirst', True)} or "
             f"{option('dayfirst', False)}."
         )
-    if _fields(texts[0], "dmy") != _fields(texts[0], "mdy"):
+    if readings.get("dmy") != readings.get("mdy"):
         request.facts["dates"] = "day first" if order == "dmy" else "month first"
     return days
