@@ -23,8 +23,8 @@ def pictures(notebook):
     ]
 
 
-def test_there_are_five():
-    assert len(NOTEBOOKS) == 5
+def test_there_are_six():
+    assert len(NOTEBOOKS) == 6
 
 
 @each_notebook
@@ -44,7 +44,10 @@ def test_it_is_stored_small_and_with_clean_output(path):
 
 @pytest.mark.slow
 @each_notebook
-def test_it_runs(path, tmp_path, monkeypatch):
+def test_it_runs(path, tmp_path, monkeypatch, request):
+    if "banks6" in path.read_text(encoding="utf-8"):
+        # This copy spares the download.
+        monkeypatch.setenv("LOGBEKK_DATA", str(request.getfixturevalue("shared") / "data"))
     # The kernel must choose its own backend, which shows figures in the notebook.
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(path, as_version=4)

@@ -25,7 +25,7 @@ _PAGE_HEIGHT, _LOWEST_PANEL, _HIGHEST_PANEL = 7.8, 1.25, 2.0
 # A panel is drawn at no less than this share of its size on a screen, unless the page is full.
 _LEAST_SCALE = 0.62
 # In inches, for the type of these figures.
-_CHARACTER_WIDTH, _LINE_HEIGHT, _LEGEND_HEIGHT, _NARROW_AXIS = 0.062, 0.09, 0.4, 1.8
+_CHARACTER_WIDTH, _LINE_HEIGHT, _LEGEND_HEIGHT, _NARROW_AXIS = 0.062, 0.09, 0.4, 1.4
 _SETTINGS = {
     "font.size": 8,
     "axes.linewidth": 0.6,

@@ -1,4 +1,4 @@
-"""Quick forms of the studies of damage and of coverage, on the built-in series."""
+"""Quick forms of the studies of damage, coverage and false alarms, on the built-in series."""
 
 import importlib
 from pathlib import Path
@@ -28,3 +28,11 @@ def test_intervals_cover_with_real_residuals(example):
     held, sums_held, bias = study.coverage(weights, gamma_bar, study.resampled(residuals), 500, 20)
     assert np.min([held, sums_held]) >= 0.85
     assert bias < 1
+
+
+@pytest.mark.slow
+def test_real_residuals_raise_few_false_alarms(example):
+    study = importlib.import_module("false_alarms")
+    series = study.series("paper", example, 300, study.at_random, 100)
+    p_values = np.array([study.p_values("paper", cov) for cov in series])
+    assert np.all(np.mean(p_values < 0.05, axis=0) <= 0.1)
