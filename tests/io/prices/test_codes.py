@@ -40,6 +40,7 @@ def test_fat_tails_and_limits_are_no_codes(seed, unit):
     assert not len(return_codes((scale * returns).round(decimals)))
 
 
+@pytest.mark.slow
 def test_published_returns_have_no_codes(shared):
     files = [*shared.glob("data/*_returns.csv"), *shared.glob("data/daily/*0.csv")]
     assert files
