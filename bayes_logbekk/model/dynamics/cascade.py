@@ -111,7 +111,7 @@ class Cascade(Dynamics):
             market = (weights * averages[driver.key(0)]).sum(axis=-2)
             mean = mean + xp.take(market, self.parts.mean_of, axis=-1)
             if driver.by_asset:
-                own = (weights[..., 2:] * averages[driver.key(2)]).sum(axis=-2)
+                own = (weights[..., 2][..., None] * averages[driver.key(2)]).sum(axis=-2)
                 mean = mean + own @ (diagonal_elements(self.n)[:, None] == np.arange(self.m))
         if self.weekdays:
             for part, name in enumerate(_WEEKDAY):
