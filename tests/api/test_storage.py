@@ -19,7 +19,8 @@ SAVED = Path(__file__).parent / "saved"
 def results(fit):
     forecast = fit.forecast(2, random_seed=0, innovations="model", paths=100)
     numbers = fit.summary().drop(columns=["note", "sandwich_lower", "sandwich_upper"]).fillna(0)
-    structure = [fit.loglik, numbers, lb.compare_corrections(fit), forecast.to_dataarray()]
+    in_sample = fit.fitted()[::50] if fit.model.expand else lb.compare_corrections(fit)
+    structure = [fit.loglik, numbers, in_sample, forecast.to_dataarray()]
     if fit.returns is not None:
         structure.append(fit.risk(None, levels=[0.05])["expected_shortfall"])
     return np.concatenate([np.ravel(part) for part in structure])

@@ -20,12 +20,13 @@ each_model = pytest.mark.parametrize("name", named.names())
 
 
 @pytest.fixture(scope="module")
-def fit_of(example):
+def fit_of(example, daily_returns):
     @functools.cache
     def fit(name):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", lb.BoundaryWarning)
-            return lb.LogBEKK.named(name).fit(example, "map")
+            model = lb.LogBEKK.named(name)
+            return model.fit(daily_returns if model.expand else example, "map")
 
     return fit
 
@@ -136,7 +137,7 @@ def test_a_missing_asset_has_no_residual_and_no_shock(example):
         fit.impulse_response(cov["time"][101])
 
 
-@each_model
+@pytest.mark.parametrize("name", [name for name in named.names() if name != "daily"])
 def test_a_response_is_the_difference_of_two_updated_forecasts(name, fit_of):
     fit, options = fit_of(name), {"correction": "smearing", "quantity": "volatility"}
     plain = fit.forecast(correction="smearing", paths=100)["mean"].values

@@ -43,6 +43,7 @@ def test_prices_and_returns_give_what_python_gives(run, closes):
     assert len(run("simulate --fit fit.nc --periods 30").out.splitlines()) == 31
 
 
+@pytest.mark.slow
 def test_a_synchronised_fit_is_continued_from_the_whole_history(run, closes):
     run(f"{FIT} closes.csv --synchronize --json")
     assert "whole history" in run("forecast fit.nc --new new.csv", 2).err

@@ -13,7 +13,11 @@ pytestmark = pytest.mark.slow
 @pytest.mark.parametrize("series", ["banks6", "dji10"])
 @pytest.mark.parametrize("name", named.names())
 def test_named_model_converges(shared, name, series):
-    fit = lb.LogBEKK.named(name).fit(lb.read(shared / "data" / f"{series}.csv"), random_seed=1)
+    model = lb.LogBEKK.named(name)
+    if model.expand:
+        fit = model.fit(returns=shared / "data" / f"{series}_returns.csv", random_seed=1)
+    else:
+        fit = model.fit(lb.read(shared / "data" / f"{series}.csv"), random_seed=1)
     diagnosis = fit.diagnose()
     mixing = diagnosis["mixing"].figures
     diverging = fit.idata["sample_stats"]["diverging"].values

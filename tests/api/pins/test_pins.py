@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 
 import bayes_logbekk as lb
+from bayes_logbekk.api.examples import _markets
 
 FOLDER = Path(__file__).parent
-CORRECTIONS = ("none", "delta", "delta-literal", "bauer-vorkink", "smearing", "adaptive", "robust")
 CASES = [
     # Each model's sampler is compiled anew, which takes up to a minute.
     pytest.param(
@@ -27,10 +27,11 @@ CASES = [
 
 
 def results(name, method):
-    cov = lb.example()
+    model = lb.LogBEKK.named(name)
+    series = 100 * np.log(_markets()).diff().tail(240) if model.expand else lb.example()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lb.LogBEKKWarning)
-        fit = lb.LogBEKK.named(name).fit(cov[:220], method, random_seed=1).update(cov[220:])
+        fit = model.fit(series[:220], method, random_seed=1).update(series[220:])
     summary, forecast = fit.summary(), fit.forecast(3, random_seed=1)
     if method == "nuts":
         found = {"estimate": summary["estimate"], "sd": summary["sd"], "mean": forecast["mean"]}
@@ -39,7 +40,7 @@ def results(name, method):
             "loglik": fit.loglik,
             **{f"params {key}": value for key, value in fit.params.items()},
             **{column: summary[column] for column in ("se_hessian", "se_sandwich")},
-            **{f"fitted {c}": fit.fitted(c)[[0, 100, -1]] for c in CORRECTIONS},
+            **{f"fitted {c}": fit.fitted(c)[[0, 100, -1]] for c in model.corrections},
             **{f"forecast {key}": value for key, value in forecast.items()},
             "model noise": fit.forecast(2, random_seed=1, innovations="model")["upper"],
             "predictive": fit.predictive()["upper"][-1],

@@ -16,12 +16,14 @@ from bayes_logbekk.evaluate.forecasters.baselines import BASELINES
 from bayes_logbekk.model.named import names
 from bayes_logbekk.model.spec import CORRECTIONS
 
+OF_MATRICES = [name for name in names() if not lb.LogBEKK.named(name).expand]
+
 pytestmark = pytest.mark.filterwarnings(
     "ignore::bayes_logbekk.BoundaryWarning", "ignore:A few periods decide"
 )
 
 
-@pytest.mark.parametrize("models", [["robust"], pytest.param(names(), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("models", [["robust"], pytest.param(OF_MATRICES, marks=pytest.mark.slow)])
 def test_changing_the_future_leaves_the_forecasts_of_the_past(series, models):
     changed, cut = series.copy(), 140
     changed[cut:] = spd.rescale(series.values[: cut - 1 : -1], np.array([5.0, 0.3, 1.0]))

@@ -17,12 +17,14 @@ from bayes_logbekk.evaluate.forecasters.baselines import BaselineForecaster
 from bayes_logbekk.model.named import names
 from bayes_logbekk.series.data import Data
 
+OF_MATRICES = [name for name in names() if not lb.LogBEKK.named(name).expand]
+
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_logbekk.BoundaryWarning")
 
 # By ML the paper's model needs no PyMC, which would take most of a new worker's time.
 RUNS = [
     pytest.param({"models": ["paper", "caw"], "method": "ml"}, id="ml"),
-    pytest.param({"models": names(), "ci_prob": 0.9}, id="map", marks=pytest.mark.slow),
+    pytest.param({"models": OF_MATRICES, "ci_prob": 0.9}, id="map", marks=pytest.mark.slow),
     pytest.param({"models": "paper", "method": "nuts"}, id="nuts", marks=pytest.mark.slow),
 ]
 

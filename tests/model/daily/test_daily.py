@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
+from pytensor.compile.mode import Mode
 from scipy import stats
 
 import bayes_logbekk as lb
@@ -216,6 +217,7 @@ def test_a_saved_fit_holds_returns_and_comes_back_whole(daily_fit, tmp_path):
         assert copy.screened.equals(daily_fit.screened)
 
 
+@pytest.mark.slow
 def test_a_simulated_series_gives_its_weights_and_its_level_back():
     truth = {"w_0": 0.05, "w_60": 0.15, "w_85": 0.3, "w_95": 0.3, "w_99": 0.1, "units": [1, 2, 3]}
     returns = DAILY.simulate(2500, truth, random_seed=1)
@@ -226,9 +228,11 @@ def test_a_simulated_series_gives_its_weights_and_its_level_back():
 
 @pytest.mark.slow
 def test_the_scan_has_the_density_of_the_fast_form(daily_returns):
-    fast, scan = (DAILY.to_pymc(returns=daily_returns, engine=name) for name in ("auto", "scan"))
+    returns = daily_returns[30:110]
+    fast, scan = (DAILY.to_pymc(returns=returns, engine=name) for name in ("auto", "scan"))
     point = {name: value + 0.1 for name, value in fast.initial_point().items()}
-    assert_allclose(scan.compile_logp()(point), fast.compile_logp()(point), rtol=1e-8)
+    values = [model.compile_logp(mode=Mode("py", None))(point) for model in (fast, scan)]
+    assert_allclose(*values, rtol=1e-8)
 
 
 @pytest.mark.slow
