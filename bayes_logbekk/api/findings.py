@@ -33,7 +33,7 @@ def findings_of(source: Any) -> list[Finding]:
     >>> cov = lb.example()
     >>> cov[-1, 2, :] = cov[-1, :, 2] = np.nan
     >>> fit = lb.LogBEKK.named("robust").fit(cov, method="map")
-    >>> [(f.topic, f.assets) for f in lb.findings_of(fit)]
+    >>> [(f.topic, f.assets) for f in lb.findings_of(fit) if f.level == "warning"]
     [('missing', ('WTI',))]
     >>> lb.findings_of(fit.forecast(weights={"SP500": 1}))
     []

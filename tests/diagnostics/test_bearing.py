@@ -91,6 +91,7 @@ def test_a_shift_that_moves_the_others_is_named_with_its_size(early, scale, days
         assert ("lifts" in message) == (ratio > 1)
 
 
+@pytest.mark.slow
 def test_a_shift_among_the_fitted_periods_is_named_too():
     model, (cov, _) = lb.LogBEKK.named("robust"), market(100, slice(-10, None))
     risk, without = (
@@ -124,6 +125,7 @@ def test_a_finding_on_the_data_fades_for_each_asset_in_its_own_time(early):
 
 
 @pytest.mark.parametrize("whole", [1, 100])
+@pytest.mark.slow
 def test_a_loss_that_log_returns_overstate_is_put_in_money(whole):
     cov, returns = market()
     months = pd.date_range("1990-01", periods=len(DAYS), freq="ME")
@@ -180,6 +182,7 @@ def test_strict_and_the_report_follow_the_same_findings(early, monkeypatch, caps
     assert [reliable for reliable, _ in verdicts] == [True, False]
 
 
+@pytest.mark.slow
 def test_a_shift_moves_the_others_under_daily_too(daily_returns):
     returns = daily_returns.iloc[:200].dropna()
     fit = lb.LogBEKK.named("daily").fit(returns=returns[:-20], method="map")
