@@ -30,8 +30,9 @@ from bayes_logbekk.series.data import Data
 MANIFEST = "backtest.json"
 FINGERPRINT = "fingerprint.npz"
 START = "start:"
-# An optimiser turns the rounding of its data into differences up to this size in the results.
-_SAME_RESULT = 1e-6
+# An optimiser turns the rounding of its data into differences in the results, which stay under
+# these shares. That of a GARCH model stops early, and gives figures of risk alone.
+_SAME_LOSS, _SAME_RISK = 1e-6, 1e-3
 
 
 def _read_arrays(path: Path) -> dict[str, Array] | None:
@@ -56,7 +57,8 @@ def _same_results(saved: Outcome, again: Outcome) -> bool:
     for name, values in saved.arrays.items():
         if name not in again.arrays or again.arrays[name].shape != values.shape:
             return False
-        if not np.allclose(again.arrays[name], values, _SAME_RESULT, atol=0, equal_nan=True):
+        tolerance = _SAME_RISK if name == "risk" else _SAME_LOSS
+        if not np.allclose(again.arrays[name], values, tolerance, atol=0, equal_nan=True):
             return False
     return True
 
@@ -142,17 +144,22 @@ class Folder:
         """Give a fingerprint to a folder that has none, if its windows are those of these data.
 
         Formats 1 and 2 have hashes, which cannot tell rounding from a change. Where they differ,
-        the finished windows are run again, and must all give their saved results.
+        the finished windows are run again, and must all give their saved results. The new ones
+        then take their place, so that a change too small to show leaves nothing stale.
         """
         doubted = ["data"]
         if found["format"] < manifest.FORMAT:
             doubted = manifest.other_bits(found, self.data)
+        renewed = []
         if doubted:
             with closing(run(self._finished_tasks())) as finished:
                 for task, again in finished:
                     saved = self.load(task)
                     if saved is not None and not _same_results(saved, again):
                         self._refuse(doubted)
+                    renewed.append((task, again))
+        for task, again in renewed:
+            self.save(task, again)
         _write_arrays(self.path / FINGERPRINT, self.fingerprint)
 
     def _finished_tasks(self) -> list[Task]:

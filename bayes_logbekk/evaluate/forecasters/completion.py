@@ -21,8 +21,10 @@ def _semidefinite(values: Array, observed: Mask) -> Array:
     for part in chunks(values):
         blocks = padded(values[part], observed[part])
         correlations = spd.correlation(blocks)
-        if (bad := ~is_definite(correlations, -_ROUNDING)).any():
-            result = values.copy() if result is values else result
+        bad = ~is_definite(correlations, -_ROUNDING)
+        if bad.any():
+            if result is values:
+                result = values.copy()
             eigenvalues, vectors = np.linalg.eigh(correlations[bad])
             mended = spd.correlation(spd.compose(eigenvalues.clip(0), vectors))
             result[part][bad] = spd.rescale(mended, np.sqrt(spd.diagonal(blocks[bad])))

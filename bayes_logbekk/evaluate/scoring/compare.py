@@ -26,6 +26,7 @@ from bayes_logbekk.evaluate.scoring.log_scores import Scores
 from bayes_logbekk.evaluate.split import training_periods
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.forecast.losses import Mask
+from bayes_logbekk.series.labels import repeated
 
 #: How often an expanding sample is fitted, where no importance weights say when.
 FITS = 10
@@ -54,9 +55,10 @@ def _labelled(fits: Any) -> dict[str, Fit]:
             name if names.count(name) == 1 else f"{name} ({fit.method})"
             for name, fit in zip(names, items, strict=True)
         ]
-    if twice := next((label for label in labels if labels.count(label) > 1), None):
+    twice = repeated(labels)
+    if twice:
         raise SpecError(
-            f"Two fits are labelled {twice!r}. Label them yourself: "
+            f"Two fits are labelled {twice[0]!r}. Label them yourself: "
             "compare({'first': ..., 'second': ...})."
         )
     return dict(zip(labels, items, strict=True))
@@ -231,8 +233,8 @@ def compare(
         and its error ``dse``; and the stacking ``weight``. The errors allow for dependence in time.
         ``periods`` is the number scored, and with ``expanding``, ``fits`` the number of estimates.
         ``mcse`` is the Monte Carlo error of ``elpd``, by about which another seed would move it. It
-        is 0 without NUTS. ``attrs["density_of"]`` is ``"log matrix"``, ``"matrix"`` or
-        ``"returns"``.
+        is 0 where a point estimate is scored. ``attrs["density_of"]`` is ``"log matrix"``,
+        ``"matrix"`` or ``"returns"``.
 
     Raises
     ------

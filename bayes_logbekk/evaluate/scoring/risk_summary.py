@@ -25,7 +25,8 @@ def at_level(risk: xr.Dataset | None, level: Any) -> xr.Dataset:
     levels = risk["level"].values
     if level is None:
         return risk.sel(level=levels.min())
-    if not isinstance(level, Real) or not (same := np.isclose(levels, float(level))).any():
+    same = np.isclose(levels, float(level) if isinstance(level, Real) else np.nan)
+    if not same.any():
         raise SpecError(
             f"This backtest has no level {level!r}. Valid choices: {', '.join(map(str, levels))}. "
             f"For others, run it with {option('levels')}."

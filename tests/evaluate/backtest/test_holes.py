@@ -71,7 +71,13 @@ def test_singular_matrices_lose_their_determinant_and_the_result_says_so(series)
         lb.backtest(cov, ["robust", "paper", "caw"])
 
 
-@pytest.mark.parametrize("name", BASELINES)
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(name for name in BASELINES if name != "realized-dcc"),
+        pytest.param("realized-dcc", marks=pytest.mark.slow),
+    ],
+)
 @given(seed=st.integers(0, 1000), rank=st.integers(1, 5), share=st.sampled_from([0, 0.05, 0.5]))
 def test_baselines_stay_definite_and_follow_units_and_order(name, seed, rank, share):
     rng = np.random.default_rng(seed)

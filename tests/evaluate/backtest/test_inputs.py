@@ -17,6 +17,7 @@ def inputs(series):
     return {"events": {"meeting": time[5::10]}, "signals": {"index": signal}}
 
 
+@pytest.mark.slow
 def test_each_model_gets_the_inputs_that_it_takes(series, inputs):
     result = lb.backtest(series, ["robust", "scalar"], train=100, keep_forecasts=True, **inputs)
     for name, taken in {"robust": inputs, "scalar": {"events": inputs["events"]}}.items():

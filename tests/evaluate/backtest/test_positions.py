@@ -40,6 +40,7 @@ def test_each_period_has_the_figures_of_the_row_before_it(series, returns, dated
         dated.risk_summary()
 
 
+@pytest.mark.slow
 def test_garch_follows_a_book_that_is_scaled_up(series, returns):
     positions = pd.DataFrame({"X": [1, 3], "Y": [2, 6]}, pd.to_datetime(["2019-12-31", DATES[0]]))
     scaled, fixed = (

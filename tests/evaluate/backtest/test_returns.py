@@ -100,6 +100,7 @@ def test_a_users_forecaster_gets_tables_of_returns(holey):
     assert_allclose(result.forecasts[0, 0, -1], holey[:-1].cov())
 
 
+@pytest.mark.slow
 def test_beside_matrices_they_forecast_the_same_with_a_warning(series, returns):
     options = OPTIONS | {"models": ["daily", "dcc"], "returns": returns, "train": 100}
     with pytest.warns(lb.DataWarning, match="daily and dcc are made from the returns"):
