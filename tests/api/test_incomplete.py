@@ -86,6 +86,7 @@ def test_a_day_without_its_night_is_warned_of(prices, early):
         early.update(*made(prices[-3 * BARS : -2 * BARS]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["nc", "csv"])
 def test_a_window_through_files_contradicts_nothing(prices, early, tmp_path, suffix):
     cov, returns = made(prices[-10 * BARS :])
@@ -94,6 +95,7 @@ def test_a_window_through_files_contradicts_nothing(prices, early, tmp_path, suf
     assert_whole(early.update(lb.read(tmp_path / f"rc.{suffix}"), tmp_path / "returns.csv"), prices)
 
 
+@pytest.mark.slow
 def test_a_day_alone_in_a_csv_file_is_completed(prices, early, tmp_path):
     cov, returns = made(prices[-3 * BARS : -2 * BARS])
     lb.write(cov, tmp_path / "rc.csv")

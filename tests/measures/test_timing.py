@@ -78,6 +78,7 @@ def test_mixed_hours_are_named_with_the_session_that_mends_them(market, form):
     assert "hours" not in said
 
 
+@pytest.mark.slow
 def test_markets_with_no_common_hours_are_sent_to_their_closes(market):
     prices = market.prices(market.weekdays(150))
     prices.loc[prices.index.hour > 6, "AAA"] = np.nan
