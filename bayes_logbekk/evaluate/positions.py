@@ -1,5 +1,6 @@
 """The portfolio of a backtest. It travels with the data, as an input of its own."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -47,12 +48,14 @@ def _held(positions: pd.DataFrame, data: Data, train: int) -> Array:
     return held
 
 
-def with_weights(data: Data, weights: Any, train: int) -> Data:
+def with_weights(
+    data: Data, weights: Any, train: int, columns: Mapping[str, Any] | None = None
+) -> Data:
     """``data`` with the positions that a backtest's argument ``weights`` gives.
 
     By default they are equal, and on returns alone only the assets that have a return are held.
     """
-    book = None if weights is None else read_book(weights, data.assets)
+    book = None if weights is None else read_book(weights, data.assets, columns)
     if book is not None and book.has_history:
         held = _held(book.dated(), data, train)
     elif book is None and not data.has_matrices:

@@ -96,6 +96,7 @@ def backtest(
     executor: Executor | None = None,
     scheduler: str | None = None,
     progress: bool | None = None,
+    columns: Mapping[str, Any] | None = None,
     dayfirst: bool | None = None,
     events: Mapping[str, Any] | None = None,
     signals: Mapping[str, Any] | None = None,
@@ -166,6 +167,8 @@ def backtest(
         Run the windows on the Dask cluster whose scheduler has this address.
     progress : bool, optional
         Whether to show a progress bar. By default only a terminal shows it.
+    columns : mapping, optional
+        The roles of the columns of a table of ``weights``, as in `read_positions`.
     dayfirst : bool, optional
         Whether 01/02/2024 in a file is 1 February, if its dates leave that open.
     events, signals : mapping, optional
@@ -232,7 +235,7 @@ def backtest(
         levels=() if returns is None else levels,
     )
     if returns is not None:
-        data = with_weights(data, weights, settings.train)
+        data = with_weights(data, weights, settings.train, columns)
     forecasters = _prepared(forecasters, data, settings)
     check_workers(n_jobs, executor, scheduler)
     slow = sum(each.slow for each in forecasters) > 1

@@ -58,6 +58,12 @@ def test_a_file_of_positions_reads_as_the_table(series, returns, positions, date
     assert_allclose(result.risk.to_dataarray(), dated.risk.to_dataarray())
 
 
+def test_the_roles_of_a_tables_columns_can_be_stated(series):
+    rows = pd.DataFrame({"day": DATES[:2], "ticker": ["X", "Z"], "weight": [1.0, 2.0]})
+    held = weights_of(with_weights(Data(series), rows, 100, {"date": "day"}))
+    assert held[[0, 110, 159]].tolist() == [[0, 0, 0], [1, 0, 0], [0, 0, 2]]
+
+
 @pytest.mark.parametrize(
     ("time", "date", "first"),
     [
