@@ -76,7 +76,11 @@ class Column:
 
     def names(self) -> tuple[np.ndarray, list[str]]:
         """The distinct cells as text, in order of first appearance, and each row's code."""
-        codes, distinct = pd.factorize(self.labels(), use_na_sentinel=False)
+        if isinstance(self.cells, pa.Array):
+            encoded = self.cells.dictionary_encode(null_encoding="encode")
+            codes, distinct = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+        else:
+            codes, distinct = pd.factorize(self.labels(), use_na_sentinel=False)
         merged, names = pd.factorize(np.array(unified(map(as_name, distinct)), dtype=object))
         return merged[codes], list(names)
 

@@ -5,12 +5,11 @@ makes each asset's price continuous. A column's name decides only where its cont
 """
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from bayes_logbekk.core.errors import DataError
 from bayes_logbekk.io.layouts.blocks import asset_codes
@@ -249,9 +248,9 @@ def row_assets(
 
     The parts of a key are joined, as in GOOG.L. An asset with an alias takes its last ticker.
     """
-    codes, assets = asset_codes(table, _encoded(table.like(key[0])))
+    codes, assets = asset_codes(table, table.like(key[0]))
     for column in key[1:]:
-        own, parts = _encoded(table.like(column)).names()
+        own, parts = table.like(column).names()
         codes, pairs = pd.factorize(codes * len(parts) + own)
         both = [(assets[pair // len(parts)], parts[pair % len(parts)]) for pair in pairs]
         assets = [".".join(filter(None, pair)) for pair in both]
@@ -262,10 +261,3 @@ def row_assets(
         if last.notna().all() and last.is_unique:
             assets = list(last)
     return codes, assets
-
-
-def _encoded(column: Column) -> Column:
-    """The column with each distinct text stored once, which makes naming it quick."""
-    if isinstance(column.cells, pa.Array):
-        return replace(column, cells=column.cells.dictionary_encode())
-    return column

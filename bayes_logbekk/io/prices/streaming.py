@@ -169,9 +169,6 @@ def _arrow_type(column: Column) -> pa.DataType:
     try:
         column.cells.cast(pa.timestamp("ns"))
     except pa.ArrowInvalid:
-        if 4 * len(column.cells.unique()) < len(column.cells):
-            # Symbols are quicker to parse, trim and name if each is stored once.
-            return pa.dictionary(pa.int32(), pa.string())
         return pa.string()
     return pa.timestamp("ns")
 
@@ -195,10 +192,6 @@ def _parser(columns: list[Column], separator: str, point: str) -> Callable[[Buff
 
 def _column(like: Column, chunks: pa.ChunkedArray) -> Column:
     cells = chunks.combine_chunks()
-    if pa.types.is_dictionary(cells.type):
-        if pc.utf8_trim_whitespace(cells.dictionary).equals(cells.dictionary):
-            return Column(like.name, like.position, cells)
-        cells = cells.dictionary_decode()
     if cells.type == pa.string():
         return Column(like.name, like.position, pc.utf8_trim_whitespace(cells))
     values = cells.to_numpy(zero_copy_only=False)
