@@ -26,7 +26,8 @@ class Breaches:
 
     @property
     def too_many(self) -> bool:
-        return self.count > self.expected and self.p_value < SIGNIFICANT
+        # On a handful of periods, the test would reject at a single breach.
+        return self.count > max(self.expected, 1) and self.p_value < SIGNIFICANT
 
 
 def count_breaches(returns: Array, limits: Array, level: float) -> Breaches | None:

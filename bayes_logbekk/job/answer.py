@@ -25,17 +25,20 @@ from bayes_logbekk.report.portfolio import Portfolio
 
 # The span of the report's longer value at risk, and the seed of its paths.
 _HORIZON, _SEED = 10, 1
-#: With more assets, looking further than a day takes several times as long as all the rest.
+#: With more assets the report is brief, since a whole one would take several times as long.
 MANY_ASSETS = 50
 
 
 def answer(place: Path, morning: Morning, before: Kept | None) -> tuple[Kept, list[Finding]]:
     """Fit, and replace the folder's files. Returns what it now keeps, and the findings to tell."""
     question, settings = morning.question, morning.settings
-    horizon = settings.horizon or _usual_horizon(question)
+    brief = settings.horizon is None and len(question.data.assets) > MANY_ASSETS
+    horizon = settings.horizon or _HORIZON
+    if brief:
+        horizon = 1
     with collected() as warnings:
         portfolio = _portfolio(question, horizon)
-    if horizon == 1 and settings.horizon is None:
+    if brief:
         portfolio = replace(portfolio, scaled_to=_HORIZON)
     risk = portfolio.by_book
     bearing = stored(risk.attrs)
@@ -58,6 +61,7 @@ def answer(place: Path, morning: Morning, before: Kept | None) -> tuple[Kept, li
         page = page_of(
             portfolio, portfolio.held[:SHOWN], horizon, _SEED, settings.title,
             weighted=settings.weights is not None, history=record, reason=morning.choice.reason,
+            brief=brief,
         )  # fmt: skip
     kept = Kept(
         prices=morning.merged.prices,
@@ -83,12 +87,6 @@ def answer(place: Path, morning: Morning, before: Kept | None) -> tuple[Kept, li
     }
     folder.save(place, kept, writers)
     return kept, told
-
-
-def _usual_horizon(question: Question) -> int:
-    if len(question.data.assets) > MANY_ASSETS:
-        return 1
-    return _HORIZON
 
 
 def _portfolio(question: Question, horizon: int) -> Portfolio:

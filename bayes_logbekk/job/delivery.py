@@ -1,7 +1,8 @@
 """Reading one delivery of prices."""
 
+from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import Any
 
@@ -37,18 +38,23 @@ class Delivered:
     dayfirst: bool | None
 
 
-def read_delivery(source: Any, settings: JobOptions, usual: bool | None, notes: Notes) -> Delivered:
-    """``usual`` is the order of day and month in earlier deliveries, which one day may not show."""
+def read_delivery(
+    source: Any, settings: JobOptions, usual: bool | None, notes: Notes, known: Sequence[str] = ()
+) -> Delivered:
+    """A few rows show little, so earlier deliveries lend their ``known`` assets, and their
+    ``usual`` order of day and month."""
+    options = replace(PriceOptions.checked(columns=settings.columns), known=known)
     try:
-        return _read(source, settings, settings.dayfirst, notes)
+        return _read(source, options, settings, settings.dayfirst, notes)
     except DataError:
         if usual is None or settings.dayfirst is not None:
             raise
-    return _read(source, settings, usual, notes)
+    return _read(source, options, settings, usual, notes)
 
 
-def _read(source: Any, settings: JobOptions, dayfirst: bool | None, notes: Notes) -> Delivered:
-    options = PriceOptions.checked(columns=settings.columns)
+def _read(
+    source: Any, options: PriceOptions, settings: JobOptions, dayfirst: bool | None, notes: Notes
+) -> Delivered:
     request = Request(None, None, dayfirst, settings.variable, "keep")
     with formats.naming(source), closing(Tape()) as tape:
         members = read_members(source, tape, options, request)

@@ -62,7 +62,8 @@ def prepare(source: Any, settings: JobOptions, before: Kept | None, reset: bool)
 
     notes, joining = Notes(), Notes()
     with collected() as warnings:
-        delivered = read_delivery(source, settings, dayfirst, notes)
+        known = [] if kept is None else kept.assets
+        delivered = read_delivery(source, settings, dayfirst, notes, known)
         merged = merge(kept, delivered.prices, joining)
         renamed = {old: merged.renamed.get(name, name) for old, name in renamed.items()}
         renamed |= merged.renamed

@@ -140,12 +140,13 @@ def measure_series(
     else:
         actual, lacks = _returns(prices, options, request)
         returns = actual
-    for finding in request.findings:
-        notes.add(_with_our_remedy(finding))
-    _note_early_end(actual, lacks[-1], notes)
 
     moved = actual.columns[(actual.fillna(0) != 0).any()]
     still = actual.columns.difference(moved)
+    for finding in request.findings:
+        if not finding.assets or not set(finding.assets) <= set(still):
+            notes.add(_with_our_remedy(finding))
+    _note_early_end(actual, lacks[-1], notes)
     if len(still):
         message = f"Left out {listing(still, 10)}, with no move of price to model yet."
         notes.notice(message, "no returns", assets=still)

@@ -29,7 +29,7 @@ from bayes_logbekk.series.leads import synchronized
 
 # A block is the fewest whole sessions that hold this many rows.
 BLOCK_ROWS = 300_000
-_SUNDAY_TO_THURSDAY = {"Sunday", "Monday", "Tuesday", "Wednesday", "Thursday"}
+_SUNDAY_TO_THURSDAY = {6, 0, 1, 2, 3}
 
 
 @dataclass
@@ -175,9 +175,11 @@ def _note_shifted_dates(
     tracks: list[Track], assets: list[str], marks: Marks, request: Request
 ) -> None:
     """East of Greenwich, a date's midnight is the day before in UTC."""
-    weekdays = [set(as_dates(track.time // DAY).day_name()) for track in tracks]
+    if not (marks.clock % DAY).any():
+        return
+    weekdays = [set(as_dates(track.time // DAY).day_of_week.unique()) for track in tracks]
     early = [a for a, days in zip(assets, weekdays, strict=True) if days == _SUNDAY_TO_THURSDAY]
-    if early and (marks.clock % DAY).any():
+    if early:
         request.notice(
             f"The dates of {listing(early)} run from Sunday to Thursday. If they were moved to UTC "
             f"from a zone further east, they are a day early: pass that zone as {option('tz')}."

@@ -82,7 +82,7 @@ def data_facts(fit: Fit) -> dict[str, str]:
     return {name: text for name, text in facts.items() if text}
 
 
-def model_facts(fit: Fit) -> dict[str, str]:
+def model_facts(fit: Fit, brief: bool) -> dict[str, str]:
     model, method = fit.model, METHODS[fit.method]
     structure, posterior = fitted_model(fit).structure, fitted_model(fit).estimate.posterior
     if fitted_model(fit).estimate.is_external:
@@ -110,8 +110,9 @@ def model_facts(fit: Fit) -> dict[str, str]:
         "Correction": model.correction,
         "Priors": "" if fit.method == "ml" else "\n".join(priors),
         "Estimator": method,
-        "Log likelihood": f"{fit.loglik:,.2f}",
     }
+    if not brief:
+        facts["Log likelihood"] = f"{fit.loglik:,.2f}"
     return {name: text for name, text in facts.items() if text}
 
 

@@ -142,7 +142,7 @@ def _checks(fit: Fit) -> dict[str, Captioned]:
 
 
 def figures_of(
-    portfolio: Portfolio, forecast: xr.Dataset, assets: list[str]
+    portfolio: Portfolio, forecast: xr.Dataset, assets: list[str], brief: bool
 ) -> dict[str, Captioned]:
     """The figures, under the names by which the template places them."""
     fit = portfolio.fit
@@ -159,4 +159,6 @@ def figures_of(
         ),
     )
     figures = _of_portfolio(portfolio) | {"fan": fan} | _through_time(fit, assets)
-    return figures | _estimates(fit, assets) | _checks(fit)
+    if not brief:
+        figures |= _estimates(fit, assets)
+    return figures | _checks(fit)

@@ -99,7 +99,15 @@ def _of_the_corrections(fitted: FittedModel) -> dict[str, Any]:
     }
 
 
-def _for_the_analyst(fit: Fit) -> dict[str, Any]:
+def _of_the_estimates(fit: Fit) -> dict[str, Any]:
+    values = {"estimates": tables.estimates(fit), "persistence": None}
+    # Where each element has its own half-life, the heat map shows them.
+    if not has_many_pairs(fitted_model(fit)):
+        values["persistence"] = tables.persistence(fit)
+    return values
+
+
+def _for_the_analyst(fit: Fit, brief: bool) -> dict[str, Any]:
     fitted = fitted_model(fit)
     screened, more_screened = tables.screened(fitted)
     return {
@@ -109,10 +117,8 @@ def _for_the_analyst(fit: Fit) -> dict[str, Any]:
         "screens": fit.model.screen or fit.model.expand,
         "screened": screened,
         "more_screened": more_screened,
-        "model": content.model_facts(fit),
-        "estimates": tables.estimates(fit),
-        # Where each element has its own half-life, the heat map shows them.
-        "persistence": None if has_many_pairs(fitted) else tables.persistence(fit),
+        "model": content.model_facts(fit, brief),
+        "brief": brief,
         **_of_the_corrections(fitted),
         "added": fitted.data.time.size - fit.n_fitted,
         "fewest_added": FEWEST_ADDED,
@@ -170,10 +176,12 @@ def page_of(
     weighted: bool,
     history: pd.DataFrame | None = None,
     reason: str = "",
+    brief: bool = False,
 ) -> Page:
     """The page, with panels for the ``chosen`` assets.
 
-    A daily job gives its ``history``, and the ``reason`` for its choice of model.
+    A daily job gives its ``history``, and the ``reason`` for its choice of model. A ``brief``
+    page leaves out the estimates and their errors, which take long for many assets.
     """
     fit, fitted, annualize = portfolio.fit, portfolio.fitted, portfolio.periods_a_year
     shown = [fitted.data.assets[i] for i in chosen]
@@ -183,7 +191,9 @@ def page_of(
             horizon, random_seed=random_seed, quantity="volatility", annualize=annualize
         )
     diagnosis = fit.diagnose()
-    values = _for_the_manager(portfolio, diagnosis) | _for_the_analyst(fit)
+    values = _for_the_manager(portfolio, diagnosis) | _for_the_analyst(fit, brief)
+    if not brief:
+        values |= _of_the_estimates(fit)
     values |= {
         "title": (title or "").strip() or content.default_title(fitted),
         "lead": content.lead(portfolio, weighted),
@@ -192,7 +202,7 @@ def page_of(
         "findings_by_concern": by_concern(portfolio, forecast, diagnosis),
         "outlook": portfolio_tables.outlook(portfolio, forecast),
         "forecast": forecast.attrs,
-        "figures": figures_of(portfolio, forecast, shown),
+        "figures": figures_of(portfolio, forecast, shown, brief),
         "some_assets": f"{listing(shown, 6)}, of {len(fitted.data.assets)} assets"
         * (len(shown) < len(fitted.data.assets)),
         "recipe": content.recipe(portfolio, forecast),

@@ -68,7 +68,7 @@ def reported_of(history: pd.DataFrame, style: Style) -> Reported:
         f"positions of that day then made. It was breached on {breaches.count} of "
         f"{counted(breaches.periods, 'day')}, with {breaches.expected:.1f} expected."
     )
-    if breaches.too_many and breaches.count > 1:
+    if breaches.too_many:
         summary += " That is more than chance, by Kupiec's test."
     by_level = [
         [confidence(at), f"{each.periods:,}", f"{each.count:,}", f"{each.expected:.1f}"]

@@ -130,3 +130,14 @@ def test_a_delivery_that_cannot_belong_is_refused(market, bars):
             merge(kept, read(delivery), Notes())
     with pytest.raises(lb.DataError, match="time zone"):
         merge(read(bars), read(bars.tz_localize("UTC")), Notes())
+
+
+def test_rebased_closes_beside_a_late_listing_are_no_bars():
+    rng = np.random.default_rng(0)
+    levels = 0.01 * rng.normal(size=(60, 5)).cumsum(axis=0)
+    # In the few rows that all have, A opens where B closed, between C and D.
+    levels[-5:, 0] = levels[-6:-1, 1]
+    levels[-5:, 2:4] = levels[-5:, 1:2] + [0.04, -0.04]
+    levels[:-5, 4] = np.nan
+    days = pd.bdate_range("2024-01-01", periods=60)
+    assert read(pd.DataFrame(100 * np.exp(levels), days, [*"ABXYZ"])).assets == [*"ABXYZ"]

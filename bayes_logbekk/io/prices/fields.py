@@ -114,6 +114,9 @@ def find_bars(columns: list[Column], survey: Survey) -> Kinds:
     if not 4 <= len(columns) <= _MOST_FIELDS:
         return {}
     prices = {c: survey.values(c) for c in columns if survey.wanders(c)}
+    # An asset that lists late would leave a few rows, in which others may look like bars by chance.
+    counts = {column: np.isfinite(values).sum() for column, values in prices.items()}
+    prices = {c: values for c, values in prices.items() if 2 * counts[c] > max(counts.values())}
     filled = np.isfinite(list(prices.values())).all(axis=0)
     if len(prices) < 4 or filled.sum() < 3:
         return {}
