@@ -33,6 +33,7 @@ from PIL import Image
 
 import bayes_logbekk as lb
 from bayes_logbekk.cli import build_parser, main
+from bayes_logbekk.job.options import JobOptions
 from bayes_logbekk.model.dynamics import DYNAMICS
 
 ROOT = Path(__file__).parents[1]
@@ -175,7 +176,11 @@ def test_examples_print_what_is_shown(page, tmp_path, monkeypatch, request):
 @each_page
 def test_commands_and_model_files_parse(page):
     for text in blocks(page, "toml"):
-        assert lb.LogBEKK(**tomllib.loads(text)).methods
+        values = tomllib.loads(text)
+        if "weights" in values:
+            assert JobOptions.checked(values, None).weights
+        else:
+            assert lb.LogBEKK(**values).methods
     for text in blocks(page, "sh|console|bash"):
         for line in re.findall(r"(?<![\w-])logbekk ([^\n|>;&]*)", text.replace("\\\n", " ")):
             if "--help" not in (words := shlex.split(line, comments=True)):

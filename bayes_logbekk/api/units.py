@@ -41,7 +41,7 @@ def certain_whole(data: Data) -> int:
 def likely_whole(data: Data) -> int:
     """The likelier of 1 and 100, by the most volatile asset's returns. Undated ones are daily."""
     assert data.returns is not None
-    if _is_known_decimal(data):
+    if is_known_decimal(data):
         return 1
     sizes = np.ma.median(np.ma.masked_invalid(np.abs(data.returns)), axis=0).filled(0)
     year = PERIODS_A_YEAR.get((data.rhythm.length or "D")[0], PERIODS_A_YEAR["D"])
@@ -57,12 +57,13 @@ def whole_of_series(data: Data) -> int | None:
     return _whole(np.sqrt(diagonal(data.cov)), data)
 
 
-def _is_known_decimal(data: Data) -> bool:
+def is_known_decimal(data: Data) -> bool:
+    """Whether the series has the attribute `IN_DECIMALS`."""
     return IN_DECIMALS.items() <= data.series.attrs.items()
 
 
 def _whole(volatilities: Array, data: Data) -> int | None:
-    if _is_known_decimal(data):
+    if is_known_decimal(data):
         return 1
     known = volatilities[volatilities > 0]
     if not data.rhythm.length or data.rhythm.length[0] not in PERIODS_A_YEAR or not known.size:

@@ -1,7 +1,7 @@
 """Reading one delivery of prices."""
 
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import Any
@@ -41,15 +41,24 @@ class Delivered:
 def read_delivery(
     source: Any, settings: JobOptions, usual: bool | None, notes: Notes, known: Sequence[str] = ()
 ) -> Delivered:
-    """A few rows show little, so earlier deliveries lend their ``known`` assets, and their
-    ``usual`` order of day and month."""
-    options = replace(PriceOptions.checked(columns=settings.columns), known=known)
+    """Read the prices as they stand, or else with what earlier deliveries have shown.
+
+    A few rows may leave open the order of day and month, which has been ``usual``, and whether the
+    columns are assets, which have been the ``known``.
+    """
+    options = PriceOptions.checked(columns=settings.columns)
     try:
         return _read(source, options, settings, settings.dayfirst, notes)
     except DataError:
-        if usual is None or settings.dayfirst is not None:
+        if not known:
             raise
-    return _read(source, options, settings, usual, notes)
+        dayfirst = usual if settings.dayfirst is None else settings.dayfirst
+        for helped in (options, replace(options, known=known)):
+            with suppress(DataError):
+                delivered = _read(source, helped, settings, dayfirst, notes)
+                if not helped.known or set(delivered.prices.assets) & set(known):
+                    return delivered
+        raise
 
 
 def _read(

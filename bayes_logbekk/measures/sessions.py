@@ -121,7 +121,7 @@ def intraday_sessions(marks: Marks, kind: Kind, options: Options, request: Reque
         origin, closes = hours.bounds(day[first])
         # A session of 24 hours may still hold a daily pause at its boundary.
         closed |= (origin[1:] > closes[:-1]) | (pause & (2 * pause.sum() > len(pause) > 2))
-    elif not closes_daily:
+    elif not closes_daily and not options.overnight:
         _note_closures(clock, gaps, request)
     _note_pauses(clock, day, gaps, hours, request)
     edges = stretches(np.diff(day) != 0)[0]

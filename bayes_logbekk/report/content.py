@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayes_logbekk import __version__
 from bayes_logbekk.api.fit import Fit, fitted_model
+from bayes_logbekk.api.units import is_known_decimal
 from bayes_logbekk.core.wording import counted, listing, period_label
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.forecast.returns_covariance import is_own_forecast
@@ -58,6 +59,8 @@ def units(portfolio: Portfolio) -> str:
             f"Volatilities are for a year of {year:g} {noun}s and losses for one {noun}, "
             f"{style.explanation}."
         )
+    if is_known_decimal(portfolio.fitted.data):
+        return text
     if style.whole == 1:
         text += " By their size, the data are in decimals."
     elif style.whole == 100 and not style.is_money:

@@ -20,6 +20,7 @@ def plot_volatility(portfolio: Portfolio, *, ax: c.Canvas) -> c.Panels:
     capped = observed_changes(fitted)["capped"][first:, portfolio.held].any(axis=1)
     marks = mark_periods(panel, x, realized, capped, fitted.n_fitted - first)
     name = "absolute return"
+    panel.yaxis.set_major_formatter(c.plain_number)
     if fitted.data.has_matrices:
         name = "realized"
         c.log_scale(panel)

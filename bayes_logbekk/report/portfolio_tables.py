@@ -126,7 +126,8 @@ def worst_periods(portfolio: Portfolio) -> Table | None:
         rows.append([period_label(data.time[t]), loss, data.assets[loser], move])
     if not rows:
         return None
-    return Table([portfolio.noun, "loss", "worst position", "its log return"], rows, 1)
+    its_move = "its return" if portfolio.compound else "its log return"
+    return Table([portfolio.noun, "loss", "worst position", its_move], rows, 1)
 
 
 def outlook(portfolio: Portfolio, forecast: xr.Dataset) -> Table:
