@@ -37,6 +37,12 @@ class RunResult:
         Every run's figures, with the book's later result.
     changed : bool
         Whether any file was written.
+
+    Examples
+    --------
+    >>> result = lb.run("closes.csv", "book.csv", "desk")  # doctest: +SKIP
+    >>> for finding in result.doubts:  # doctest: +SKIP
+    ...     print(finding.text)
     """
 
     folder: Path

@@ -90,8 +90,8 @@ def run(
     >>> days = pd.bdate_range("2024-01-01", periods=120)
     >>> moves = np.random.default_rng(0).normal(0, 0.01, (120, 2))
     >>> closes = pd.DataFrame(100 * np.exp(moves.cumsum(axis=0)), days, ["BANK", "OIL"])
-    >>> result = lb.run(closes, {"BANK": 600, "OIL": -200}, "desk")  # doctest: +SKIP
-    >>> result.model, result.origin  # doctest: +SKIP
+    >>> result = lb.run(closes, {"BANK": 600, "OIL": -200}, "desk")
+    >>> result.model, result.origin
     ('daily', '2024-06-14')
     """
     given = {"weights": weights, "model": model, "events": events, "signals": signals}

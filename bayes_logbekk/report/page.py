@@ -17,6 +17,7 @@ from bayes_logbekk.core.errors import SpecError
 from bayes_logbekk.core.files import PathLike, atomic, check_writable
 from bayes_logbekk.core.notices import collected
 from bayes_logbekk.core.wording import listing
+from bayes_logbekk.diagnostics.diagnose import diagnose
 from bayes_logbekk.diagnostics.findings import Diagnosis
 from bayes_logbekk.evaluate.scoring.corrections import FEWEST_ADDED, pooled_and_by_asset
 from bayes_logbekk.forecast.fitted_model import FittedModel
@@ -181,7 +182,7 @@ def page_of(
     """The page, with panels for the ``chosen`` assets.
 
     A daily job gives its ``history``, and the ``reason`` for its choice of model. A ``brief``
-    page leaves out the estimates and their errors, which take long for many assets.
+    page leaves out the estimates, their errors and their checks, which take long for many assets.
     """
     fit, fitted, annualize = portfolio.fit, portfolio.fitted, portfolio.periods_a_year
     shown = [fitted.data.assets[i] for i in chosen]
@@ -190,7 +191,7 @@ def page_of(
         forecast = fit.forecast(
             horizon, random_seed=random_seed, quantity="volatility", annualize=annualize
         )
-    diagnosis = fit.diagnose()
+    diagnosis = diagnose(fitted, brief)
     values = _for_the_manager(portfolio, diagnosis) | _for_the_analyst(fit, brief)
     if not brief:
         values |= _of_the_estimates(fit)
