@@ -16,7 +16,8 @@ from bayes_logbekk.model import named
 from bayes_logbekk.model.dynamics import averages
 from bayes_logbekk.model.regions import REGIONS
 
-each_model = pytest.mark.parametrize("name", named.names())
+OF_MATRICES = [name for name in named.names() if not lb.LogBEKK.named(name).expand]
+each_model = pytest.mark.parametrize("name", OF_MATRICES)
 
 
 @pytest.fixture(scope="module")

@@ -77,7 +77,8 @@ def test_how_bad_a_lone_tick_is_does_not_matter(robust, example):
 def test_singular_matrices_give_definite_forecasts_near_the_truth(robust):
     truth = lb.LogBEKK("scalar").simulate(400, {"a": 0.1, "b": 0.85}, assets=6, random_seed=1)
     draws = np.linalg.cholesky(truth.values) @ np.random.default_rng(0).normal(size=(400, 6, 4))
-    fitted = robust.fit(draws @ draws.mT / 4, "map").fitted().values
+    with pytest.warns(lb.DataWarning, match="floored 400 of the 400"):
+        fitted = robust.fit(draws @ draws.mT / 4, "map").fitted().values
     assert (np.linalg.eigvalsh(fitted) > 0).all()
     assert_allclose(spd.diagonal(fitted).mean(0), spd.diagonal(truth.values).mean(0), rtol=0.15)
 
