@@ -53,6 +53,8 @@ def _read(source: Any, expected: list[str], request: Request) -> xr.DataArray:
         values, time, names = labelled_returns(source, expected, request)
         if not np.isfinite(values).any():
             raise DataError("The returns are all missing (NaN)." if values.size else "No returns.")
+        if names is None and not expected:
+            names = _own_names(source, values.shape[1])
         at, names = chosen_assets(names or default_names(values.shape[1]), request)
         check_size(len(values), len(at))
         raw = Raw(np.array(values[:, at], dtype=np.float64), "returns", time, names)
@@ -62,3 +64,12 @@ def _read(source: Any, expected: list[str], request: Request) -> xr.DataArray:
     said = getattr(source, "attrs", {})
     attrs = {key: said[key] for key in _KEPT if isinstance(said.get(key), str)}
     return series.assign_attrs(attrs | formats.source_name(source))
+
+
+def _own_names(source: Any, count: int) -> list[str] | None:
+    """A DataFrame's names that are text, even if they only count, as S1 and S2 do."""
+    if not isinstance(source, pd.DataFrame) or source.shape[1] != count:
+        return None
+    if all(isinstance(name, str) for name in source.columns):
+        return list(source.columns)
+    return None

@@ -141,3 +141,12 @@ def test_rebased_closes_beside_a_late_listing_are_no_bars():
     levels[:-5, 4] = np.nan
     days = pd.bdate_range("2024-01-01", periods=60)
     assert read(pd.DataFrame(100 * np.exp(levels), days, [*"ABXYZ"])).assets == [*"ABXYZ"]
+
+
+@pytest.mark.parametrize("names", [["S0", "S1", "S2", "S3"], ["V1", "V2", "V3", "V4"]])
+def test_names_that_only_count_are_kept(market, bars, names):
+    for prices in (market, bars):
+        own = names[: prices.shape[1]]
+        question = first(prices.set_axis(own, axis=1), weights={own[1]: 100}).question
+        assert question.data.assets == own
+        assert question.book.vector().nonzero()[0].tolist() == [1]
