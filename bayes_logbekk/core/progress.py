@@ -26,7 +26,9 @@ def progress_bar(
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(escape(label), total=total)
-        yield lambda done: bar.update(task, completed=done)
+        # A second bar would be drawn over this one.
+        with showing_progress(False):
+            yield lambda done: bar.update(task, completed=done)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from bayes_logbekk.core import spd
 from bayes_logbekk.core.batches import one_core, pieces
 from bayes_logbekk.core.errors import DataError, SpecError
 from bayes_logbekk.core.notices import collected
+from bayes_logbekk.core.progress import showing_progress
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.evaluate.backtest.plan import Settings, Window
 from bayes_logbekk.evaluate.forecasters.base import Coefficient, Forecaster, Trained
@@ -155,7 +156,7 @@ def _forecast(data: Data, task: Task) -> Outcome:
 def run_task(data: Data, task: Task) -> Outcome:
     """Fit, forecast and score. Errors and warnings come back as text, for the caller to report."""
     # One core, in the caller's process too: BLAS rounds differently with more.
-    with one_core(), collected() as notes, np.errstate(all="ignore"):
+    with one_core(), showing_progress(False), collected() as notes, np.errstate(all="ignore"):
         try:
             outcome = _forecast(data, task)
         except Exception as error:
