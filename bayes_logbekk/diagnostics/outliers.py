@@ -25,7 +25,7 @@ _NOTE, _WARNING = 1.1, 1.5
 
 def _ratios(fitted: FittedModel) -> Array:
     """Realized over forecast, (T, n + 1): each variance, then the mean over the eigenvectors."""
-    history, cov = fitted.history, fitted.sample.cov
+    history, cov = fitted.history, fitted.sample.matrices
     history.keep_spectra()
 
     def ratio(piece: slice) -> Array:

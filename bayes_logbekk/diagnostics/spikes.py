@@ -29,7 +29,7 @@ def _believed(fitted: FittedModel) -> np.ndarray:
     believed = np.zeros(observed.shape, bool)
     if sample.screening is not None:
         recent = slice(-_RECENT - _BEFORE - 1, None)
-        variances = pd.DataFrame(diagonal(sample.cov[recent])).where(observed[recent])
+        variances = pd.DataFrame(diagonal(sample.matrices[recent])).where(observed[recent])
         usual = variances.rolling(_BEFORE, min_periods=1).median().shift(2)
         believed[-_RECENT:] = (variances > CAP * usual).to_numpy()[-_RECENT:]
         believed[1:] &= sample.screening.cut[:-1] > 1

@@ -110,7 +110,7 @@ def _bauer_vorkink(request: Request) -> list[Adjust]:
         return composed_diagonal(np.exp(values), vectors)
 
     plain = history.along_time("plain", plain_variances, history.n_fitted)
-    realized = diagonal(history.sample.cov[: history.n_fitted])
+    realized = diagonal(history.sample.matrices[: history.n_fitted])
     factors = np.median(np.sqrt(realized), axis=0) / np.median(np.sqrt(plain), axis=0)
 
     def adjust(spectrum: Spectrum, origins: Index) -> Array:

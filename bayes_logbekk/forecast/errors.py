@@ -15,6 +15,7 @@ from bayes_logbekk.core.progress import pass_progress
 from bayes_logbekk.core.spd import Array, Index, Spectrum, compose, log_spectrum, vech
 from bayes_logbekk.forecast.history import History
 from bayes_logbekk.model.dynamics.sums import weighted_sums
+from bayes_logbekk.model.transforms.outer_products import OuterProducts
 
 VALUES_PER_BLOCK = 2_000_000
 
@@ -208,5 +209,8 @@ def _at_later_steps(
 
 
 def _ratio(history: History, forecasts: Spectrum, periods: Index) -> Array:
-    root = compose(np.exp(-forecasts[0] / 2), forecasts[1])
-    return vech(root @ history.sample.cov[periods] @ root)
+    cov, (logs, axes) = history.sample.cov, forecasts
+    if isinstance(cov, OuterProducts):
+        return vech(cov.congruent(periods, (axes * np.exp(-logs / 2)[:, None]) @ axes.mT))
+    root = compose(np.exp(-logs / 2), axes)
+    return vech(root @ cov[periods] @ root)

@@ -75,7 +75,7 @@ def _error_ratios(returns: Array, forecasts: Array, scales: _Scales) -> Array:
     for k in np.flatnonzero(np.isnan(returns).any(axis=1)):
         vectors[k], blocks[k], _ = given_observed(vectors[k], compose(np.exp(logs[k]), axes[k]))
     root = compose(np.exp(-logs / 2), axes)
-    return vech(root @ OuterProducts(vectors, ratios, blocks)[:] @ root)
+    return vech(OuterProducts(vectors, ratios, blocks).congruent(np.arange(len(root)), root))
 
 
 @dataclass(frozen=True, eq=False)

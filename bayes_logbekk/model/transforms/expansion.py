@@ -94,23 +94,32 @@ def moved_level(log_level: float, level: float) -> float:
 def expansions(products: Array, guides: Array, levels: Array) -> Array:
     """Step 6: ``Γ`` from ``C`` and ``G``, (..., n, n), and ``ℓ`` (...,)."""
     values, vectors = np.linalg.eigh(guides)
-    levels = levels[..., None]
-    inner = vectors.mT @ products @ vectors
-    inner *= _slopes_of_logarithm(values) / levels[..., None]
-    # On the diagonal F ⊙ diag(g) is 1, in any basis.
-    change = vectors @ inner @ vectors.mT - np.eye(values.shape[-1])
-    around = (vectors * np.log(levels * values)[..., None, :]) @ vectors.mT
-    return around + change.clip(-_LARGEST_TERM, _LARGEST_TERM)
+    return _from_rotated(vectors.mT @ products @ vectors, values, vectors, levels)
+
+
+def _from_rotated(rotated: Array, values: Array, vectors: Array, levels: Array) -> Array:
+    """The same from ``V' C V``, which is overwritten, and from the spectrum of ``G``."""
+    values = levels[..., None] * values
+    # The slopes at ℓ g are F / ℓ. And F ⊙ diag(g) is the identity, in any basis.
+    rotated *= _slopes_of_logarithm(values)
+    gamma = vectors @ rotated @ vectors.mT
+    gamma -= np.eye(values.shape[-1])
+    gamma.clip(-_LARGEST_TERM, _LARGEST_TERM, out=gamma)
+    gamma += (vectors * np.log(values)[..., None, :]) @ vectors.mT
+    return gamma
 
 
 def _slopes_of_logarithm(values: Array) -> Array:
     """``F_ij = (log g_i − log g_j) / (g_i − g_j)``, from eigenvalues (..., n)."""
     logs = np.log(values)
-    first, second = values[..., :, None], values[..., None, :]
-    gaps, totals = first - second, first + second
+    gaps = values[..., :, None] - values[..., None, :]
+    slopes = logs[..., :, None] - logs[..., None, :]
     # Near a tie the quotient would be all rounding, and 2 / (g_i + g_j) is right to 1e-11.
-    apart = np.abs(gaps) > 1e-5 * totals
-    return np.divide(logs[..., :, None] - logs[..., None, :], gaps, out=2 / totals, where=apart)
+    tied = np.abs(slopes) < 1e-5
+    np.add(values[..., :, None], values[..., None, :], out=gaps, where=tied)
+    slopes[tied] = 2
+    slopes /= gaps
+    return slopes
 
 
 def moved_guide(guide: Array, product: Array, level: float, first_guide: Array) -> Array:
@@ -145,13 +154,18 @@ def expand(
                 guides[k], levels[t] = guide, level
                 guide = moved_guide(guide, products.matrix(t), level, first_guide)
                 log_level = moved_level(log_level, level)
-            _fill(gamma[run], products[run], guides, levels[run])
+            _fill(gamma, run, products, guides, levels)
             advance(run.stop)
     return products, gamma, ExpansionState(variances[-1], guide, log_level)
 
 
-def _fill(gamma: Array, products: Array, guides: Array, levels: Array) -> None:
-    def fill(piece: slice) -> None:
-        gamma[piece] = vech(expansions(products[piece], guides[piece], levels[piece]))
+def _fill(gamma: Array, run: slice, products: OuterProducts, guides: Array, levels: Array) -> None:
+    """Expand a run of days into their rows of ``gamma``. ``guides`` are those of that run alone."""
 
-    each_piece(fill, pieces(len(gamma), guides[0].size))
+    def fill(piece: slice) -> None:
+        days = run.start + np.arange(piece.start, piece.stop)
+        values, vectors = np.linalg.eigh(guides[piece])
+        rotated = products.congruent(days, vectors)
+        gamma[days] = vech(_from_rotated(rotated, values, vectors, levels[days]))
+
+    each_piece(fill, pieces(len(guides), guides[0].size))

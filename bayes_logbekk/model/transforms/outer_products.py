@@ -9,7 +9,7 @@ from bayes_logbekk.core.spd import Array, Index
 
 @dataclass(frozen=True, eq=False)
 class OuterProducts:
-    """``C_t = f_t f_t'``, plus a block among the missing assets. An index gives the matrices.
+    """``C_t = f_t f_t'``, plus a block among the missing assets.
 
     Attributes
     ----------
@@ -25,16 +25,15 @@ class OuterProducts:
     ratios: Array
     blocks: list[Array]
 
-    def __len__(self) -> int:
-        return len(self.vectors)
-
-    def __getitem__(self, periods: slice | Index) -> Array:
-        days = np.arange(len(self))[periods]
-        products = self.vectors[days, :, None] * self.vectors[days, None, :]
+    def congruent(self, days: Index, factors: Array) -> Array:
+        """``A' C_t A`` of these k days, each with its own ``A`` in ``factors`` (k, n, n)."""
+        vectors = np.vecmat(self.vectors[days], factors)
+        result = vectors[:, :, None] * vectors[:, None, :]
         for k, day in enumerate(days):
             if self.blocks[day].size:
-                products[k] = self.matrix(day)
-        return products
+                rows = factors[k, np.isnan(self.ratios[day])]
+                result[k] += rows.T @ self.blocks[day] @ rows
+        return result
 
     def matrix(self, day: int) -> Array:
         """``C_t``, (n, n)."""

@@ -50,6 +50,12 @@ class Sample:
         return cls(data, transform, cov, centred(gamma, transform.gamma_bar), state)
 
     @property
+    def matrices(self) -> Array:
+        """``cov``, for what applies only to a series of matrices."""
+        assert not isinstance(self.cov, OuterProducts)
+        return self.cov
+
+    @property
     def screening(self) -> Screening | None:
         """The screen's record, if there is a screen."""
         return self.state if isinstance(self.state, Screening) else None

@@ -152,6 +152,7 @@ def test_what_has_no_meaning_is_refused_with_the_reason(daily_fit, ml_fit):
         lb.compare([daily_fit, ml_fit])
 
 
+@pytest.mark.slow
 def test_users_of_daily_data_are_pointed_to_it(closes, daily_returns):
     robust = lb.LogBEKK.named("robust")
     with pytest.raises(lb.DataError, match="model 'daily'"):
@@ -202,6 +203,7 @@ def test_a_shock_raises_the_shocked_asset_most(daily_fit):
     assert response.sel(asset="WTI").min() > max(0, response.sel(asset="SP500").max())
 
 
+@pytest.mark.slow
 def test_a_saved_fit_holds_returns_and_comes_back_whole(daily_fit, tmp_path):
     daily_fit.save(tmp_path / "fit.nc")
     with xr.open_datatree(tmp_path / "fit.nc") as tree:

@@ -182,4 +182,6 @@ def test_any_returns_expand_alike_in_one_run_and_in_two(seed, n, cut):
     late, tail, _ = expansion.expand(x[cut:], guide, state)
     assert np.isfinite(whole).all()
     assert_allclose(np.vstack([head, tail]), whole, atol=1e-9)
-    assert_allclose(early.then(late)[:], products[:], atol=1e-9)
+    identities = np.broadcast_to(np.eye(n), (30, n, n))
+    joined = early.then(late).congruent(np.arange(30), identities)
+    assert_allclose(joined, [products.matrix(day) for day in range(30)], atol=1e-9)
