@@ -14,7 +14,7 @@ from bayes_logbekk.series.labels import repeated
 _AFTER_NUTS, _AT_A_MODE = ("estimate", "sd"), ("estimate", "se_hessian", "se_sandwich")
 _COLUMNS = (
     *_AT_A_MODE, "sandwich_lower", "sandwich_upper", "sd", "lower", "upper", "r_hat", "ess_bulk",
-    "ess_tail", "note", "mode",
+    "ess_tail", "note",
 )  # fmt: skip
 
 

@@ -214,8 +214,8 @@ class Fit:
             fit has ``estimate``, ``se_hessian``, ``se_sandwich``, a ``note`` that says why an error
             is missing or does not hold, and the interval ``sandwich_lower`` to ``sandwich_upper``
             from ``posterior("sandwich")``. NUTS adds the posterior ``sd``, its interval ``lower``
-            to ``upper``, ``r_hat``, ``ess_bulk``, ``ess_tail``, and the ``mode`` at which the
-            errors and the sandwich are taken. `diagnose` says which interval to quote.
+            to ``upper``, ``r_hat``, ``ess_bulk`` and ``ess_tail``, and its errors and
+            sandwich are those of a fit by MAP. `diagnose` says which interval to quote.
 
         Examples
         --------

@@ -38,8 +38,6 @@ def _at_mode(fitted: FittedModel, name: str, sandwich: Params, ci_prob: float) -
         if name in edge.coefficients:
             words = f"at the mode, {edge.words}" if fitted.is_sampled else edge.words
             notes[np.ravel(edge.where)[rows]] = words
-    if fitted.is_sampled:
-        columns["mode"] = np.ravel(frequentist.mode.theta[name])[rows]
     return columns | {"note": notes}
 
 
@@ -54,7 +52,7 @@ def summary_table(fitted: FittedModel, ci_prob: float) -> pd.DataFrame:
         if fitted.is_sampled:
             columns |= _of_draws(fitted, name, ci_prob)
         if external:
-            columns |= _NO_ERRORS | {"note": "the prior is not known", "mode": np.nan}
+            columns |= _NO_ERRORS | {"note": "the prior is not known"}
         else:
             columns |= _at_mode(fitted, name, sandwich, ci_prob)
         index = pd.MultiIndex.from_product([[name], labels], names=["parameter", "of"])

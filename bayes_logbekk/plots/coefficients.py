@@ -9,13 +9,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from scipy import special
 
+from bayes_logbekk.analysis.posterior import centre_of
 from bayes_logbekk.api.fit import Fit, fitted_model
 from bayes_logbekk.api.summary import summary_table
 from bayes_logbekk.api.uncertainty import persistence
 from bayes_logbekk.core.arguments import probability
 from bayes_logbekk.core.errors import SpecError, choose
 from bayes_logbekk.core.spd import Array, vech
-from bayes_logbekk.diagnostics.draws import entries_of, pair_of_element
+from bayes_logbekk.diagnostics.draws import entries_of, pair_of_element, rows_of
 from bayes_logbekk.forecast.fitted_model import FittedModel
 from bayes_logbekk.model.dynamics.cascade import WEIGHTS
 from bayes_logbekk.model.dynamics.regression import DECAYS
@@ -59,14 +60,25 @@ def _kinds(fitted: FittedModel, kind: str | None) -> list[str]:
     return ["nuts", "sandwich"] if kind == "both" else [kind]
 
 
+def _summary(fitted: FittedModel, kinds: list[str], ci_prob: float) -> pd.DataFrame:
+    """`Fit.summary` of the recursion's coefficients, with their ``mode`` for a sandwich."""
+    names = list(fitted.structure.dynamics.required)
+    table = summary_table(fitted, ci_prob).loc[names]
+    if "sandwich" not in kinds:
+        return table
+    mode = centre_of(fitted, "sandwich")
+    values = [np.ravel(mode[name])[rows_of(fitted, name)[0]] for name in names]
+    return table.assign(mode=np.concatenate(values))
+
+
 def _centre(fitted: FittedModel, kind: str) -> str:
-    """The column of `Fit.summary` that goes with this kind of uncertainty."""
+    """The column of `_summary` that goes with this kind of uncertainty."""
     return "mode" if kind == "sandwich" and fitted.is_sampled else "estimate"
 
 
 def _map_rows(fitted: FittedModel, kinds: list[str]) -> dict[str, list[Array]]:
     """``A``, ``B`` and the half-life of each distinct pair: their values, then each spread."""
-    summary = summary_table(fitted, _ONE_SD)
+    summary = _summary(fitted, kinds, _ONE_SD)
     lives = {kind: persistence(fitted, _ONE_SD, kind) for kind in kinds}
 
     def of_pairs(column: str) -> list[Array]:
@@ -112,7 +124,7 @@ def _heat_maps(fitted: FittedModel, kinds: list[str], canvas: c.Canvas) -> c.Pan
 
 def _tables(fitted: FittedModel, kinds: list[str], ci_prob: float) -> dict[str, pd.DataFrame]:
     """The title of each panel of intervals, and its rows, with the columns of `Fit.summary`."""
-    summary = summary_table(fitted, ci_prob)
+    summary = _summary(fitted, kinds, ci_prob)
     tables: dict[str, Any] = {
         name: summary.loc[name] for name in fitted.structure.dynamics.required
     }

@@ -61,7 +61,6 @@ def test_the_hessian_is_that_of_the_log_posterior_and_the_prior_joins_the_scores
 def test_after_nuts_every_sandwich_result_is_that_of_map(sampled, map_fit):
     table = sampled.summary()
     assert_allclose(table[AT_THE_MODE], map_fit.summary()[AT_THE_MODE], rtol=1e-5)
-    assert_allclose(table["mode"], map_fit.summary()["estimate"], rtol=1e-5)
     options = {"kind": "sandwich", "correction": "none", "draws": 20}
     ours, theirs = (fit.fitted_bands(last=3, **options) for fit in (sampled, map_fit))
     assert_allclose(ours["variance"], theirs["variance"], rtol=1e-5)

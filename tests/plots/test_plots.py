@@ -155,13 +155,13 @@ def test_a_model_without_pairs_has_intervals(components_fit):
     np.testing.assert_allclose(centre, [components_fit.params[k][2] for k in ("w_fast", "w_slow")])
 
 
-def test_after_nuts_both_intervals_are_drawn(nuts_fit, monkeypatch):
+def test_after_nuts_both_intervals_are_drawn(nuts_fit, ml_fit, monkeypatch):
     monkeypatch.setattr("bayes_logbekk.plots.coefficients.has_many_pairs", lambda fitted: False)
     axes, rows = lb.plot_coefficients(nuts_fit, ci_prob=0.8), nuts_fit.summary(0.8).loc["b"]
     assert legend(axes) == ["estimate", "80% credible interval", "mode", "80% sandwich interval"]
     lines = [line.get_xdata() for line in axes[1].lines]
     credible, sandwich = lines[1:7], lines[8:]
-    np.testing.assert_allclose([lines[0], lines[7]], rows[["estimate", "mode"]].T)
+    np.testing.assert_allclose([lines[0], lines[7]], [nuts_fit.params["b"], ml_fit.params["b"]])
     np.testing.assert_allclose(credible, rows[["lower", "upper"]])
     np.testing.assert_allclose(sandwich, rows[["sandwich_lower", "sandwich_upper"]])
 
