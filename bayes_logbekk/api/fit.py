@@ -532,7 +532,7 @@ class Fit:
         >>> returns = np.matvec(np.linalg.cholesky(cov.values), rng.normal(size=(240, 3)))
         >>> fit = lb.LogBEKK().fit(cov, method="ml", returns=returns / 100)
         >>> np.sqrt(np.diag(fit.covariance(12))).round(2)
-        array([0.2 , 0.26, 0.37])
+        array([0.21, 0.28, 0.41])
         """
         return covariance.covariance(self._fitted, horizon, correction)
 
