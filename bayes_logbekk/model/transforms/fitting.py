@@ -10,7 +10,7 @@ from bayes_logbekk.model.transforms.events import measure_events, without_events
 from bayes_logbekk.model.transforms.inputs import moments, regular_weekdays, signal_sizes
 from bayes_logbekk.model.transforms.sample import Sample, centred
 from bayes_logbekk.model.transforms.screen import first_guide
-from bayes_logbekk.model.transforms.standardise import usual_volatilities
+from bayes_logbekk.model.transforms.standardise import for_short_histories, usual_volatilities
 from bayes_logbekk.model.transforms.transform import Transform
 from bayes_logbekk.series.data import Data
 from bayes_logbekk.series.inputs import SIGNALS
@@ -30,8 +30,9 @@ def fit_transform(data: Data, standardize: bool = False, screen: bool = False) -
     given = {name: each.values.shape[1] for name, each in data.inputs.items() if name not in taken}
     transform = replace(transform, given=given)
     if not data.has_matrices:
-        usual = expansion.usual_sizes(ordinary.series.values)
-        start = expansion.first_guide(ordinary.series.values / usual)
+        returns = ordinary.series.values
+        usual = for_short_histories(expansion.usual_sizes(returns), returns)
+        start = expansion.first_guide(returns / usual)
     elif standardize or screen:
         usual = usual_volatilities(ordinary.variances)
     if standardize:

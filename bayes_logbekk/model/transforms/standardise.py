@@ -6,6 +6,13 @@ from bayes_logbekk.core.spd import Array
 
 # A history is nearly whole if it has this share of the periods of the longest.
 _NEARLY_WHOLE = 0.9
+# A return of more than so many usual sizes, as after a wrong price, counts as this many.
+_LARGEST_RATIO = 20.0
+
+
+def _nearly_whole(observed: np.ndarray) -> np.ndarray:
+    counts = observed.sum(axis=0)
+    return counts >= _NEARLY_WHOLE * counts.max()
 
 
 def usual_volatilities(variances: Array) -> Array:
@@ -17,8 +24,7 @@ def usual_volatilities(variances: Array) -> Array:
     """
     observed = np.isfinite(variances)
     medians = np.nanmedian(variances, axis=0)
-    counts = observed.sum(axis=0)
-    market = counts >= _NEARLY_WHOLE * counts.max()
+    market = _nearly_whole(observed)
     has_level = observed[:, market].any(axis=1)
     logs = np.log(variances[has_level][:, market] / medians[market])
     level = np.exp(np.nanmean(logs, axis=1))
@@ -26,3 +32,21 @@ def usual_volatilities(variances: Array) -> Array:
         if own.any():
             medians[asset] *= np.median(level) / np.median(level[own])
     return np.sqrt(medians)
+
+
+def for_short_histories(sizes: Array, returns: Array) -> Array:
+    """The same rule for the usual ``sizes`` (n,) of returns (T, n), which rest on means.
+
+    The market's level is the mean standardised size of the returns with nearly whole histories.
+    """
+    observed = np.isfinite(returns)
+    market = _nearly_whole(observed)
+    has_level = observed[:, market].any(axis=1)
+    ratios = np.abs(returns[has_level][:, market]) / sizes[market]
+    level = np.nanmean(np.minimum(ratios, _LARGEST_RATIO), axis=1)
+    adjusted = sizes.copy()
+    for asset in np.flatnonzero(~market):
+        own = level[observed[has_level, asset]]
+        if own.any():
+            adjusted[asset] *= level.mean() / own.mean()
+    return adjusted

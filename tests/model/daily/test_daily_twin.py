@@ -38,6 +38,11 @@ def plain_expansion(returns, fitted):
     """The units, and each day's u, C and Γ."""
     n, sizes = returns.shape[1], np.abs(returns[:fitted])
     units = 1.25 * np.nanmean(np.minimum(sizes, 100 * np.nanmedian(sizes, axis=0)), axis=0)
+    counts = np.isfinite(sizes).sum(axis=0)
+    whole = counts >= 0.9 * counts.max()
+    market = np.ma.masked_invalid(np.minimum(sizes / units, 20)[:, whole]).mean(axis=1)
+    for i in np.flatnonzero(~whole):
+        units[i] *= market.mean() / market[np.isfinite(sizes[:, i])].mean()
     x, u = clipped(returns / units)
     first = np.empty((n, n))
     for i, j in np.ndindex(n, n):
