@@ -16,7 +16,8 @@ from bayes_logbekk.cli import build_parser
 PAGES = {
     "Data": ("io", "measures", "series", "api.examples"),
     "The model": ("api.logbekk", "model"),
-    "The fit": ("api", "diagnostics", "analysis", "forecast"),
+    "The fit": ("api", "diagnostics", "analysis", "forecast", "core.findings"),
+    "The daily job": ("job",),
     "Backtests": ("evaluate",),
     "Plots and the report": ("plots", "report"),
     "Errors and warnings": ("",),
@@ -68,6 +69,9 @@ def command_page() -> str:
 
 
 def write_pages(app: Sphinx) -> None:
+    # A page that an earlier build wrote under another name would describe its names twice.
+    for stale in Path(app.srcdir, "_generated", "python").glob("*.rst"):
+        stale.unlink()
     for name, text in (python_pages() | {"commands": command_page()}).items():
         path = Path(app.srcdir, "_generated", f"{name}.rst")
         path.parent.mkdir(parents=True, exist_ok=True)
