@@ -124,7 +124,7 @@ class Fit:
         >>> fit.events[["count", "factor", "lower", "upper"]].round(1)
                  count  factor  lower  upper
         kind
-        october     19     1.7    0.9    3.3
+        october     19     1.5    0.8    2.7
         """
         return events_table(self._fitted)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from bayes_logbekk.core.spd import Array
 from bayes_logbekk.engines.regression import PartData, part_data
-from bayes_logbekk.engines.tables import Layout, table_bytes
+from bayes_logbekk.engines.tables import TableLayout, table_bytes
 from bayes_logbekk.model import centre
 from bayes_logbekk.model.backend import NUMPY, Namespace, Params, Tensor, one_draw
 from bayes_logbekk.model.dynamics import regression
@@ -145,13 +145,13 @@ class Recursion(Scan):
         return arrays | {"y": self.sums.series(self.sample.x, self._inputs(arrays))}
 
     def _residuals(self, xp: Namespace, theta: Params, data: Params) -> Tensor:
-        from bayes_logbekk.engines.ops import Residuals
+        from bayes_logbekk.engines.ops import ResidualsOp
 
         sums = self.sums
         forcing = sums.forcing(xp, theta, data["y"], self._inputs(data))
         loadings = xp.asarray(sums.loadings.T.astype(np.uint32))
         gains, decays = sums.gains(xp, theta), sums.decays(xp, theta)
-        return Residuals().on(xp, gains, decays, forcing, data["x"], loadings)
+        return ResidualsOp().on(xp, gains, decays, forcing, data["x"], loadings)
 
 
 class Tables(Engine):
@@ -159,7 +159,7 @@ class Tables(Engine):
 
     def __init__(self, structure: Structure, sample: Sample, sums: ExponentialSums) -> None:
         super().__init__(structure, sample)
-        self.sums, self._layout = sums, Layout(structure.noise.pairs(), sums.loadings)
+        self.sums, self._layout = sums, TableLayout(structure.noise.pairs(), sums.loadings)
 
     def _sample_arrays(self) -> Params:
         return self._layout.tabulate(self.sums.series(self.sample.x, {}))

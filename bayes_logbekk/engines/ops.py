@@ -72,7 +72,7 @@ class Scatter(_KernelOp):
         return [d_gain, d_decay, *(disconnected_type() for _ in inputs[2:])]
 
 
-class Residuals(_KernelOp):
+class ResidualsOp(_KernelOp):
     """`kernels.residuals`."""
 
     kernel = kernels.residuals

@@ -48,7 +48,7 @@ def _power_series(periods: int) -> Array:
     return to_series @ powers
 
 
-class Layout:
+class TableLayout:
     """Which pairs of series the noise needs, and where their numbers lie in a table.
 
     A table's last axis has one run of slots for each series ``i``: ``w_i``, then its ``F_ij``.

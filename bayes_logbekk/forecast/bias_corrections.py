@@ -44,7 +44,7 @@ _MEASURED_STEPS = (1, 2, 5, 10, 22, 50, 100, 250, 500, 1000)
 
 
 @dataclass(frozen=True)
-class Request:
+class Wanted:
     """Forecasts at these rising ``steps`` are to be corrected, from the origins ``first`` on.
 
     ``parameter_variance`` returns ``q_it``, (T + 1, n).
@@ -75,14 +75,14 @@ def delta_factors(history: History, parameter_variance: Array) -> Array:
     return 1 + np.maximum(0, delta_variance(history, parameter_variance)) / 2
 
 
-def _none(request: Request) -> list[Adjust]:
+def _none(request: Wanted) -> list[Adjust]:
     def adjust(spectrum: Spectrum, origins: Index) -> Array:
         return _power(spectrum)
 
     return [adjust for _ in request.steps]
 
 
-def _delta(request: Request) -> list[Adjust]:
+def _delta(request: Wanted) -> list[Adjust]:
     roots = np.sqrt(delta_factors(request.history, request.parameter_variance()))
 
     def adjust(spectrum: Spectrum, origins: Index) -> Array:
@@ -91,7 +91,7 @@ def _delta(request: Request) -> list[Adjust]:
     return [adjust for _ in request.steps]
 
 
-def _delta_literal(request: Request) -> list[Adjust]:
+def _delta_literal(request: Wanted) -> list[Adjust]:
     factors = delta_factors(request.history, request.parameter_variance())
 
     def adjust(spectrum: Spectrum, origins: Index) -> Array:
@@ -101,7 +101,7 @@ def _delta_literal(request: Request) -> list[Adjust]:
     return [adjust for _ in request.steps]
 
 
-def _bauer_vorkink(request: Request) -> list[Adjust]:
+def _bauer_vorkink(request: Wanted) -> list[Adjust]:
     history = request.history
     history.keep_spectra()
 
@@ -125,14 +125,14 @@ def smeared(spectrum: Spectrum, k: Array) -> Array:
     return symmetrize(root @ unvech(k) @ root)
 
 
-def _smearing(request: Request) -> list[Adjust]:
+def _smearing(request: Wanted) -> list[Adjust]:
     def adjust(errors: Errors, spectrum: Spectrum, origins: Index) -> Array:
         return smeared(spectrum, errors.mean)
 
     return [partial(adjust, errors) for errors in request.errors(Memory(), request.steps)]
 
 
-def _adaptive(request: Request) -> list[Adjust]:
+def _adaptive(request: Wanted) -> list[Adjust]:
     def adjust(errors: Errors, spectrum: Spectrum, origins: Index) -> Array:
         return smeared(spectrum, errors.mean + errors.recent(origins))
 
@@ -167,7 +167,7 @@ def _capped(z: Array) -> Array:
 _ROBUST = Memory(decays=(0.8, 0.97, 0.995), weights=(0.1, 0.3, 0.3), cap=_capped)
 
 
-def _mean_errors(request: Request, at_first_step: Errors) -> list[Array]:
+def _mean_errors(request: Wanted, at_first_step: Errors) -> list[Array]:
     """``K_h`` at each step: linear in ``log h`` between the steps at which it is measured."""
     longest = max(1, request.history.n_fitted // 2)
     grid = np.unique(np.minimum(_MEASURED_STEPS, longest))
@@ -183,7 +183,7 @@ def _mean_errors(request: Request, at_first_step: Errors) -> list[Array]:
     return list(shares @ means)
 
 
-def _robust(request: Request) -> list[Adjust]:
+def _robust(request: Wanted) -> list[Adjust]:
     """`adaptive` with three memories, and a bound on what one period can do.
 
     The memories are those of step 1 at every step. Errors of longer forecasts overlap, so memories
@@ -233,7 +233,7 @@ def daily_ratio(errors: Errors, mean_error: Array, origins: Index) -> Array:
     return _mean_eigenvalue(mean_error) * (identity + recent)
 
 
-def _daily(request: Request) -> list[Adjust]:
+def _daily(request: Wanted) -> list[Adjust]:
     """One factor for the level, and two memories that start from the identity.
 
     An error of rank one says little, so a whole matrix ``K`` of their means would be mostly noise.
@@ -250,7 +250,7 @@ def _daily(request: Request) -> list[Adjust]:
 class Correction:
     """``learn`` takes the constants from the fitted periods, and returns what applies them."""
 
-    learn: Callable[[Request], list[Adjust]]
+    learn: Callable[[Wanted], list[Adjust]]
     #: Whether it depends on the variance of the coefficients.
     uses_variance: bool = False
     #: Whether it learns from the sample's own forecasts at each step ahead.

@@ -87,7 +87,7 @@ class Errors:
         return self.followed[seen - self.first_followed] - mass[:, None] * centre
 
 
-class _Tally:
+class _GrowingErrors:
     """`Errors` while more are being added. It keeps ``followed`` from the origin ``first`` on."""
 
     def __init__(self, start: Errors, history: History, first: int) -> None:
@@ -152,7 +152,7 @@ def errors_of(
         if start.count == start.wanted(history):
             found[step] = start
         else:
-            tallies[step] = _Tally(start, history, first if memory.decays else last)
+            tallies[step] = _GrowingErrors(start, history, first if memory.decays else last)
     wanted = {step: range(tally.errors.count, tally.stop) for step, tally in tallies.items()}
     if wanted:
         total, done = sum(map(len, wanted.values())), 0

@@ -16,7 +16,7 @@ from bayes_logbekk.core.errors import SpecError, choose
 from bayes_logbekk.core.spd import Array, Index, diagonal, log_spectrum
 from bayes_logbekk.estimate.result import Estimate
 from bayes_logbekk.forecast import parameter_variance
-from bayes_logbekk.forecast.bias_corrections import CORRECTIONS, Adjust, Request, check_horizon
+from bayes_logbekk.forecast.bias_corrections import CORRECTIONS, Adjust, Wanted, check_horizon
 from bayes_logbekk.forecast.history import History
 from bayes_logbekk.forecast.losses import normal_log_density
 from bayes_logbekk.forecast.origin import Step
@@ -181,7 +181,7 @@ class FittedModel:
         check_horizon(name, steps[-1], self.n_fitted)
         q = partial(self.parameter_variance, self.variance_source(variance))
         first = self.sample.periods if first is None else first
-        return CORRECTIONS[name].learn(Request(self.history, steps, first, q))
+        return CORRECTIONS[name].learn(Wanted(self.history, steps, first, q))
 
     def predictor(
         self, step: int, correction: str | None = None, variance: str | None = None, first: int = 0

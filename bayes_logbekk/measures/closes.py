@@ -15,7 +15,7 @@ from bayes_logbekk.io.prices.tape import Track
 from bayes_logbekk.io.time.units import DAY
 from bayes_logbekk.measures.absences import LONG_ABSENCE
 from bayes_logbekk.measures.closures import stretches
-from bayes_logbekk.measures.periods import Periods
+from bayes_logbekk.measures.periods import SessionPeriods
 from bayes_logbekk.measures.sessions import as_dates
 from bayes_logbekk.series.notes import Notes
 from bayes_logbekk.series.week import day_names
@@ -64,7 +64,7 @@ def _padding(track: Track, returns: bool) -> np.ndarray:
 
 
 def from_closes(
-    returns: Array, priced: np.ndarray, periods: Periods, notes: Notes
+    returns: Array, priced: np.ndarray, periods: SessionPeriods, notes: Notes
 ) -> tuple[Array, np.ndarray]:
     """Each period's matrix, and the closed days (sessions, n) that its correlations pass over.
 
@@ -126,7 +126,7 @@ def _with_correlations(own: Array, shared: Array) -> Array:
     return result
 
 
-def _note_shrunk(shrunk: np.ndarray, periods: Periods, notes: Notes) -> None:
+def _note_shrunk(shrunk: np.ndarray, periods: SessionPeriods, notes: Notes) -> None:
     if shrunk.any():
         names = np.array(periods.assets)[shrunk.any(axis=0)]
         labels = periods.labels[shrunk.any(axis=1)]

@@ -9,7 +9,7 @@ from bayes_logbekk.io.request import Request
 from bayes_logbekk.io.time.units import MINUTE
 from bayes_logbekk.measures.cleaning import is_last
 from bayes_logbekk.measures.closures import stretches
-from bayes_logbekk.measures.sampling import Sample
+from bayes_logbekk.measures.sampling import SampledReturns
 from bayes_logbekk.measures.sessions import Sessions, as_dates
 from bayes_logbekk.series.week import weekmask
 
@@ -24,7 +24,7 @@ HALT, CHANCE = 0.2, 1e-5
 HALTED_DAYS = 10
 
 
-class Periods:
+class SessionPeriods:
     """The periods that have sessions, and counts of what is in each."""
 
     def __init__(self, sessions: Sessions, frequency: str, assets: list[str]) -> None:
@@ -45,7 +45,7 @@ class Periods:
         first = stretches(np.diff(self.of_session) != 0)[0]
         return np.add.reduceat(values, first, axis=0, dtype=float)
 
-    def add(self, sample: Sample) -> None:
+    def add(self, sample: SampledReturns) -> None:
         """Count the returns of some whole sessions."""
         if not len(sample.session):
             return

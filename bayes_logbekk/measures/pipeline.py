@@ -21,7 +21,7 @@ from bayes_logbekk.measures.cleaning import Cleaner
 from bayes_logbekk.measures.closes import without_padding
 from bayes_logbekk.measures.edges import lacking
 from bayes_logbekk.measures.options import Options
-from bayes_logbekk.measures.periods import Periods
+from bayes_logbekk.measures.periods import SessionPeriods
 from bayes_logbekk.measures.sessions import Sessions, as_dates, daily_sessions, intraday_sessions
 from bayes_logbekk.measures.sums import Sums
 from bayes_logbekk.measures.timing import Timing, Watch
@@ -54,7 +54,7 @@ def measure(prices: Any, options: Options, request: Request, *, matrices: bool) 
     with closing(Tape()) as tape:
         kind = read_sources(prices, tape, options.reading, request)
         sessions, blocks, rows = _in_sessions(tape, kind, options, matrices, request)
-        periods = Periods(sessions, options.period, tape.assets)
+        periods = SessionPeriods(sessions, options.period, tape.assets)
         cleaner = Cleaner(tape.assets, sessions, periods.starts, kind, options)
         intraday = matrices and not sessions.daily and not options.synchronize
         sums = Sums(periods, options, kind, intraday)

@@ -14,7 +14,7 @@ from bayes_logbekk.measures.sessions import Sessions
 
 
 @dataclass
-class Sample:
+class SampledReturns:
     """The grid's intervals that hold a return, and for each asset its intervals and returns."""
 
     session: np.ndarray
@@ -32,7 +32,7 @@ class Sample:
 
 def sample(
     moves: list[Moves], sessions: Sessions, block: range, step: int = 0, shift: int = 0
-) -> Sample:
+) -> SampledReturns:
     """The returns of the sessions in ``block``, every ``step`` microseconds, or at every time.
 
     An interval ends early at a closure. It belongs to the session of its last price.
@@ -67,7 +67,7 @@ def sample(
     grid = np.sort(np.concatenate(ends), kind="stable")
     grid = grid[is_last(grid)]
     session = np.searchsorted(sessions.start, grid, "right") - 1
-    return Sample(session, [np.searchsorted(grid, end) for end in ends], sums)
+    return SampledReturns(session, [np.searchsorted(grid, end) for end in ends], sums)
 
 
 def _openings(moves: list[Moves], count: int) -> np.ndarray:

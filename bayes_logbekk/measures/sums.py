@@ -15,8 +15,8 @@ from bayes_logbekk.measures.closures import stretches
 from bayes_logbekk.measures.covariance import add_products
 from bayes_logbekk.measures.kernel import session_kernel
 from bayes_logbekk.measures.options import Options
-from bayes_logbekk.measures.periods import COUNTING_STEP, Periods
-from bayes_logbekk.measures.sampling import Sample, sample, with_tail
+from bayes_logbekk.measures.periods import COUNTING_STEP, SessionPeriods
+from bayes_logbekk.measures.sampling import SampledReturns, sample, with_tail
 from bayes_logbekk.measures.sessions import as_dates
 from bayes_logbekk.series.limits import check_size
 from bayes_logbekk.series.notes import Notes
@@ -28,7 +28,9 @@ _SELDOM = 0.2
 class Sums:
     """Each session's returns, and with ``intraday`` each period's matrix of intraday returns."""
 
-    def __init__(self, periods: Periods, options: Options, kind: Kind, intraday: bool) -> None:
+    def __init__(
+        self, periods: SessionPeriods, options: Options, kind: Kind, intraday: bool
+    ) -> None:
         self.periods, self.sessions, self.options = periods, periods.sessions, options
         self.kind = kind
         count, n = len(periods.labels), len(periods.assets)
@@ -77,7 +79,9 @@ class Sums:
         if self.matrices is not None:
             self._estimate(self.matrices, block, moves, usual)
 
-    def _estimate(self, matrices: Array, block: range, moves: list[Moves], usual: Sample) -> None:
+    def _estimate(
+        self, matrices: Array, block: range, moves: list[Moves], usual: SampledReturns
+    ) -> None:
         options, period = self.options, self.periods.of_session
         if options.kernel:
             for session in block:

@@ -11,17 +11,17 @@ from bayes_logbekk.core.wording import counted, period_label, times
 from bayes_logbekk.diagnostics.events import upcoming_events
 from bayes_logbekk.report.portfolio import Portfolio
 from bayes_logbekk.report.style import Style, confidence
-from bayes_logbekk.report.tables import Form, Table, table_of
+from bayes_logbekk.report.tables import Form, PageTable, table_of
 
 _WORST = 5
 
 
-def _table(index: pd.Index, columns: dict[str, tuple[object, Form]]) -> Table:
+def _table(index: pd.Index, columns: dict[str, tuple[object, Form]]) -> PageTable:
     frame = pd.DataFrame({head: np.asarray(cells) for head, (cells, _) in columns.items()}, index)
     return table_of(frame, {head: (head, form) for head, (_, form) in columns.items()})
 
 
-def tail(portfolio: Portfolio) -> Table:
+def tail(portfolio: Portfolio) -> PageTable:
     """The value at risk and the expected shortfall at each level, over one period and several."""
     frames = {}
     for risk in (portfolio.risk, portfolio.longer):
@@ -46,7 +46,7 @@ def _parts(portfolio: Portfolio, suffix: str) -> dict[str, tuple[object, Form]]:
     return columns
 
 
-def contributions(portfolio: Portfolio) -> Table:
+def contributions(portfolio: Portfolio) -> PageTable:
     """The assets that are held, those that add most to the risk first."""
     style = portfolio.style
     volatilities = portfolio.factor * np.sqrt(diagonal(portfolio.covariances[-1]))
@@ -57,10 +57,10 @@ def contributions(portfolio: Portfolio) -> Table:
         "change": (portfolio.changes, "+z.1%"),
     }
     table = _table(pd.Index(portfolio.fitted.data.assets, name="asset"), columns)
-    return Table(table.heads, [table.rows[i] for i in portfolio.held], 1)
+    return PageTable(table.heads, [table.rows[i] for i in portfolio.held], 1)
 
 
-def groups(portfolio: Portfolio) -> Table | None:
+def groups(portfolio: Portfolio) -> PageTable | None:
     """The groups, those that add most to the risk first."""
     risk, style = portfolio.risk, portfolio.style
     if "group" not in risk.dims:
@@ -72,10 +72,10 @@ def groups(portfolio: Portfolio) -> Table | None:
     table = _table(risk.indexes["group"], columns)
     parts = risk["contributions_by_group"].values
     order = [i for i in np.argsort(-np.abs(parts), kind="stable") if parts[i] != 0]
-    return Table(table.heads, [table.rows[i] for i in order], 1)
+    return PageTable(table.heads, [table.rows[i] for i in order], 1)
 
 
-def books(portfolio: Portfolio) -> Table | None:
+def books(portfolio: Portfolio) -> PageTable | None:
     """Each book's own figures, and those of their total."""
     risk, style, level = portfolio.by_book, portfolio.style, portfolio.level
     if "book" not in risk.dims:
@@ -92,7 +92,7 @@ def books(portfolio: Portfolio) -> Table | None:
         columns["tracking error"] = portfolio.factor * risk["tracking_error"], style.result
         columns["beta"] = risk["beta"], "z.2f"
     table = _table(risk.indexes["book"], columns)
-    return Table(table.heads, table.rows, 1, best=len(table.rows) - 1)
+    return PageTable(table.heads, table.rows, 1, best=len(table.rows) - 1)
 
 
 def against_benchmark(portfolio: Portfolio) -> str | None:
@@ -105,7 +105,7 @@ def against_benchmark(portfolio: Portfolio) -> str | None:
     return f"The tracking error is {error} a {span}, and the beta is {risk['beta'].item():z.2f}."
 
 
-def worst_periods(portfolio: Portfolio) -> Table | None:
+def worst_periods(portfolio: Portfolio) -> PageTable | None:
     """The past periods in which today's positions would have lost most, replayed."""
     data, style = portfolio.fitted.data, portfolio.style
     if data.returns is None:
@@ -127,10 +127,10 @@ def worst_periods(portfolio: Portfolio) -> Table | None:
     if not rows:
         return None
     its_move = "its return" if portfolio.compound else "its log return"
-    return Table([portfolio.noun, "loss", "worst position", its_move], rows, 1)
+    return PageTable([portfolio.noun, "loss", "worst position", its_move], rows, 1)
 
 
-def outlook(portfolio: Portfolio, forecast: xr.Dataset) -> Table:
+def outlook(portfolio: Portfolio, forecast: xr.Dataset) -> PageTable:
     """Each asset's volatility: the last realized, and the first and last steps forecast."""
     data = portfolio.fitted.data
     rate = Style(whole_of_series(data)).rate
@@ -148,7 +148,7 @@ def outlook(portfolio: Portfolio, forecast: xr.Dataset) -> Table:
     return table_of(frame, columns)
 
 
-def events(portfolio: Portfolio) -> Table | None:
+def events(portfolio: Portfolio) -> PageTable | None:
     """The events of the market and of the assets held, over the longer horizon."""
     horizon = 1 if portfolio.longer is None else portfolio.longer.attrs["horizon"]
     upcoming = upcoming_events(portfolio.fitted, horizon, portfolio.weights != 0)
@@ -158,4 +158,4 @@ def events(portfolio: Portfolio) -> Table | None:
         [event.date, event.kind, ", ".join(event.assets) or "the market", times(event.factor)]
         for event in upcoming
     ]
-    return Table(["date", "event", "of", "variance"], rows, 3)
+    return PageTable(["date", "event", "of", "variance"], rows, 3)

@@ -14,7 +14,7 @@ from bayes_logbekk.plots.text import set_title
 from bayes_logbekk.report.figures import Captioned
 from bayes_logbekk.report.portfolio import RECENT
 from bayes_logbekk.report.style import Style, confidence
-from bayes_logbekk.report.tables import Table
+from bayes_logbekk.report.tables import PageTable
 from bayes_logbekk.report.tiles import tiled
 
 _LATEST = 10
@@ -25,8 +25,8 @@ class Reported:
     """The section's text, its tables, and its figure under the name that the template uses."""
 
     summary: str
-    counts: Table | None = None
-    days: Table | None = None
+    counts: PageTable | None = None
+    days: PageTable | None = None
     incomplete: bool = False
     figures: dict[str, Captioned] = field(default_factory=dict)
 
@@ -74,7 +74,7 @@ def reported_of(history: pd.DataFrame, style: Style) -> Reported:
         [confidence(at), f"{each.periods:,}", f"{each.count:,}", f"{each.expected:.1f}"]
         for at, each in counts.items()
     ]
-    table = Table(["confidence", "days", "breaches", "expected"], by_level, 1)
+    table = PageTable(["confidence", "days", "breaches", "expected"], by_level, 1)
     alike = rows[rows["units"] == history["units"].iloc[-1]]
     if len(alike) < len(rows):
         summary += " The days on which the book had other units are counted, and not shown."
@@ -90,7 +90,7 @@ def reported_of(history: pd.DataFrame, style: Style) -> Reported:
     return Reported(summary, table, _days(shown, style), incomplete, {"reported": figure})
 
 
-def _days(rows: pd.DataFrame, style: Style) -> Table:
+def _days(rows: pd.DataFrame, style: Style) -> PageTable:
     cells = []
     for row in rows[::-1].to_dict("records"):
         result = style.result(row["result"])
@@ -98,7 +98,7 @@ def _days(rows: pd.DataFrame, style: Style) -> Table:
             result = f"≈\u00a0{result}"
         breach = "breach" if row["breach"] else ""
         cells.append([row["result_date"], style.result(row["value"]), result, breach])
-    return Table(["day", "value at risk", "result", "outcome"], cells, 1)
+    return PageTable(["day", "value at risk", "result", "outcome"], cells, 1)
 
 
 def _plot(rows: pd.DataFrame, *, ax: c.Canvas) -> c.Panels:

@@ -55,7 +55,7 @@ _CORRECTIONS: dict[str, tuple[str, Form]] = {
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """The first ``labels`` cells of a row name it. ``best`` is the row to stress."""
 
     heads: list[str]
@@ -76,7 +76,7 @@ def _cell(value: float, form: Form) -> str:
 
 def table_of(
     frame: pd.DataFrame, columns: Mapping[str, tuple[str, Form]], best: int | None = None
-) -> Table:
+) -> PageTable:
     """Those of ``columns`` that the frame has, each with its heading and its format."""
     cells = [list(map(str, frame.index.get_level_values(k))) for k in range(frame.index.nlevels)]
     heads = list(map(str, frame.index.names))
@@ -84,10 +84,12 @@ def table_of(
         if name in frame and (name != "note" or frame[name].any()):
             heads.append(head)
             cells.append([_cell(value, form) for value in frame[name]])
-    return Table(heads, [list(row) for row in zip(*cells, strict=True)], frame.index.nlevels, best)
+    return PageTable(
+        heads, [list(row) for row in zip(*cells, strict=True)], frame.index.nlevels, best
+    )
 
 
-def _by_asset(fitted: FittedModel, columns: Mapping[str, tuple[object, Form]]) -> Table:
+def _by_asset(fitted: FittedModel, columns: Mapping[str, tuple[object, Form]]) -> PageTable:
     values = {head: column for head, (column, _) in columns.items()}
     frame = pd.DataFrame(values, pd.Index(fitted.data.assets, name="asset"))
     return table_of(frame, {head: (head, form) for head, (_, form) in columns.items()})
@@ -117,7 +119,7 @@ def _of_returns(data: Data) -> dict[str, tuple[object, Form]]:
     }
 
 
-def assets(fitted: FittedModel) -> Table:
+def assets(fitted: FittedModel) -> PageTable:
     """Each asset's own observations, and how many of its periods the model changed."""
     data = fitted.data
     columns = _of_matrices(data) if data.has_matrices else _of_returns(data)
@@ -127,7 +129,7 @@ def assets(fitted: FittedModel) -> Table:
     return _by_asset(fitted, columns)
 
 
-def screened(fitted: FittedModel) -> tuple[Table, int]:
+def screened(fitted: FittedModel) -> tuple[PageTable, int]:
     """The latest runs of periods that were completed or capped alike, and how many are left out."""
     names, runs = np.array(fitted.data.assets, dtype=object), []
     for verb in ("completed", "capped"):
@@ -144,14 +146,14 @@ def screened(fitted: FittedModel) -> tuple[Table, int]:
         ]
         for last, start, verb, chosen in sorted(runs, key=lambda run: -run[0])[:_MOST_SCREENED]
     ]
-    return Table(["periods", "change", "assets"], rows, 3), len(runs) - len(rows)
+    return PageTable(["periods", "change", "assets"], rows, 3), len(runs) - len(rows)
 
 
-def estimates(fit: Fit) -> Table:
+def estimates(fit: Fit) -> PageTable:
     return table_of(fit.summary(), _ESTIMATES)
 
 
-def persistence(fit: Fit) -> Table | None:
+def persistence(fit: Fit) -> PageTable | None:
     """None for dynamics that define no persistence."""
     try:
         return table_of(fit.persistence(), _PERSISTENCE)
@@ -159,11 +161,11 @@ def persistence(fit: Fit) -> Table | None:
         return None
 
 
-def corrections(comparison: pd.DataFrame) -> Table:
+def corrections(comparison: pd.DataFrame) -> PageTable:
     return table_of(comparison, _CORRECTIONS, int(comparison["qlike"].argmin()))
 
 
-def biases(fitted: FittedModel, by_asset: pd.DataFrame) -> Table:
+def biases(fitted: FittedModel, by_asset: pd.DataFrame) -> PageTable:
     """Each asset's bias under each correction. Of a delta's sources, the first is shown."""
     first = by_asset["bias"].groupby(["correction", "asset"], sort=False).first()
     names = first.index.unique("correction")

@@ -102,6 +102,7 @@ def test_ten_steps_are_a_plain_bootstrap_of_whole_periods(fit):
     assert (risk[TAILS].to_dataarray() - bootstrap(False) > 5 * errors).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [6, pytest.param(100, marks=pytest.mark.slow)])
 def test_ten_steps_meet_a_simulated_truth(count):
     rng, ratios = np.random.default_rng(3), []

@@ -49,7 +49,11 @@ def test_a_long_table_is_shortened_unless_all_is_asked_for(run):
 
 
 def test_a_named_models_file_is_a_start_for_ones_own(run, tmp_path):
-    assert [row["name"] for row in json.loads(run("models --json").out)][1] == "forecast"
+    assert [row["name"] for row in json.loads(run("models --json").out)][:3] == [
+        "clustered",
+        "daily",
+        "forecast",
+    ]
     (tmp_path / "mine.toml").write_text(run("models scalar").out, encoding="utf-8")
     assert "mine: scalar dynamics" in run("fit rc.csv --model mine.toml --method ml").out
 
@@ -87,7 +91,7 @@ def test_simulate_from_parameters_and_from_a_fit(run, tmp_path):
         ("fit missing.csv", "missing.csv"),
         ("fit today.csv", "too short"),
         ("fit singular.npy", "period 7"),
-        ("fit rc.csv --model best", "clustered, forecast"),
+        ("fit rc.csv --model best", "clustered, daily, forecast"),
         ("fit rc.csv --model hierarchical --method ml", "map, nuts"),
         ("fit rc.csv --out nowhere/fit.nc", "does not exist"),
         ("fit rc.csv --out rc.csv", "also uses it"),

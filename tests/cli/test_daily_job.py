@@ -98,6 +98,7 @@ def test_a_robust_fit_takes_a_day_that_lacks_an_asset(run, days):
     assert lb.load("fit.nc").screened["completed"].iloc[-1] == "WTI"
 
 
+@pytest.mark.slow
 def test_a_run_waits_for_another_and_adds_to_what_that_saved(run, days):
     cov, returns, fit = days
     lb.write(cov[231:232], "today.csv")
@@ -112,6 +113,7 @@ def test_a_run_waits_for_another_and_adds_to_what_that_saved(run, days):
     assert lb.load("fit.nc").returns.equals(returns[:232])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "runs", [[[231], [230]], pytest.param([[233], [230, 231, 232, 234]], marks=pytest.mark.slow)]
 )
@@ -148,6 +150,7 @@ def test_a_kill_while_saving_leaves_the_old_fit_and_no_lock(run):
     assert len(lb.load("fit.nc").cov) == 231
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_volatilities_or_one_line_and_a_pipe_the_covariances(run, days):
     shown = run("forecast fit.nc --horizon 22 --annualize", terminal=True).out
     volatility = days[2].forecast(quantity="volatility")["mean"].sel(asset="WTI").item()

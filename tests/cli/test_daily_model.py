@@ -28,6 +28,7 @@ def run(capsys, tmp_path, monkeypatch, closes):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 def test_prices_and_returns_give_what_python_gives(run, closes):
     returns = np.log(closes).diff()[1:]
     fit = lb.LogBEKK.named("daily").fit(returns=returns[:-5], method="map")

@@ -96,6 +96,7 @@ def test_a_kernel_with_nowhere_to_be_cached_still_runs():
     assert caches.kernel(eval("lambda x: 2 * x"))(21) == 42
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="PyTensor does not use the home there")
 def test_a_home_that_cannot_be_written(tmp_path, example):
     # A plain file stops even the superuser.

@@ -28,6 +28,7 @@ def together(calls):
         sys.setswitchinterval(before)
 
 
+@pytest.mark.slow
 def test_fits_by_each_method(example, monkeypatch):
     def estimate(name, method, periods):
         model, short = lb.LogBEKK.named(name), {"draws": 50, "tune": 100, "chains": 2}
@@ -47,6 +48,7 @@ def test_fits_by_each_method(example, monkeypatch):
     assert settings() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [pytest.param("paper", marks=pytest.mark.slow), "robust"])
 def test_forecasts_summaries_and_files_of_one_fit(name, example, tmp_path):
     def calls(fit):

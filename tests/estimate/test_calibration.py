@@ -94,6 +94,7 @@ def test_the_p_value_holds_its_level():
     assert stats.binomtest(int(rejected), len(samples), 0.05).pvalue > LEVEL
 
 
+@pytest.mark.slow
 def test_the_papers_model_is_calibrated():
     assert p_value(ranks(lb.LogBEKK(), 60, QUICK)) > LEVEL
 

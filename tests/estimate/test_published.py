@@ -61,6 +61,7 @@ def test_holdout_losses_of_dji10_whose_reference_is_a_lower_maximum(shared, publ
     assert best.loglik > local.loglik + 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["banks6", "dji10"])
 def test_nuts_mixes_and_matches_the_hessian(published, name):
     fit = lb.LogBEKK().fit(published(name), random_seed=1)
@@ -71,6 +72,7 @@ def test_nuts_mixes_and_matches_the_hessian(published, name):
     assert 0.85 < (summary["sd"] / summary["se_hessian"]).median() < 1.25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "baseline", "most"),
     [("banks6", 2.869, 0.90), ("dji10", 2.547, 0.98), ("dj30_weekly", 2.144, 0.98)],

@@ -31,7 +31,7 @@ def test_updates_in_any_steps_give_the_forecasts_of_one_pass(
     whole = early.refiltered(data)
     expected = whole.ahead(7, correction), whole.means(np.arange(100, 241), 3, correction)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(errors, "_VALUES_PER_BLOCK", 400)
+        patch.setattr(errors, "VALUES_PER_BLOCK", 400)
         patch.setattr(history, "_VALUES_PER_BLOCK", 2000)
         fitted = early.refiltered(early.data)
         for stop in [*sorted(stops), 240]:

@@ -41,6 +41,7 @@ def test_a_folder_of_format_1_goes_on_with_its_record(run, market, desk):
     assert pd.read_csv(desk / "revisions.csv")["asset"].tolist() == ["A"]
 
 
+@pytest.mark.slow
 def test_the_same_run_twice_changes_nothing_but_a_lost_file(run, market, desk):
     first = run(market[-5:])
     before = contents(desk)
@@ -53,6 +54,7 @@ def test_the_same_run_twice_changes_nothing_but_a_lost_file(run, market, desk):
     pd.testing.assert_frame_equal(run(market).history, first.history)
 
 
+@pytest.mark.slow
 def test_a_full_disk_or_a_refusal_changes_nothing(run, market, desk, monkeypatch):
     with pytest.raises(lb.SpecError):
         run(market[-1:], {"E": 1})

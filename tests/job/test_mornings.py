@@ -74,6 +74,7 @@ def test_mornings_end_where_one_run_on_all_the_data_does(run, market, counts):
     assert np.isnan(limits["result"].iloc[-1])
 
 
+@pytest.mark.slow
 def test_a_new_day_alone_in_a_vendors_own_dates(run, market, tmp_path):
     # The last day, 12/07/2024, could be in December.
     for name, part in (("all", market[:-1]), ("day", market[-1:])):

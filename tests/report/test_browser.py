@@ -68,6 +68,7 @@ def measure(path, folder):
     return json.loads(html.unescape(found[1]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "heading"),
     [

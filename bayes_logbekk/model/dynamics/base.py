@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Pairs:
+class PairedCoefficients:
     """Says that each element follows the paper's equation 2, with the ``(a, b)`` of its group.
 
     The information then has a closed form. If the pairs are ``free``, they are the only
@@ -147,7 +147,7 @@ class Dynamics(ABC):
         """The same recursion in the form that the fast filter and the compiled likelihoods run."""
         return None
 
-    def pairs(self) -> Pairs | None:
+    def pairs(self) -> PairedCoefficients | None:
         """Its pairs ``(a, b)``, if each element follows the paper's equation 2."""
         return None
 

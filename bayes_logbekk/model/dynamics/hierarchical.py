@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_logbekk.core.spd import Array, Index, is_diagonal
 from bayes_logbekk.model.backend import Namespace, Params
-from bayes_logbekk.model.dynamics.base import Pairs
+from bayes_logbekk.model.dynamics.base import PairedCoefficients
 from bayes_logbekk.model.dynamics.paper import Elementwise, PairSums
 from bayes_logbekk.model.priors import POSITIVE, REAL, Parameter, Prior, PriorSpec
 
@@ -59,8 +59,8 @@ class Hierarchical(Elementwise):
     def fast_paths(self) -> PairSums:
         return PairSums(self.m)
 
-    def pairs(self) -> Pairs:
-        return Pairs(self.groups, free=False)
+    def pairs(self) -> PairedCoefficients:
+        return PairedCoefficients(self.groups, free=False)
 
     def coords(self) -> dict[str, Sequence[object]]:
         return {"population": ["diagonal", "off-diagonal"]}

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.model.backend import Namespace, Params, Tensor
-from bayes_logbekk.model.dynamics.base import Dynamics, Pairs
+from bayes_logbekk.model.dynamics.base import Dynamics, PairedCoefficients
 from bayes_logbekk.model.dynamics.sums import ExponentialSums
 from bayes_logbekk.model.priors import Parameter, PriorSpec
 from bayes_logbekk.model.regions import REGIONS, UNIDENTIFIED, Edge
@@ -121,8 +121,8 @@ class Grouped(Elementwise):
     def fast_paths(self) -> PairSums:
         return PairSums(self.m)
 
-    def pairs(self) -> Pairs:
-        return Pairs(self.groups, free=True)
+    def pairs(self) -> PairedCoefficients:
+        return PairedCoefficients(self.groups, free=True)
 
     def distinct(self) -> Index:
         return np.unique(self.groups, return_index=True)[1]

@@ -18,7 +18,7 @@ _FIRST_PERIODS = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Track(ABC):
+class InputTrack(ABC):
     """One input through time. ``seen`` (T, k) has its value at the end of each period."""
 
     seen: np.ndarray
@@ -28,14 +28,14 @@ class Track(ABC):
         """Its value (origins, k) at the end of this step's period, as known at each origin."""
 
 
-class Surprises(Track):
+class Surprises(InputTrack):
     """An input that cannot be foreseen, so that a forecast takes it to be 0."""
 
     def ahead(self, origins: Index, step: int) -> Array:
         return np.zeros((len(origins), self.seen.shape[1]))
 
 
-class Levels(Track):
+class Levels(InputTrack):
     """An input that a forecast takes to stay where it is."""
 
     def ahead(self, origins: Index, step: int) -> Array:
@@ -43,7 +43,7 @@ class Levels(Track):
 
 
 @dataclass(frozen=True, eq=False)
-class Days(Track):
+class Days(InputTrack):
     """The position in a week of ``length`` days."""
 
     length: int
@@ -54,7 +54,7 @@ class Days(Track):
 
 
 @dataclass(frozen=True, eq=False)
-class Foreseen(Track):
+class Foreseen(InputTrack):
     """An input that is known in advance. Each period's end brings the value of the next period."""
 
     data: Data
@@ -64,7 +64,7 @@ class Foreseen(Track):
         return self.data.rows(self.name, int(origins.max()) + step + 1)[origins + step]
 
 
-def as_given(data: Data, name: str) -> Track:
+def as_given(data: Data, name: str) -> InputTrack:
     """An input with no transform of its own. A lagged one keeps its last value through a gap."""
     if data.is_scheduled(name):
         return Foreseen(data.rows(name, len(data) + 1)[1:], data, name)
@@ -78,7 +78,7 @@ def moments(values: Array) -> Array:
     return np.stack([known.mean(axis=0).filled(0), np.where(sd > 0, sd, np.inf)])
 
 
-def leverage(ratios: Array, ratio_moments: Array) -> Track:
+def leverage(ratios: Array, ratio_moments: Array) -> InputTrack:
     """Returns over volatilities (T, n), standardised, clipped, and 0 where missing."""
     mean, sd = ratio_moments
     return Surprises(np.nan_to_num((ratios - mean) / sd).clip(-RETURN_CLIP, RETURN_CLIP))
@@ -89,7 +89,7 @@ def signal_sizes(data: Data, name: str) -> list[float]:
     return pd.DataFrame(data.inputs[name].values).std(ddof=0).fillna(0).tolist()
 
 
-def signal(data: Data, name: str, sizes: Sequence[float]) -> Track:
+def signal(data: Data, name: str, sizes: Sequence[float]) -> InputTrack:
     """A signal less its first value, over its size. It keeps its last value through a gap."""
     values = pd.DataFrame(data.inputs[name].values).ffill().bfill().fillna(0).to_numpy()
     return Levels((values - values[0]) / np.where(np.array(sizes) > 0, sizes, np.inf))
@@ -106,7 +106,7 @@ def regular_weekdays(time: pd.Index) -> tuple[int, ...]:
     return week
 
 
-def weekdays(time: pd.DatetimeIndex, week: Sequence[int]) -> Track:
+def weekdays(time: pd.DatetimeIndex, week: Sequence[int]) -> InputTrack:
     """Each period's place in ``week``. A day that is not regular counts as the one before."""
     places = np.searchsorted(week, time.day_of_week, side="right") - 1
     return Days(places[:, None] % len(week), len(week))

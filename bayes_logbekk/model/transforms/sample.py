@@ -11,7 +11,7 @@ from bayes_logbekk.core.spd import Array, Index
 from bayes_logbekk.model.backend import Params
 from bayes_logbekk.model.transforms.events import EventScales, without_events
 from bayes_logbekk.model.transforms.expansion import ExpansionState
-from bayes_logbekk.model.transforms.inputs import Track
+from bayes_logbekk.model.transforms.inputs import InputTrack
 from bayes_logbekk.model.transforms.logarithm import exponentials, log_jacobians
 from bayes_logbekk.model.transforms.outer_products import OuterProducts
 from bayes_logbekk.model.transforms.periods import Periods
@@ -74,7 +74,7 @@ class Sample:
         return self.transform.gamma_bar + self.x
 
     @cached_property
-    def tracks(self) -> dict[str, Track]:
+    def tracks(self) -> dict[str, InputTrack]:
         return self.transform.tracks(self.data, self.cov)
 
     def at(self, periods: slice | int | Index = slice(None)) -> Periods:

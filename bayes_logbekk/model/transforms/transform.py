@@ -139,7 +139,7 @@ class Transform:
         ratios = returns / np.sqrt(spd.diagonal(cov))
         return ratios if self.units is None else ratios / self.units
 
-    def tracks(self, data: Data, cov: Matrices) -> dict[str, inputs.Track]:
+    def tracks(self, data: Data, cov: Matrices) -> dict[str, inputs.InputTrack]:
         """The inputs of `input_columns`, through these periods. ``cov`` is from `forward`."""
         found = {}
         if self.return_moments is not None and data.returns is not None:

@@ -39,6 +39,7 @@ def test_a_period_is_scored_on_the_assets_that_it_observes(series):
     assert (summary["periods"] == 19).all() and summary["coverage"]["robust", 1] > 0.96
 
 
+@pytest.mark.slow
 def test_an_asset_that_lists_late_waits_for_a_refit(series, returns):
     missing = (np.arange(160) < 119)[:, None] & np.array([False, True, False])
     cov, r = series.copy(data=blanked(series.values, missing)), returns.mask(missing)

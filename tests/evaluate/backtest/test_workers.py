@@ -50,6 +50,7 @@ def check_equals_serial(request, series):
     return check
 
 
+@pytest.mark.slow
 def test_processes_give_the_serial_result(check_equals_serial):
     check_equals_serial(n_jobs=2)
 
@@ -137,6 +138,7 @@ def test_workers_start_only_when_the_work_repays_them(series, monkeypatch):
     assert handed_over == [5]
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_costs_only_its_own_window(series):
     class Fatal(BaselineForecaster):
         """Ends the worker that fits it, as running out of memory would."""

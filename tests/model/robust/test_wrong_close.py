@@ -32,6 +32,7 @@ def warnings_of(call):
     return " ".join(str(each.message) for each in found)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_logbekk.DataWarning")
 @pytest.mark.parametrize("jump", [-230, 230])
 def test_risk_and_the_report_name_it(early, clean, jump, tmp_path):
