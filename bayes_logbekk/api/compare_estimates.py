@@ -27,7 +27,8 @@ def _named(fits: Mapping[str, Fit] | Sequence[Fit]) -> dict[str, Fit]:
     names = (
         [str(k) for k in fits] if isinstance(fits, Mapping) else [f.method.upper() for f in given]
     )
-    if twice := repeated(names):
+    twice = repeated(names)
+    if twice:
         raise SpecError(f"Several fits are named {listing(twice)}. Give a dict from name to fit.")
     return dict(zip(names, given, strict=True))
 

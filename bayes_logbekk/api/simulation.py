@@ -92,7 +92,8 @@ def _typical_scale(structure: Structure) -> Params:
 
 
 def _checked(structure: Structure, theta: Params) -> Params:
-    if reason := structure.dynamics.check(theta) or structure.tails.check(theta):
+    reason = structure.dynamics.check(theta) or structure.tails.check(theta)
+    if reason:
         raise SpecError(f"Cannot simulate: {reason}.")
     for name in structure.noise.dims:
         value = theta[name]
@@ -131,7 +132,8 @@ def resolve(
     gamma_bar = values.pop("gamma_bar", vech(logm(0.6 * np.eye(structure.n) + 0.4)))
     transform = Transform(gamma_bar, values.pop("units", None))
     needed = [*structure.dynamics.required, *structure.tails.dims]
-    if missing := [name for name in needed if name not in values]:
+    missing = [name for name in needed if name not in values]
+    if missing:
         if len(missing) < len(needed):
             raise SpecError(f"params lacks {', '.join(missing)}. Give all of {', '.join(needed)}.")
         drawn = one_draw(structure.draw_prior(1, rng), 0)

@@ -92,9 +92,11 @@ def _show(report: dict[str, Any], keep: bool) -> None:
         "assets": f"{len(report['assets'])}: {', '.join(report['assets'])}",
         "periods": f"{report['periods']}, {span}",
     }
-    if variances := report["median_variance"]:
+    variances = report["median_variance"]
+    if variances:
         facts["variances"] = f"medians from {min(variances):.4g} to {max(variances):.4g}"
-    if missing := report["missing"]:
+    missing = report["missing"]
+    if missing:
         counts = [f"{name} in {counted(count, 'period')}" for name, count in missing.items()]
         facts["missing"] = listing(counts, 10)
     if report["singular"]:

@@ -134,7 +134,8 @@ def _cached(
     shape = type(engine), type(structure.dynamics), structure.n, given
     key = build, options, tuple(arrays), replace(structure.spec, sampling={}), shape
     # A thread whose function is ready does not wait for another's compilation.
-    if (function := _functions.get(key)) is None:
+    function = _functions.get(key)
+    if function is None:
         with GRAPH_LOCK:
             function = _functions[key] = _functions.get(key) or build(engine, arrays, *options)
             if len(_functions) > _MOST_FUNCTIONS_KEPT:

@@ -200,7 +200,8 @@ class Tables(Engine):
 
     def log_likelihood(self, xp: Namespace, theta: Params, data: Params) -> Tensor:
         periods = data["periods"]
-        if conjugate := self.structure.scale.conjugate:
+        conjugate = self.structure.scale.conjugate
+        if conjugate:
             return conjugate.log_marginal(xp, self.scatter(xp, theta, data), periods)
         if "precision" in data:
             total = self._quadratic_form(xp, theta, data)

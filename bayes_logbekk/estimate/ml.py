@@ -194,7 +194,8 @@ def fit_pairs(structure: Structure, x: Array, start: Params | None = None) -> Mo
         pairs = np.clip([region.r_of(a, b), b], squares.low, squares.high)
     pairs, converged = squares.projected_newton_cg(pairs)
     for _ in range(_SWEEPS):
-        if (better := squares.multi_start(pairs)) is None:
+        better = squares.multi_start(pairs)
+        if better is None:
             break
         pairs, converged = squares.projected_newton_cg(better)
     a, b = region.a_of(*pairs)[0], pairs[1]

@@ -151,7 +151,8 @@ def _write_text(result: Result, path: Path) -> None:
 
 def _write_parquet(result: Result, path: Path) -> None:
     frame = flat_table(result)
-    if twice := repeated(map(str, frame.columns)):
+    twice = repeated(map(str, frame.columns))
+    if twice:
         raise DataError(f"Parquet needs distinct column names, but {listing(twice)!r} repeats.")
     for name in frame.columns[frame.dtypes == np.dtype(object)]:
         if pd.api.types.infer_dtype(frame[name]).startswith("mixed"):

@@ -67,6 +67,7 @@ def _asset_names(assets: Any) -> list[str]:
     names = [str(name.item() if hasattr(name, "item") else name) for name in assets]
     if not names or not all(names):
         raise DataError(f"{option('assets')} has an empty name.")
-    if twice := repeated(unified(names)):
+    twice = repeated(unified(names))
+    if twice:
         raise DataError(f"{option('assets')} names {listing(twice)} twice.")
     return names

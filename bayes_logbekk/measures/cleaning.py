@@ -212,7 +212,8 @@ class Cleaner:
 
     def report(self, request: Request) -> None:
         """Refuse what cannot be right, and give notice of the rest."""
-        if empty := [a for a, (spell, _) in zip(self.assets, self._kept, strict=True) if not spell]:
+        empty = [a for a, (spell, _) in zip(self.assets, self._kept, strict=True) if not spell]
+        if empty:
             if request.bad_periods != "keep":
                 raise DataError(f"{empty[0]} has no values. Leave it out with {option('assets')}.")
         elif (self._positive > 30).all():

@@ -88,7 +88,8 @@ def bandwidth(time: np.ndarray, level: Array, count: int) -> float:
     # Noise adds twice its variance to each squared return.
     ticks = np.diff(level)
     noise = ticks @ ticks / (2 * np.count_nonzero(ticks))
-    if len(longer := level[NOISE_TICKS:] - level[:-NOISE_TICKS]):
+    longer = level[NOISE_TICKS:] - level[:-NOISE_TICKS]
+    if len(longer):
         noise = max(noise, (np.mean(longer**2) - variance * NOISE_TICKS / len(ticks)) / 2)
     return PARZEN_CONSTANT * (noise / variance) ** 0.4 * count**0.6
 

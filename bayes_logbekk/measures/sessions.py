@@ -234,7 +234,8 @@ def _note_pauses(
     if hours is not None:
         # A break in the schedule is expected.
         within &= np.diff(np.searchsorted(hours.opens, clock, "right")) == 0
-    if len(at := np.flatnonzero(within)):
+    at = np.flatnonzero(within)
+    if len(at):
         longest = at[gaps.length[at].argmax()]
         start, end = _times(clock[longest : longest + 2])
         request.notice(

@@ -32,7 +32,8 @@ def normalise_groups(groups: Any) -> tuple[str, ...] | dict[str, Any] | None:
     ):
         groups = pd.DataFrame(matrix_by_asset(groups, names, "groups"), names, names).to_dict()
     if isinstance(groups, pd.Series) and (names := axis_names(groups.index)):
-        if twice := repeated(names):
+        twice = repeated(names)
+        if twice:
             raise SpecError(f"{listing(twice)} appears twice in groups.")
         groups = groups.to_dict()
     if isinstance(groups, Mapping):
@@ -71,7 +72,8 @@ def element_groups(groups: Sequence[str] | Mapping[str, Any], assets: Sequence[s
     at = find(assets, names)
     if None in at and None not in (by_element := find_elements(assets, names)):
         return [groups[names[k]] for k in by_element]  # type: ignore[index]
-    if missing := [asset for asset, k in zip(assets, at, strict=True) if k is None]:
+    missing = [asset for asset, k in zip(assets, at, strict=True) if k is None]
+    if missing:
         raise SpecError(
             f"groups gives no sector for {listing(missing)}.{suggestion(missing[0], names)}"
         )

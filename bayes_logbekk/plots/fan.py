@@ -58,7 +58,8 @@ def _quantity(result: xr.Dataset) -> str:
 def _draw_fan(ax: Axes, entry: xr.Dataset, x_label: str, y_label: str) -> tuple[Artist, Artist]:
     """Draw one entry along ``horizon``, and return its line and its band."""
     steps, (mean, lower, upper) = entry["horizon"].values, (entry[end].values for end in _ENDS)
-    (line,) = ax.plot(steps, mean, color=c.BLUE, lw=1.5, marker="." * (steps.size <= 30), ms=4)
+    marker = "." if steps.size <= 30 else ""
+    (line,) = ax.plot(steps, mean, color=c.BLUE, lw=1.5, marker=marker, ms=4)
     # A single step has no width of its own. The outline shows a band that is thinner than the line.
     x = steps if steps.size > 1 else steps + np.array([-0.3, 0.3])
     band = ax.fill_between(x, lower, upper, color=c.PALE, lw=2.5, joinstyle="round")

@@ -48,12 +48,14 @@ def mark_periods(
 ) -> dict[str, Artist]:
     """Mark the periods that are missing or were capped, and where those of the fit end."""
     keys: dict[str, Artist] = {}
-    if (missing := np.isnan(realized)).any():
+    missing = np.isnan(realized)
+    if missing.any():
         (keys["missing"],) = ax.plot(
             x[missing], np.full(missing.sum(), 0.03), "|", color=c.PURPLE, ms=7, mew=1.2,
             transform=ax.get_xaxis_transform(),
         )  # fmt: skip
-    if (capped := capped & ~missing).any():
+    capped = capped & ~missing
+    if capped.any():
         (keys["capped for the forecast"],) = ax.plot(
             x[capped], realized[capped], "o", color=c.VERMILION, mfc="none", ms=6, mew=1
         )

@@ -134,7 +134,8 @@ def plot_posterior(
     """
     fitted = fitted_model(fit, "plot_posterior")
     ci_prob = probability("ci_prob", ci_prob)
-    if not (plane := plane_of(fitted)):
+    plane = plane_of(fitted)
+    if not plane:
         raise SpecError(
             f"{fit.model.dynamics} dynamics have no pair (a, b). Use plot_coefficients, or "
             "ArviZ's plot_pair on fit.idata."

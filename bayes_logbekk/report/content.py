@@ -86,6 +86,9 @@ def data_facts(fit: Fit) -> dict[str, str]:
 
 
 def model_facts(fit: Fit, brief: bool) -> dict[str, str]:
+    dynamics = fit.model.dynamics
+    if "a" in fit.params:
+        dynamics += f", in the {fit.model.region} region"
     model, method = fit.model, METHODS[fit.method]
     structure, posterior = fitted_model(fit).structure, fitted_model(fit).estimate.posterior
     if fitted_model(fit).estimate.is_external:
@@ -108,7 +111,7 @@ def model_facts(fit: Fit, brief: bool) -> dict[str, str]:
         "Name": model.name or "",
         "Description": model.description,
         "Preparation": listing([step for step, taken in steps.items() if taken]),
-        "Dynamics": model.dynamics + f", in the {model.region} region" * ("a" in fit.params),
+        "Dynamics": dynamics,
         "Noise": f"{model.noise}, with {model.tails} tails and {model.scale} scale",
         "Correction": model.correction,
         "Priors": "" if fit.method == "ml" else "\n".join(priors),

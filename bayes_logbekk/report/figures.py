@@ -110,12 +110,16 @@ def _estimates(fit: Fit, assets: list[str]) -> dict[str, Captioned]:
     plane = plane_of(fitted)
     if plane and not fitted.estimate.is_external:
         of_pairs = "a" in plane
+        caption = (
+            "The Hessian's ellipse takes the model's noise to be right. The sandwich's does not."
+        )
+        if of_pairs:
+            caption += " So a gap between the two is a sign of wrong noise."
+        if has_many_pairs(fitted) and len(assets) < len(fitted.data.assets):
+            caption += " The panels are for a few of the assets."
         figures["posterior"] = Captioned(
             "The pairs (a, b)" if of_pairs else "Fast against slow weights",
-            "The Hessian's ellipse takes the model's noise to be right. The sandwich's does not."
-            + " So a gap between the two is a sign of wrong noise." * of_pairs
-            + " The panels are for a few of the assets."
-            * (has_many_pairs(fitted) and len(assets) < len(fitted.data.assets)),
+            caption,
             tiled(plot_posterior, fit, assets=assets if of_pairs else None),
         )
     return figures

@@ -195,6 +195,9 @@ def page_of(
     values = _for_the_manager(portfolio, diagnosis) | _for_the_analyst(fit, brief)
     if not brief:
         values |= _of_the_estimates(fit)
+    some_assets = ""
+    if len(shown) < len(fitted.data.assets):
+        some_assets = f"{listing(shown, 6)}, of {len(fitted.data.assets)} assets"
     values |= {
         "title": (title or "").strip() or content.default_title(fitted),
         "lead": content.lead(portfolio, weighted),
@@ -204,8 +207,7 @@ def page_of(
         "outlook": portfolio_tables.outlook(portfolio, forecast),
         "forecast": forecast.attrs,
         "figures": figures_of(portfolio, forecast, shown, brief),
-        "some_assets": f"{listing(shown, 6)}, of {len(fitted.data.assets)} assets"
-        * (len(shown) < len(fitted.data.assets)),
+        "some_assets": some_assets,
         "recipe": content.recipe(portfolio, forecast),
     }
     values["reported"] = None

@@ -64,7 +64,8 @@ def _restyle(figure: Figure) -> None:
             spine.set(edgecolor=_EDGES, linewidth=0.8)
         for axis in (ax.xaxis, ax.yaxis):
             axis.label.set_color(_INK)
-            if isinstance(formatter := axis.get_major_formatter(), ticker.ScalarFormatter):
+            formatter = axis.get_major_formatter()
+            if isinstance(formatter, ticker.ScalarFormatter):
                 formatter.set_usetex(False)
                 formatter.set_useMathText(False)
             axis.get_ticklabels()  # Ticks are made on demand.

@@ -36,7 +36,8 @@ def in_order(old: xr.DataArray, new: xr.DataArray, keep: bool, notes: Notes) -> 
         return new.values
     found = find_alike(ours, theirs, notes)
     extra = [name for i, name in enumerate(theirs) if i not in found]
-    if absent := [asset for asset, i in zip(ours, found, strict=True) if i is None]:
+    absent = [asset for asset, i in zip(ours, found, strict=True) if i is None]
+    if absent:
         hint = next(filter(None, (suggestion(name, absent) for name in extra)), "")
         lack = f"The new data lacks {listing(absent)}. It has {listing(theirs, 10)}.{hint}"
         if not keep or len(absent) == len(ours):
@@ -67,14 +68,17 @@ def _is_held(old: xr.DataArray, labels: pd.Index, values: Array, rhythm: Rhythm)
             f"{listing(time[place[held][~same]])}. If the new values are right, fit again. "
             f"To keep the old ones, give only the {rhythm.noun}s after {last}."
         )
-    if (order := chronological(time.append(labels[~held]))) is not None:
+    order = chronological(time.append(labels[~held]))
+    if order is not None:
         before = order[: int(np.argmax(order == len(time) - 1))] - len(time)
-        if len(early := labels[~held][before[before >= 0]]):
+        early = labels[~held][before[before >= 0]]
+        if len(early):
             raise DataError(
                 f"The new data has periods that the fit lacks, before its last one, {last}: "
                 f"{listing(early)}. Give only later periods, or fit again."
             )
-    if (again := keys.duplicated(keep=False)).any():
+    again = keys.duplicated(keep=False)
+    if again.any():
         raise DataError(
             f"The fit has one period a {rhythm.noun}, but the new data has several in one: "
             f"{listing(labels[again])}."
@@ -135,7 +139,8 @@ def _note_missed(
     anchor = np.flatnonzero(~made_up[:start])[-1:]
     first = int(anchor[0]) if len(anchor) else start
     # Periods without a label may have been any of those that seem to be missed.
-    if missed := rhythm.missed(time[first:][~made_up[first:]])[made_up[first:].sum() :]:
+    missed = rhythm.missed(time[first:][~made_up[first:]])[made_up[first:].sum() :]
+    if missed:
         notes.notice(
             f"The fit ends at {period_label(time[start - 1])}, and the new data leaves a longer "
             f"gap than usual: it misses {listing(missed, 10)}. The {rhythm.noun}s on either side "
@@ -179,7 +184,8 @@ def appended(old: xr.DataArray, new: xr.DataArray, keep: bool = False) -> xr.Dat
         _note_oddities(old, values[fresh], notes)
     attrs = {key: value for key, value in old.attrs.items() if key != MADE_UP}
     changes = str(old.attrs.get("changes", ""))
-    if (more := new.attrs.get("changes", "")) not in changes:
+    more = new.attrs.get("changes", "")
+    if more not in changes:
         attrs["changes"] = f"{changes} {more}".strip()
     attrs |= as_attrs(merged(stored(old.attrs), stored(new.attrs)))
     if made_up.any():

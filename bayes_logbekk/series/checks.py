@@ -165,7 +165,8 @@ def explain(matrix: Array, fault: int, assets: Sequence[str]) -> str:
     if fault == Fault.INDEFINITE:
         at = _complete_assets(matrix[None])[0] | (np.diagonal(matrix) < 0)
         matrix, names = matrix[np.ix_(at, at)], names[at]
-        if (negative := np.diagonal(matrix) < 0).any():
+        negative = np.diagonal(matrix) < 0
+        if negative.any():
             return (
                 f"is not positive definite: the variance of {listing(names[negative])} is negative"
             )
@@ -179,7 +180,8 @@ def _explain_singular(matrix: Array, names: NDArray[np.object_]) -> str:
     if not matrix.any():
         return f"{singular}: it is all zeros, as when no asset traded"
     negligible = np.abs(variances) <= 10 * SINGULAR * np.abs(variances).sum()
-    if (negative := (variances < 0) & ~negligible).any():
+    negative = (variances < 0) & ~negligible
+    if negative.any():
         return f"{indefinite}: the variance of {listing(names[negative])} is negative"
     if negligible.any():
         return (

@@ -78,7 +78,8 @@ def _same_day(days: pd.DatetimeIndex, day: pd.Timestamp) -> Iterator[np.ndarray]
     if day.days_in_month - day.day < 7:
         yield alike & (days.days_in_month - days.day < 7)
     easters = pd.date_range(str(days[0].year), str(day.year + 1), freq=pd.offsets.Easter())
-    if (feast := day - easters[-1]).days in _MOVABLE_FEASTS:
+    feast = day - easters[-1]
+    if feast.days in _MOVABLE_FEASTS:
         yield days.isin(easters + feast)
 
 

@@ -40,5 +40,6 @@ def check_bytes(size: int, what: str = "The file") -> None:
 
 def check_shape(shape: Iterable[int], what: str) -> None:
     """Refuse an array or a table of this shape if it has more values than the limit."""
-    if (values := prod(int(length) for length in shape)) > MAX_VALUES:
+    values = prod(int(length) for length in shape)
+    if values > MAX_VALUES:
         raise DataError(f"{what} has {values:,} values, and the limit is {MAX_VALUES:,}.")

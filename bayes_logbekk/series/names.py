@@ -81,7 +81,8 @@ def positions(names: Iterable[Any], assets: Sequence[str], what: str) -> list[in
     """The position of each name among the assets. ``what`` is the argument, for messages."""
     names = [as_name(name) for name in names]
     found = find(names, assets)
-    if unknown := [name for name, at in zip(names, found, strict=True) if at is None]:
+    unknown = [name for name, at in zip(names, found, strict=True) if at is None]
+    if unknown:
         raise SpecError(
             f"Unknown asset {listing([repr(name) for name in unknown])} in {what}."
             f"{suggestion(unknown[0], assets)} Valid choices: {listing(assets, 20)}."
@@ -90,7 +91,8 @@ def positions(names: Iterable[Any], assets: Sequence[str], what: str) -> list[in
 
 
 def _check_each_once(at: list[int], assets: Sequence[str], what: str, *, every: bool) -> None:
-    if twice := repeated(assets[i] for i in at):
+    twice = repeated(assets[i] for i in at)
+    if twice:
         raise SpecError(f"{listing(twice)} appears twice in {what}.")
     if every and (absent := [assets[i] for i in sorted(set(range(len(assets))) - set(at))]):
         raise SpecError(f"There is no value for {listing(absent)} in {what}.")
@@ -143,7 +145,8 @@ def by_asset(
     if numbers.shape != (len(assets if names is None else names),):
         raise SpecError(f"{wanted}, but its shape is {numbers.shape}.")
     at = list(range(len(assets))) if names is None else positions(names, assets, what)
-    if not (finite := np.isfinite(numbers)).all():
+    finite = np.isfinite(numbers)
+    if not finite.all():
         raise SpecError(f"{wanted}, but {assets[at[finite.argmin()]]} has {numbers[~finite][0]}.")
     _check_each_once(list(set(at)) if add_repeats else at, assets, what, every=fill is None)
     result = np.full(len(assets), fill or 0.0, dtype=float)

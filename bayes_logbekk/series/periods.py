@@ -49,7 +49,8 @@ def _positions(time: pd.Index, per_year: int | None = None) -> np.ndarray | None
     """
     if time.dtype.kind in "iufMm":
         return time.to_numpy()
-    if (parts := _years_and_numbers(time)) is not None:
+    parts = _years_and_numbers(time)
+    if parts is not None:
         years, numbers = parts
         highest = numbers.max(initial=0)
         return (per_year or (4 if highest <= 4 else 12 if highest <= 12 else 52)) * years + numbers
@@ -101,7 +102,8 @@ class Rhythm:
     @classmethod
     def of(cls, cov: xr.DataArray) -> "Rhythm":
         time = cov["time"].to_index()
-        if not (made_up := is_made_up(cov)).all():
+        made_up = is_made_up(cov)
+        if not made_up.all():
             time = time[~made_up]
         length = cov.attrs.get("period")
         # The attribute outlives a change of the dates, so it holds only while they bear it out.
@@ -178,7 +180,8 @@ class Rhythm:
 
     def following(self, last: Any, count: int) -> pd.Index | None:
         """The labels after ``last``, where a calendar or a regular step gives them."""
-        if (ends := self._by_calendar(last, count)) is not None:
+        ends = self._by_calendar(last, count)
+        if ends is not None:
             return ends
         step = self._regular_step()
         return None if step is None else _walk(last, step, count)
@@ -187,7 +190,8 @@ class Rhythm:
         """Labels for periods that came without any: those that follow, or else likely ones."""
         if self.time.dtype.kind == "O":
             return pd.Index([f"{last} +{k + 1}" for k in range(count)])
-        if (labels := self.following(last, count)) is not None:
+        labels = self.following(last, count)
+        if labels is not None:
             return labels
         step = self._usual_step()
         if self.length == "D" and step == 1:

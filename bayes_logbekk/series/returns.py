@@ -33,7 +33,8 @@ def _by_asset(values: Array, names: list[str] | None, cov: xr.DataArray, notes: 
         return values
     check_names(names)
     found = find_alike(assets, names, notes)
-    if absent := [asset for asset, i in zip(assets, found, strict=True) if i is None]:
+    absent = [asset for asset, i in zip(assets, found, strict=True) if i is None]
+    if absent:
         spare = [name for i, name in enumerate(names) if i not in found]
         hint = next(filter(None, (suggestion(name, absent) for name in spare)), "")
         lack = f"The returns lack {listing(absent)}. They have {listing(names, 10)}.{hint}"
@@ -41,7 +42,8 @@ def _by_asset(values: Array, names: list[str] | None, cov: xr.DataArray, notes: 
             raise DataError(lack)
         notes.notice(f"{lack} What they lack counts as missing.")
     blank = np.isnan(values).all(axis=0) & (len(values) >= _ENOUGH)
-    if empty := [names[i] for i in found if i is not None and blank[i]]:
+    empty = [names[i] for i in found if i is not None and blank[i]]
+    if empty:
         notes.notice(f"The returns of {listing(empty)} are all missing.")
     return np.column_stack(
         [np.full(len(values), np.nan) if i is None else values[:, i] for i in found]
@@ -61,7 +63,8 @@ def _by_position(values: Array, count: int, lengths: tuple[int, ...]) -> Array:
 
 def _by_period(values: Array, time: pd.Index, ours: pd.Index, rhythm: Rhythm, count: int) -> Array:
     keys, wanted = rhythm.keys(time), ours[-count:]
-    if (again := keys.duplicated(keep=False)).any():
+    again = keys.duplicated(keep=False)
+    if again.any():
         raise DataError(
             f"The returns have several rows in one {rhythm.noun} of the series: "
             f"{listing(time[again])}. Give one return for each {rhythm.noun}. {MAKE_THEM}"

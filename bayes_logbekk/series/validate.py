@@ -93,7 +93,8 @@ def validated(cov: xr.DataArray | np.ndarray, keep: bool = False) -> xr.DataArra
 
 def check_names(names: list[str]) -> None:
     """Refuse names of assets that are empty or repeat."""
-    if twice := repeated(filter(None, unified(names))):
+    twice = repeated(filter(None, unified(names)))
+    if twice:
         raise DataError(f"The asset {listing(twice)} appears twice.")
     if "" in names:
         raise DataError(f"Asset {names.index('') + 1} has no name. Pass {option('assets')}.")
@@ -155,13 +156,15 @@ def _keep_periods(raw: Raw, notes: Notes) -> None:
     """Leave missing assets and singular matrices in, and refuse what is no covariance at all."""
     assert raw.assets is not None
     faults = checks.find_errors(raw.values)
-    if len(bad := np.flatnonzero(faults)):
+    bad = np.flatnonzero(faults)
+    if len(bad):
         remedy = (
             "Missing assets and singular matrices are kept, but this is no covariance matrix. "
             "Correct its values, or blank them to mark them as missing."
         )
         raise _refusal(raw, faults, bad, remedy)
-    if (lost := checks.blank_incomplete(raw.values)).any():
+    lost = checks.blank_incomplete(raw.values)
+    if lost.any():
         periods = np.flatnonzero(lost.any(axis=1))
         names = np.array(raw.assets, dtype=object)[lost.any(axis=0)]
         notes.change(
@@ -194,7 +197,8 @@ def _usable_periods(raw: Raw, bad_periods: str, notes: Notes) -> np.ndarray:
     usable = faults == Fault.NONE
     if bad_periods == "repair":
         for t in bad:
-            if (mended := checks.repair(raw.values[t])) is not None:
+            mended = checks.repair(raw.values[t])
+            if mended is not None:
                 raw.values[t], usable[t] = mended, True
     if not usable.any():
         raise _refusal(raw, faults, bad, "No period is left.")

@@ -13,6 +13,7 @@ from bayes_logbekk.evaluate.forecasters.completion import CORRELATION_FLOOR
 from bayes_logbekk.evaluate.forecasters.dcc import dcc_forecasts
 from bayes_logbekk.evaluate.forecasters.garch import FEWEST_RETURNS, Garch
 from bayes_logbekk.model.backend import Params
+from bayes_logbekk.model.transforms.outer_products import given_observed
 from bayes_logbekk.series.data import Data
 
 #: Correlations learn from standardised returns that are held to this size.
@@ -53,13 +54,11 @@ def shrunk_correlations(z: Array) -> Array:
 def expected_products(z: Array, correlations: Array) -> Array:
     """``z z'`` for each period, with what is missing at its expectation given the rest."""
     products = z[:, :, None] * z[:, None, :]
-    known = np.isfinite(z)
-    for t in np.flatnonzero(~known.all(axis=1)):
-        seen = known[t]
-        slopes = np.linalg.solve(correlations[np.ix_(seen, seen)], correlations[seen]).T
-        filled = slopes @ z[t, seen]
-        products[t] = np.outer(filled, filled) + correlations - slopes @ correlations[seen]
-        products[t] = spd.symmetrize(products[t])
+    missing = np.isnan(z)
+    for t in np.flatnonzero(missing.any(axis=1)):
+        expected, unexplained, _ = given_observed(z[t], correlations)
+        products[t] = np.outer(expected, expected)
+        products[t][np.ix_(missing[t], missing[t])] += spd.symmetrize(unexplained)
     return products
 
 

@@ -114,7 +114,8 @@ def from_dataarray(array: xr.DataArray, request: Request) -> Raw:
     if rows and cols and (order := _column_order(rows, cols)):
         raw.values = raw.values[:, :, order]
     raw.assets, raw.attrs = rows or cols, dict(array.attrs)
-    if (dim := array.dims[axis]) in array.coords:
+    dim = array.dims[axis]
+    if dim in array.coords:
         raw.time = parse_periods(
             array[dim].to_index(),
             request,

@@ -121,7 +121,8 @@ def from_long(
             f"The asset {assets[once.argmax()]!r} is named in {place} and nowhere "
             "else. Is it misspelt?"
         )
-    if (row := _first_repeat((t * n + i) * n + j)) is not None:
+    row = _first_repeat((t * n + i) * n + j)
+    if row is not None:
         assert labels is not None
         raise DataError(
             f"The pair {assets[i[row]]}, {assets[j[row]]} appears twice in period "
@@ -166,7 +167,8 @@ def from_stacked(
     """The matrices of rows (period, asset, a value for each asset)."""
     key, matched = found
     i, assets = asset_codes(table, key)
-    if twice := repeated(filter(None, (column.name for column in matched))):
+    twice = repeated(filter(None, (column.name for column in matched)))
+    if twice:
         raise DataError(f"The asset {listing(twice)} appears twice among the columns.")
     for spelling in (canonical, _loose):
         by_name = {spelling(column.name): column for column in matched}
@@ -184,7 +186,8 @@ def from_stacked(
     request.leave_out(others, "no row has that name")
     t, labels = _periods(time, i)
     check_size(t.max() + 1, len(assets))
-    if (row := _first_repeat(t * len(assets) + i)) is not None:
+    row = _first_repeat(t * len(assets) + i)
+    if row is not None:
         assert labels is not None
         raise DataError(
             f"The asset {assets[i[row]]} appears twice in period {period_label(labels[t[row]])}, "

@@ -43,7 +43,8 @@ class Pairs:
 
 
 def _unwrapped(name: str) -> str | None:
-    if not (match := _WRAPPED.fullmatch(name)):
+    match = _WRAPPED.fullmatch(name)
+    if not match:
         return None
     body = next(group for group in match.groups() if group).strip()
     return f"{quoted[2]},{quoted[4]}" if (quoted := _QUOTED.fullmatch(body)) else body
@@ -115,7 +116,8 @@ def _readings(bodies: dict[int, str], separator: str) -> Iterator[Pairs]:
         pairs: dict[int, tuple[str, str]] = {}
         for i, ways in splits.items():
             ways = [(left, right) for left, right in ways if left in known and right in known]
-            if ways := [way for way in ways if way[0] == way[1]] or ways:
+            ways = [way for way in ways if way[0] == way[1]] or ways
+            if ways:
                 # A name that splits in two ways is left unread, and its pair reported as absent.
                 pairs |= {i: ways[0]} if len(ways) == 1 else {}
         # A variance may stand under the bare name.

@@ -52,7 +52,8 @@ def _scores(rows: Array, positions: Index) -> tuple[float, float, float]:
     counts = np.zeros(3)
     for part in chunks(rows):
         matrices = np.take(rows[part], positions, axis=1)
-        if (holes := np.isnan(matrices)).any():
+        holes = np.isnan(matrices)
+        if holes.any():
             absent = np.isnan(spd.diagonal(matrices))
             whole = (holes == (absent[:, :, None] | absent[:, None, :])).all(axis=(1, 2))
             size = np.nanmax(np.abs(rows[part]), axis=1)[:, None, None]

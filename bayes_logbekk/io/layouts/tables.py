@@ -62,7 +62,8 @@ def from_table(table: Table, request: Request) -> Raw:
         rows = table.matrix(columns)
         if layout == "stacked" or (layout is None and (repeats or not labels)):
             time = read_time(table, labels, request, fill=True)
-            if stacked := blocks.from_bare_blocks(rows, time, insist=layout == "stacked"):
+            stacked = blocks.from_bare_blocks(rows, time, insist=layout == "stacked")
+            if stacked:
                 stacked.assets = None if is_anonymous(columns) else [c.name for c in columns]
                 return stacked
         raw = _by_position(rows, columns, layout, bool(labels), request)
@@ -155,7 +156,8 @@ def _by_position(
         return raw
     if layout is not None:
         return raw
-    if (evidence := evidence_of_prices(raw.values)) > LIKELY:
+    evidence = evidence_of_prices(raw.values)
+    if evidence > LIKELY:
         raise DataError(
             "The columns look like prices, not like the elements of covariance matrices: they are "
             f"positive, and each wanders in small steps of its own. {PRICES_HINT} If they are "

@@ -186,7 +186,8 @@ def dates_beside(variables: dict[str, Any], periods: int, request: Request) -> p
         unused = [
             name for name in variables if re.search("date", name, re.I) and name not in vectors
         ]
-        if unused := [name for name in unused if name != request.facts.get("variable")]:
+        unused = [name for name in unused if name != request.facts.get("variable")]
+        if unused:
             request.notice(f"Did not use {listing(unused)}: not one date for each period.")
         return None
     request.facts["dates from"] = found[0]
@@ -248,6 +249,7 @@ def one_table(data: Any, request: Request) -> Table:
         names = names_beside(found, len(table.columns), request) or []
         for unnamed, name in zip(table.columns, names, strict=False):
             unnamed.name = name
-        if (dates := dates_beside(found, len(table), request)) is not None:
+        dates = dates_beside(found, len(table), request)
+        if dates is not None:
             table.columns.insert(0, Column("date", 0, dates))
     return table

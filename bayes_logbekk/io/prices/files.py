@@ -83,7 +83,8 @@ def expand(source: Any, request: Request) -> list[Path]:
     files = [file for file in files if _SUFFIX.search(file.name)] or files
     if not files:
         raise DataError(f"There are no files {'that match' if pattern == path else 'in it'}.")
-    if others := [file.name for file in found if file not in set(files)]:
+    others = [file.name for file in found if file not in set(files)]
+    if others:
         request.notice(f"Did not read {listing(others)}: not named as a file of prices is.")
     return files
 
