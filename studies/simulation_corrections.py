@@ -17,7 +17,7 @@ SCORED = np.arange(10, 401, 20)
 PAIRS = 250
 
 #: Those of the paper's model. The robust correction is for screened matrices.
-NAMES = [name for name in CORRECTIONS if name != "robust"]
+NAMES = [name for name in CORRECTIONS if name not in ("robust", "daily")]
 
 
 def replicate(truth: Truth, periods: int, rng: np.random.Generator) -> Array:

@@ -140,8 +140,8 @@ def test_a_gap_among_the_fitted_periods_stays(days):
 @pytest.mark.slow
 def test_a_kill_while_saving_leaves_the_old_fit_and_no_lock(run):
     code = (
-        "import os, xarray; from bayes_logbekk.cli import main;"
-        "xarray.DataTree.to_netcdf = lambda _, path, **__: (path.write_text('half'), os._exit(9));"
+        "import os; from bayes_logbekk.cli import main; from bayes_logbekk.io import netcdf;"
+        "netcdf.write_sealed = lambda _, path, __: (path.write_text('half'), os._exit(9));"
         "main()"
     )
     assert subprocess.run([sys.executable, "-c", code, *JOB.split()]).returncode == 9
