@@ -9,13 +9,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bayes_logbekk.core.errors import DataWarning, LogBEKKWarning
-from bayes_logbekk.core.findings import Finding
+
+# Every command imports this module before it parses its flags, so it must not load pandas.
+if TYPE_CHECKING:
+    from bayes_logbekk.core.findings import Finding
 
 _PACKAGE = (f"{Path(__file__).parents[1]}{os.sep}",)
 _collecting: ContextVar[list[LogBEKKWarning] | None] = ContextVar("collecting", default=None)
-_recording: ContextVar[list[Finding] | None] = ContextVar("recording", default=None)
+_recording: ContextVar[list["Finding"] | None] = ContextVar("recording", default=None)
 
 
 def warn(message: str, category: type[LogBEKKWarning]) -> None:
@@ -23,7 +27,7 @@ def warn(message: str, category: type[LogBEKKWarning]) -> None:
     _give(category(message))
 
 
-def emit(finding: Finding, category: type[LogBEKKWarning] = DataWarning) -> None:
+def emit(finding: "Finding", category: type[LogBEKKWarning] = DataWarning) -> None:
     """Warn of a finding, unless its level is ``ok``. The warning carries it as ``finding``."""
     record(finding)
     if finding.level != "ok":
@@ -32,7 +36,7 @@ def emit(finding: Finding, category: type[LogBEKKWarning] = DataWarning) -> None
         _give(warning)
 
 
-def record(finding: Finding) -> None:
+def record(finding: "Finding") -> None:
     """Hand a finding to `recorded`, with no warning."""
     findings = _recording.get()
     if findings is not None:
@@ -61,9 +65,9 @@ def collected() -> Iterator[list[LogBEKKWarning]]:
 
 
 @contextmanager
-def recorded() -> Iterator[list[Finding]]:
+def recorded() -> Iterator[list["Finding"]]:
     """Keep this thread's findings in a list, and let their warnings through."""
-    findings: list[Finding] = []
+    findings: list["Finding"] = []
     token = _recording.set(findings)
     try:
         yield findings
