@@ -18,6 +18,7 @@ from bayes_logbekk.report.tables import PageTable
 from bayes_logbekk.report.tiles import tiled
 
 _LATEST = 10
+_FEWEST_DAYS_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,10 @@ def _plot(rows: pd.DataFrame, *, ax: c.Canvas) -> c.Panels:
     breached = results < -limits
     if np.any(breached):
         (keys["breach"],) = panel.plot(x[breached], results[breached], "o", color=c.VERMILION, ms=4)
+    if len(x) < _FEWEST_DAYS_SHOWN:
+        # Matplotlib would spread one date over four years, and mark the hours between two.
+        margin = np.timedelta64(_FEWEST_DAYS_SHOWN // 2, "D")
+        panel.set_xlim(x[0] - margin, x[-1] + margin)
     panel.yaxis.set_major_formatter(c.plain_number)
     set_title(panel, "result of the day")
     ax.legend(keys)

@@ -75,6 +75,7 @@ def with_record(pymc_model, fit):
     return xr.DataTree.from_dict({"posterior": draws, "constant_data": record})
 
 
+@pytest.mark.slow
 def test_the_fast_form_records_its_data_its_returns_and_its_model(example, returns):
     model = lb.LogBEKK.named("robust")
     mode = model.fit(example, "map", returns=returns)

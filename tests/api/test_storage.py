@@ -57,6 +57,7 @@ def test_every_kind_of_fit_works_and_comes_back_whole(model, method, example, tm
     assert model.simulate(30, loaded).shape == (30, 3, 3)
 
 
+@pytest.mark.slow
 def test_a_new_process_gives_the_same_results_without_pymc(nuts_fit, tmp_path):
     nuts_fit.save(tmp_path / "fit.nc")
     code = (

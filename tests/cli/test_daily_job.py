@@ -51,7 +51,8 @@ def run(capsys, tmp_path, monkeypatch, days, saved):
     return run
 
 
-@pytest.mark.parametrize("first", [230, pytest.param(225, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("first", [230, 225])
 def test_the_same_command_twice_gives_the_same_bytes(run, days, first):
     lb.write(days[0][first:231], "today.csv")
     outputs = [(run(f"{JOB} --json").out, Path("next.csv").read_bytes()) for _ in range(2)]

@@ -34,9 +34,6 @@ MODELS = [
     lb.LogBEKK("hadamard"),
     lb.LogBEKK("components", "block"),
     lb.LogBEKK("cascade", "block", screen=True),
-]
-# Other mixes of the same kernels.
-MORE_MODELS = [
     lb.LogBEKK(region="stationary"),
     lb.LogBEKK(noise="block"),
     lb.LogBEKK("scalar", "symmetric"),
@@ -79,7 +76,7 @@ def points(model, spreads=(0.3, 1.0)):
 
 
 @pytest.mark.parametrize(
-    "model", MODELS + [pytest.param(m, marks=pytest.mark.slow) for m in MORE_MODELS], ids=repr
+    "model", [MODELS[0], *(pytest.param(m, marks=pytest.mark.slow) for m in MODELS[1:])], ids=repr
 )
 def test_every_engine_has_the_scans_value_and_gradient(model, example, monkeypatch):
     # Seven days a week, with returns and holes, for the dynamics that make use of them.

@@ -124,6 +124,7 @@ def test_the_plug_in_scale_misses_a_correlated_u_but_not_a_diagonal_one():
         assert_within_errors(errors(0.1 * np.eye(6) + 0.1))
 
 
+@pytest.mark.slow
 def test_student_tails_are_recovered():
     rest = SCALES["block"] | {"nu": 6.0}
     fit = fit_simulated(lb.LogBEKK("scalar", "block", "student"), SHARED | rest, "map")

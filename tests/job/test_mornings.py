@@ -33,9 +33,10 @@ def book_on(count):
     return book
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "counts",
-    [[120, 124, 128, 131, 137, 140], pytest.param(range(120, 141), marks=pytest.mark.slow)],
+    [[120, 124, 128, 131, 137, 140], range(120, 141)],
 )
 def test_mornings_end_where_one_run_on_all_the_data_does(run, market, counts):
     told = {}

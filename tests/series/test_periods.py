@@ -158,6 +158,7 @@ def missed(history, *stamps):
     return Rhythm.of(series(history)).missed(history[-1:].append(pd.DatetimeIndex(stamps)))
 
 
+@pytest.mark.slow
 def test_the_holidays_of_earlier_years_are_not_missed():
     feasts = [AbstractHolidayCalendar(rules=[rule]) for rule in (GoodFriday, USMemorialDay)]
     feasts.append(

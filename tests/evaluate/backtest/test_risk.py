@@ -42,6 +42,7 @@ def test_the_figures_are_those_of_a_fit_on_the_day_before(series, returns, monke
             assert_allclose(risk[name][0, :, t - 100], expected[name], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_nothing_at_or_after_a_period_reaches_its_figure(series, returns):
     cut, later_cov, later_returns = 140, series.copy(), returns.copy()
     later_cov[cut:] *= 9
