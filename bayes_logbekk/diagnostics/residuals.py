@@ -44,7 +44,7 @@ def autocorrelation(fitted: FittedModel) -> Finding:
     for k in range(1, lags + 1):
         products = np.einsum("ti,ti->i", e[k:], e[:-k])
         statistic += products**2 / np.einsum("ti,ti->i", squares[k:], squares[:-k]).clip(1e-300)
-    first = np.einsum("ti,ti->i", e[1:], e[:-1]) / squares.sum(axis=0)
+    first = np.einsum("ti,ti->i", e[1:], e[:-1]) / squares.sum(axis=0).clip(1e-300)
     largest = float(first[np.abs(first).argmax()])
     rejected = np.zeros(moving.size, dtype=bool)
     rejected[moving] = special.chdtrc(lags, statistic) < _LEVEL
