@@ -67,7 +67,7 @@ def collected() -> Iterator[list[LogBEKKWarning]]:
 @contextmanager
 def recorded() -> Iterator[list["Finding"]]:
     """Keep this thread's findings in a list, and let their warnings through."""
-    findings: list["Finding"] = []
+    findings: list[Finding] = []
     token = _recording.set(findings)
     try:
         yield findings
